@@ -1,0 +1,1 @@
+"""Comparison statistics, phase planes and continuation."""

@@ -1,0 +1,30 @@
+"""The errors and warnings that this package raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A value was refused. The message names the field, the value and the remedy."""
+
+
+class ReductionError(InputError):
+    """A circuit has no mean field. The message names the term at fault."""
+
+
+class SimulationError(RuntimeError):
+    """A run could not be built or finished, or its numbers cannot be trusted."""
+
+
+class AccuracyWarning(UserWarning):
+    """A run finished, but a setting made it less accurate than usual."""
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
+    """Return the error for a name that is not among `known`, with a suggestion for a typo."""
+    by_lower_case = {candidate.lower(): candidate for candidate in known}
+    close = get_close_matches(str(name).lower(), by_lower_case, n=1)
+    suggestion = f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
+    choices = ", ".join(known if isinstance(known, list | tuple) else by_lower_case.values())
+    remedy = f" Choose from: {choices}." if choices else " There are none to choose from."
+    return InputError(f"Unknown {what} {name!r}.{suggestion}{remedy}")

@@ -1,0 +1,1 @@
+"""Descriptions: cells, distributions, stimuli and circuits."""

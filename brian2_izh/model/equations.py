@@ -1,0 +1,89 @@
+"""Brian2 equation strings, read into lines and checked."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import sympy
+from brian2 import Equations
+from brian2.equations.equations import (
+    DIFFERENTIAL_EQUATION,
+    PARAMETER,
+    SUBEXPRESSION,
+    EquationError,
+)
+from brian2.units.fundamentalunits import Dimension
+
+from ..errors import InputError
+from .expressions import dimension_of, parse, substitute
+from .units import TIME, si_name
+
+Kind = Literal["derivative", "subexpression", "parameter"]
+_KINDS: dict[str, Kind] = {
+    DIFFERENTIAL_EQUATION: "derivative",
+    SUBEXPRESSION: "subexpression",
+    PARAMETER: "parameter",
+}
+
+
+class Line(NamedTuple):
+    """One line of an equation string."""
+
+    kind: Kind
+    name: str
+    text: str
+    dimension: Dimension
+    flags: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        left = {"derivative": "d{}/dt = ", "subexpression": "{} = ", "parameter": "{}"}[self.kind]
+        flags = f" ({', '.join(self.flags)})" if self.flags else ""
+        return f"{left.format(self.name)}{self.text} : {si_name(self.dimension)}{flags}"
+
+
+@lru_cache(maxsize=256)
+def read_equations(equations: str) -> tuple[Line, ...]:
+    """Return the lines of a Brian2 equation string, in the order in which they were written."""
+    try:
+        parsed = Equations(equations)
+    except (EquationError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(f"These are not Brian2 equations: {error}") from None
+    return tuple(
+        Line(_KINDS[eq.type], name, str(eq.expr or ""), eq.dim, tuple(eq.flags))
+        for name, eq in parsed.items()
+    )
+
+
+def is_noise(name: str) -> bool:
+    """Return whether Brian2 reads a name as Gaussian white noise."""
+    return name == "xi" or name.startswith("xi_")
+
+
+def check_units(lines: Iterable[Line], dimensions: Mapping[str, Dimension]) -> None:
+    """Raise `InputError` unless both sides of every line have the same unit."""
+    for line in lines:
+        if line.kind == "parameter":
+            continue
+        noises = [s.name for s in parse(line.text).free_symbols if is_noise(s.name)]
+        known = {"t": TIME, **dict.fromkeys(noises, TIME**-0.5), **dimensions}
+        found = dimension_of(line.text, known)
+        expected = line.dimension / TIME if line.kind == "derivative" else line.dimension
+        if found is not expected:
+            raise InputError(
+                f"In '{line}', the right side has the unit {si_name(found)} and the left side "
+                f"{si_name(expected)}. Check the unit of each parameter in it."
+            )
+
+
+@lru_cache(maxsize=256)
+def inline(lines: tuple[Line, ...]) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
+    """Return the derivatives and the subexpressions, with subexpressions written out in both."""
+    named = {line.name: parse(line.text) for line in lines if line.kind == "subexpression"}
+    while (deeper := {name: substitute(e, named) for name, e in named.items()}) != named:
+        named = deeper
+    derivatives = {
+        line.name: substitute(parse(line.text), named)
+        for line in lines
+        if line.kind == "derivative"
+    }
+    return derivatives, named

@@ -1,0 +1,1 @@
+"""Mean fields and their exports."""

@@ -1,0 +1,106 @@
+"""One cell of a population, in the symbols of its mean field. Both reductions start from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from brian2.units.fundamentalunits import Dimension
+
+from ..errors import ReductionError
+from ..model.cell import INPUT, Cell
+from ..model.expressions import T, names_in, parse, substitute, symbol, to_brian
+from ..model.fields import Field
+from ..model.quadratic import Quadratic, quadratic_form
+from ..model.units import UNITS
+from .synapses import synaptic_input
+from .terms import Terms
+
+
+@dataclass(frozen=True)
+class MeanCell:
+    """A cell's equations, with each variable called by the name of its population mean."""
+
+    voltage: sympy.Symbol
+    rate: sympy.Symbol
+    derivatives: dict[str, sympy.Expr]  # with the symbol I_syn still in them
+    synaptic_current: sympy.Expr
+    gain: sympy.Expr  # of the input on dv/dt
+    after_spike: dict[str, sympy.Expr]
+    peak: sympy.Expr | None
+    initial: dict[str, sympy.Expr]
+    dimensions: dict[str, Dimension]
+
+    def quadratic(self, current: sympy.Expr) -> Quadratic:
+        """Return A, B and C for a given synaptic current."""
+        derivatives = {n: substitute(f, {INPUT: current}) for n, f in self.derivatives.items()}
+        return quadratic_form(derivatives, self.voltage.name)
+
+    def slow_derivatives(self, current: sympy.Expr) -> dict[str, sympy.Expr]:
+        """Return the equations of the other variables, with each jump spread out at the rate r."""
+        slopes = {}
+        for name, slope in self.derivatives.items():
+            if name != self.voltage.name:
+                jump = self.after_spike.get(name, symbol(name)) - symbol(name)
+                if jump.has(self.voltage):
+                    raise ReductionError(
+                        f"The jump {to_brian(jump)} of {name} at a spike depends on the voltage."
+                    )
+                slopes[name] = substitute(slope, {INPUT: current}) + jump * self.rate
+        return slopes
+
+
+def mean_cell(terms: Terms, population: str, lower: Callable[[str, Field], Any]) -> MeanCell:
+    """Return the cell of a population, with `lower` giving the formula of each parameter."""
+    circuit = terms.circuit
+    cell: Cell = circuit.populations[population].cell
+    cell._quadratic()
+    own = {name: symbol(circuit._variable(name, population)) for name in cell._variables}
+    names = own | {
+        name: lower(circuit._variable(name, population), field)
+        for name, field in cell.parameters.items()
+    }
+
+    def renamed(expression: sympy.Expr) -> sympy.Expr:
+        for name in names_in(expression) - {*names, *UNITS, INPUT, T.name}:
+            term = "rand()" if name == "_placeholder_arg" else name
+            raise ReductionError(
+                f"The term {term} in {to_brian(expression)} has no one value for the population. "
+                "Make it a parameter, and give that a value or a Lorentzian."
+            )
+        return substitute(expression, names)
+
+    v, gain = own[cell.voltage], renamed(cell._input_gain)
+    current, kick = synaptic_input(terms, population, v)
+    derivatives = {own[name].name: renamed(slope) for name, slope in cell._derivatives.items()}
+    derivatives[v.name] += kick
+    return MeanCell(
+        voltage=v,
+        rate=symbol(circuit._variable("r", population)),
+        derivatives=derivatives,
+        synaptic_current=current,
+        gain=gain,
+        after_spike={own[n].name: renamed(x) for n, x in cell._after_spike.items() if n in own},
+        peak=None if cell._peak is None else renamed(cell._peak),
+        initial=_initial(terms, cell, own, renamed),
+        dimensions={own[name].name: cell._declared[name] for name in own},
+    )
+
+
+def _initial(
+    terms: Terms,
+    cell: Cell,
+    own: dict[str, sympy.Symbol],
+    renamed: Callable[[sympy.Expr], sympy.Expr],
+) -> dict[str, sympy.Expr]:
+    starts = {variable.name: sympy.S.Zero for variable in own.values()}
+    for name, field in cell.initial.items():
+        if isinstance(field, str):
+            start = substitute(renamed(parse(field)), starts)
+        else:
+            start = terms.formula(f"{name}_start", field)
+        if name == cell._phase:
+            name, start = cell.voltage, sympy.tan(start / 2)
+        if name in own:
+            starts[own[name].name] = terms.start(own[name].name, start)
+    return {name: terms.start(name, start) for name, start in starts.items()}

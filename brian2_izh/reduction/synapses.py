@@ -1,0 +1,115 @@
+"""Synapses in a mean field: linear filters of the firing rate, and the currents that they carry."""
+
+from collections import defaultdict
+
+import numpy as np
+import sympy
+from brian2.units.fundamentalunits import DIMENSIONLESS
+
+from ..errors import ReductionError
+from ..model.distributions import Distribution
+from ..model.expressions import symbol
+from ..model.fields import Field, terms_of, within
+from ..model.projection import Plasticity, Projection
+from ..model.units import RATE
+from .system import Delayed
+from .terms import Terms, literal
+
+
+def add_activations(terms: Terms) -> None:
+    """Add the equations of each activation s, driven by the rate of its source."""
+    circuit = terms.circuit
+    for name, projection in dict(zip(circuit._activations, circuit.projections, strict=True)).items():
+        rate = symbol(circuit._variable("r", projection.source))
+        if projection.plasticity is not None:
+            rate = _released(terms, name, projection.plasticity, rate)
+        drive = rate * _factor(terms, f"{name}_jump", projection.jump)
+        if not projection.normalize:
+            size = circuit.populations[projection.source].size
+            drive *= terms.scalar(circuit._variable("size", projection.source), size)
+        if projection._is_instantaneous:
+            terms.define(symbol(name), drive)
+            continue
+        if projection.tau_rise is not None:
+            rising = terms.declare(f"{name}_rise", DIMENSIONLESS)
+            outflow = rising / terms.scalar(f"tau_{name}_rise", projection.tau_rise)
+            terms.derivative(rising, drive - outflow, sympy.S.Zero)
+            drive = outflow
+        decay = symbol(name) / terms.scalar(f"tau_{name}", projection.tau)
+        terms.derivative(symbol(name), drive - decay, sympy.S.Zero)
+
+
+def declare_activations(terms: Terms) -> None:
+    """Claim the name of each activation. That of an instantaneous synapse is a rate."""
+    circuit = terms.circuit
+    for name, projection in dict(zip(circuit._activations, circuit.projections, strict=True)).items():
+        terms.declare(name, RATE if projection._is_instantaneous else DIMENSIONLESS)
+
+
+def _factor(terms: Terms, name: str, value: Field | None) -> sympy.Expr:
+    if value is None or (isinstance(value, float) and value == 1):
+        return sympy.S.One
+    return terms.formula(name, value)
+
+
+def _released(terms: Terms, name: str, plasticity: Plasticity, rate: sympy.Expr) -> sympy.Expr:
+    values = terms.arguments(name, plasticity)
+    used, available = values["U"], sympy.S.One
+    if "tau_f" in values:
+        used = terms.declare(f"{name}_u", DIMENSIONLESS)
+        slope = (values["U"] - used) / values["tau_f"] + values["U"] * (1 - used) * rate
+        terms.derivative(used, slope, values["U"])
+    if "tau_d" in values:
+        available = terms.declare(f"{name}_x", DIMENSIONLESS)
+        slope = (1 - available) / values["tau_d"] - used * available * rate
+        terms.derivative(available, slope, sympy.S.One)
+    if plasticity.per_cell:
+        terms.approximations["each cell's synaptic resources stand as their mean"] = None
+    return used * available * rate
+
+
+def synaptic_input(terms: Terms, target: str, v: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return the current into a cell at voltage `v`, and what instantaneous synapses add to v'."""
+    circuit = terms.circuit
+    # Projections that differ only in source, weight and delay make one term.
+    gathered: dict[tuple[object, ...], list[tuple[Projection, str]]] = defaultdict(list)
+    for projection, name in zip(circuit.projections, circuit._activations, strict=True):
+        if projection.target == target:
+            fields = (projection.g, projection.reversal)
+            shared = [field if isinstance(field, str) else id(field) for field in fields]
+            gathered[projection._is_instantaneous, *shared].append((projection, name))
+    current = kick = sympy.S.Zero
+    for (is_instantaneous, *_), members in gathered.items():
+        first, first_name = members[0]
+        with within(f"Projection {first.source} → {target}"):
+            total = sympy.Add(*(_arriving(terms, *member) for member in members))
+            if len(members) > 3:
+                gathering = terms.fresh(f"input_{target}", terms.dimensions[first_name])
+                total = terms.define(gathering, total)
+            label = "" if len(circuit.populations) == 1 else f"_{first.source}_{target}"
+            term = total * _shared(terms, f"g{label}", first.g)
+            if first.reversal is not None:
+                term *= _shared(terms, f"reversal{label}", first.reversal) - v
+        current, kick = (current, kick + term) if is_instantaneous else (current + term, kick)
+    return current, kick
+
+
+def _shared(terms: Terms, name: str, field: Field) -> sympy.Expr:
+    if any(isinstance(term, Distribution) or np.ndim(term) for term in terms_of(field)):
+        raise ReductionError(f"{name} differs between cells. Give all cells the same value.")
+    return terms.formula(name, field)
+
+
+def _arriving(terms: Terms, projection: Projection, name: str) -> sympy.Expr:
+    """Return the mean activation that a projection brings to its target's cells."""
+    activation, weights, delay = symbol(name), projection.weights, projection.delay
+    if isinstance(delay, str) or (delay is not None and float(delay) > 0):
+        lag = terms.scalar("delay", delay) if isinstance(delay, str) else literal(delay)
+        activation = terms.fresh(f"{name}_at_{projection.target}", terms.dimensions[name])
+        terms.delays[activation.name] = Delayed(name, lag)
+    if projection._is_sparse:
+        terms.approximations["every cell gets the mean input of its random connections"] = None
+    if hasattr(weights, "shape"):
+        weights = float(weights.mean())
+    weight = sympy.Float(weights) if isinstance(weights, float) else _factor(terms, "weight", weights)
+    return weight * _factor(terms, "p", projection.p) * activation

@@ -1,0 +1,141 @@
+"""The lines, symbols and starting values that a derivation collects."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
+
+from ..errors import InputError, ReductionError
+from ..model.circuit import Circuit
+from ..model.distributions import Distribution, Mixture
+from ..model.equations import Kind
+from ..model.expressions import T, evaluate, names_in, parse, substitute, symbol
+from ..model.fields import Scalar, is_reserved, resolve, show
+from ..model.lowering import Lowering
+from ..model.stimuli import Noise, Sampled, Stimulus
+from ..model.units import UNITS, to_working, working_name
+from .system import Delayed
+
+
+class Definition(NamedTuple):
+    """The right-hand side of one line of a mean field."""
+
+    kind: Kind
+    expression: sympy.Expr
+
+
+class Terms(Lowering):
+    """A mean field under construction. A field that differs between cells stands as its mean."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        self.parameters: dict[str, Any] = dict(circuit.parameters)
+        self.dimensions = {name: get_dimensions(v) for name, v in self.parameters.items()}
+        self.definitions: dict[str, Definition] = {}
+        self.initial: dict[str, sympy.Expr] = {}
+        self.rates: set[str] = set()
+        self.delays: dict[str, Delayed] = {}
+        self.tables: dict[str, Sampled] = {}
+        self.edges: list[tuple[sympy.Expr, sympy.Expr]] = []
+        self.approximations: dict[str, None] = {}  # an ordered set
+
+    def fresh(self, name: str, dimension: Dimension) -> sympy.Symbol:
+        """Return a new symbol, with a number after its name if that is taken."""
+        unique, count = name, 1
+        taken = self.circuit._state_dimensions
+        while unique in self.dimensions or unique in taken or is_reserved(unique):
+            count += 1
+            unique = f"{name}_{count}"
+        self.dimensions[unique] = dimension
+        return symbol(unique)
+
+    def declare(self, name: str, dimension: Dimension) -> sympy.Symbol:
+        """Return the symbol of a variable whose name users rely on."""
+        if name in self.dimensions or is_reserved(name):
+            raise InputError(
+                f"The mean field needs the name {name!r} for a variable, but it is taken. Rename "
+                "the parameter or the population that it comes from."
+            )
+        self.dimensions[name] = dimension
+        return symbol(name)
+
+    def derivative(self, variable: sympy.Symbol, slope: sympy.Expr, start: sympy.Expr) -> None:
+        """Add a differential equation. The circuit's own starting state overrides `start`."""
+        self.definitions[variable.name] = Definition("derivative", slope)
+        self.initial[variable.name] = self.start(variable.name, start)
+
+    def start(self, name: str, default: sympy.Expr) -> sympy.Expr:
+        """Return the starting value that the circuit gives a variable, or else `default`."""
+        return literal(self.circuit.initial[name]) if name in self.circuit.initial else default
+
+    def define(self, name: sympy.Symbol, value: sympy.Expr) -> sympy.Symbol:
+        """Add a subexpression, and return its symbol."""
+        self.definitions[name.name] = Definition("subexpression", value)
+        return name
+
+    def value(self, expression: sympy.Expr, others: Mapping[str, Any] | None = None) -> float:
+        """Return the SI value of an expression in the parameters, at time zero."""
+        first = {name: table.values[0] for name, table in self.tables.items()}
+        known = (others or {}, {T.name: 0}, self.parameters, first, UNITS)
+        values = {
+            name: float(next(source[name] for source in known if name in source))
+            for name in names_in(expression)
+        }
+        return float(evaluate(expression, values))
+
+    def scalar(self, name: str, value: Scalar) -> sympy.Expr:
+        if isinstance(value, str):
+            return parse(value)
+        dimension = get_dimensions(value)
+        if dimension is DIMENSIONLESS and value == 0:
+            return sympy.S.Zero
+        parameter = self.fresh(name, dimension)
+        self.parameters[parameter.name] = value
+        return parameter
+
+    def per_cell(self, name: str, values: Distribution | np.ndarray) -> sympy.Expr:
+        if isinstance(values, Mixture):
+            parts = [(self.scalar(f"{name}_share", w), part) for w, part in values._shares]
+            return sympy.Add(*(share * self.per_cell(name, part) for share, part in parts))
+        if isinstance(values, Distribution):
+            used = names_in(parse(values._mean))
+            arguments = {
+                key: self.scalar(name if len(used) == 1 else f"{name}_{key}", getattr(values, key))
+                for key in sorted(used)
+            }
+            return substitute(parse(values._mean), arguments)
+        return self.scalar(name, values.mean())
+
+    def stimulus(
+        self, name: str, stimulus: Stimulus, arguments: dict[str, sympy.Expr]
+    ) -> sympy.Expr:
+        for first, period in stimulus._edges:
+            self.edges.append(
+                (substitute(parse(first), arguments), substitute(parse(period), arguments))
+            )
+        return super().stimulus(name, stimulus, arguments)
+
+    def sampled(self, name: str, stimulus: Sampled) -> sympy.Expr:
+        if stimulus.values.ndim > 1:
+            raise ReductionError(
+                f"{name} is a stimulus that differs between cells. Give all cells the same one."
+            )
+        table = self.fresh(name, stimulus._dimension)
+        self.tables[table.name] = stimulus
+        self.edges.append((sympy.S.Zero, literal(stimulus.dt)))
+        return table
+
+    def noise(self, name: str, noise: Noise) -> sympy.Expr:
+        raise ReductionError(
+            f"{name} holds {show(resolve(name, noise, self.parameters))}, under which the voltages "
+            "do not stay Lorentzian, so there is no exact reduction. CauchyNoise in the input of a "
+            "quadratic cell has one."
+        )
+
+
+def literal(value: Any) -> sympy.Expr:
+    """Return a number or quantity as an expression that spells out its unit."""
+    unit = parse(working_name(get_dimensions(value)))
+    return sympy.Float(to_working(value)) * unit

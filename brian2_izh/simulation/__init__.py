@@ -1,0 +1,1 @@
+"""Devices, the build cache, runs, sweeps and result files."""
