@@ -1,0 +1,1 @@
+"""Brian2 groups, synapses, monitors and the exact step."""

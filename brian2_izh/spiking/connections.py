@@ -1,0 +1,80 @@
+"""Explicit connections, which give each target cell its own activation."""
+
+import numpy as np
+import scipy.sparse
+from brian2 import Group, Subgroup, Synapses
+
+from ..model.distributions import Distribution
+from ..model.expressions import symbol, to_brian
+from ..model.projection import Projection
+from .filters import filter_code
+from .runners import Store, whole_group
+
+
+class Connections(Store):
+    """The activations of a group's cells, and the Brian2 ``Synapses`` that feed them."""
+
+    def __init__(
+        self,
+        kinetics: Group,
+        source: Group,
+        target: Group,
+        projection: Projection,
+        name: str,
+        *,
+        scale: str,
+        is_first_order: bool,
+    ) -> None:
+        whole, start, stop = whole_group("target", target)
+        super().__init__(len(whole), whole.clock, name)
+        self.variables.add_array("arrived", len(whole))
+        for variable in ("s", "s_rise", "_before", "jump", "tau", "tau_rise"):
+            if variable not in kinetics.variables:
+                continue
+            if variable in ("jump", "tau", "tau_rise"):
+                self.variables.add_reference(variable, kinetics)
+            else:
+                self.variables.add_array(variable, len(whole), kinetics.variables[variable].dim)
+        code = f"_amount = arrived*{scale}\narrived = 0\n{filter_code(projection, is_first_order)}"
+        self._each_step(code, "after_resets", 1)
+        is_part = stop - start < len(whole)
+        self._target = Subgroup(self, start, stop, name=f"{name}_part") if is_part else None
+        self.add_attribute("synapses")
+        self.synapses = _connect(source, self._target if is_part else self, projection, name)
+        self.contained_objects.append(self.synapses)
+
+
+def _connect(source: Group, target: Group, projection: Projection, name: str) -> Synapses:
+    weights, shared = projection.weights, {}
+    is_matrix = scipy.sparse.issparse(weights)
+    is_weighted = is_matrix or isinstance(weights, Distribution)
+    if projection.p is not None:
+        shared["p_connect"] = projection.p
+    if isinstance(weights, Distribution):
+        shared |= {f"w_{field}": getattr(weights, field) for field in weights._scalars}
+    synapses = Synapses(
+        source,
+        target,
+        "\n".join([f"{variable} : 1 (shared)" for variable in shared] + ["w : 1"] * is_weighted),
+        on_pre=f"arrived_post += {'w' if is_weighted else 1}",
+        delay=projection.delay,
+        namespace={},
+        clock=source.clock,
+        name=f"{name}_synapses",
+    )
+    for variable, value in shared.items():
+        synapses.variables[variable].set_value(value)
+    if is_matrix:
+        if weights.nnz:
+            synapses.connect(i=weights.row, j=weights.col, namespace={})
+            synapses.variables["w"].set_value(np.asarray(weights.data))
+        else:
+            synapses.connect(False, namespace={})
+            synapses.active = False
+        return synapses
+    chosen = "range(N_post)" if projection.p is None else "sample(N_post, p=p_connect)"
+    synapses.connect(j=f"k for k in {chosen}", namespace={})
+    if is_weighted:
+        fields = {field: symbol(f"w_{field}") for field in weights._scalars}
+        synapses.w.set_item(slice(None), to_brian(weights._random_formula(fields)), namespace={})
+    return synapses

@@ -1,0 +1,106 @@
+"""Code for the stages between a count of spikes and a synaptic activation.
+
+A step's spikes are taken to be spread evenly over it, and to go on arriving at the same rate during
+the next step. That makes the coupling second order in dt, and delivers each spike's charge exactly.
+"""
+
+from textwrap import dedent
+
+import numpy as np
+import sympy
+from brian2 import Group, Quantity
+
+from ..errors import InputError
+from ..model.expressions import names_in, parse_generated, substitute, to_brian
+from ..model.fields import show
+from ..model.projection import Plasticity, Projection
+from ..model.units import TIME
+from .runners import Store
+
+
+def filter_code(projection: Projection, is_first_order: bool) -> str:
+    """Return code that advances s by a step in which the amount ``_amount`` has arrived."""
+    if projection._is_instantaneous:
+        return "_before = s\ns = _amount/dt"
+    lines = []
+    if projection.tau_rise is not None:
+        passed = "s_rise*dt/tau_rise"
+        if not is_first_order:
+            passed = "-s_rise*expm1(-dt/tau_rise) + _amount*(1 - exprel(-dt/tau_rise))"
+        lines = [f"_passed = {passed}", "s_rise += _amount - _passed", "_amount = _passed"]
+    if is_first_order:
+        return "\n".join([*lines, "s = s*(1 - dt/tau) + _amount"])
+    return "\n".join([*lines, "s = s*exp(-dt/tau) + _amount*exprel(-dt/tau)", "_before = _amount"])
+
+
+def coming_mean(projection: Projection, is_first_order: bool, extrapolate: bool) -> sympy.Expr:
+    """Return the mean of s over the next step."""
+    if projection._is_instantaneous and extrapolate and not is_first_order:
+        return parse_generated("2*s - _before")
+    if projection._is_instantaneous or is_first_order:
+        return parse_generated("s")
+    kept = parse_generated("exprel(-dt/tau)")
+    return substitute(parse_generated("s*kept + _before*(1 - kept)*tau/dt"), {"kept": kept})
+
+
+def shared_plasticity_code(plasticity: Plasticity) -> str:
+    """Return code that advances u and x by the midpoint rule, and scales ``_fired`` by u x."""
+    lines = ["_u = U", "_x = 1.0"]
+    if plasticity.tau_f is not None:
+        change = "(U - {u})*dt/tau_f + U*(1 - {u})*_fired"
+        lines[0] = f"_u = u + ({change.format(u='u')})/2\nu += {change.format(u='_u')}"
+    if plasticity.tau_d is not None:
+        change = "(1 - {x})*dt/tau_d - _u*{x}*_fired"
+        lines[1] = f"_x = x + ({change.format(x='x')})/2\nx += {change.format(x='_x')}"
+    return "\n".join([*lines, "_fired *= _u*_x"])
+
+
+def per_cell_plasticity_code(plasticity: Plasticity) -> str:
+    """Return code that brings a spiking cell's u and x up to date, and sets ``_released``."""
+    lines = ["_elapsed = t - _stp_time", "_stp_time = t", "_u = _stp_U", "_x = 1.0"]
+    if plasticity.tau_f is not None:
+        lines[2] = "_u = _stp_U + (_stp_u - _stp_U)*exp(-_elapsed/_stp_tau_f)"
+        lines.append("_stp_u = _u + _stp_U*(1 - _u)")
+    if plasticity.tau_d is not None:
+        lines[3] = "_x = 1 + (_stp_x - 1)*exp(-_elapsed/_stp_tau_d)"
+        lines.append("_stp_x = _x*(1 - _u)")
+    return "\n".join([*lines, "_released = _u*_x"])
+
+
+class DelayLine(Store):
+    """Keeps ``delayed``: what an expression was `delay` ago, interpolated between steps."""
+
+    # Lengths come in these multiples, so that most changes of a delay leave the code as it is.
+    _GRAIN = 64
+
+    def __init__(
+        self, owner: Group, value: sympy.Expr, delay: Quantity, dimension: object, name: str
+    ) -> None:
+        length = self._GRAIN * (int(delay / owner.clock.dt + 2) // self._GRAIN + 1)
+        super().__init__(length, owner.clock, name)
+        self._delay = delay
+        self._add_scalar("_lag", delay, TIME)
+        self._add_scalar("delayed", 0, dimension)
+        self.variables.add_array("_age", length, values=np.arange(length, dtype=float))
+        self.variables.add_array("_history", length, dtype=np.float64)
+        for used in sorted(names_in(value) & owner.variables.keys() - self.variables.keys()):
+            self.variables.add_reference(used, owner, index="0")
+        self.namespace.update(owner.namespace)
+        setup = f"""
+            _age = izh_select(_age < {length - 1}, _age + 1, 0)
+            _history = izh_select(_age > 0, _history, {to_brian(value)})"""
+        term = "_history*izh_larger(1 - abs(_age - _lag/dt), 0)"
+        self._sum(self, {"delayed": term}, "tap", when="end", setup=dedent(setup))
+
+    def fill(self, value: float) -> None:
+        """Set the whole past to one value."""
+        for name in ("_history", "delayed"):
+            self.variables[name].set_value(value)
+
+    def before_run(self, run_namespace: object = None) -> None:
+        if self._delay > (len(self) - 1) * self.clock.dt:
+            raise InputError(
+                f"dt was lowered to {show(self.clock.dt)} after a delay of {show(self._delay)} was "
+                "built. Set dt before you create the objects."
+            )
+        super().before_run(run_namespace)

@@ -1,0 +1,33 @@
+"""All-to-all gap junctions, through the population's mean voltage."""
+
+import numpy as np
+from brian2 import NeuronGroup
+
+from ..model.cell import Cell
+from .methods import FIRST_ORDER
+from .runners import Store
+
+_WINDOW = 100  # bounds tan(theta/2), which no peak does
+
+
+class MeanVoltage(Store):
+    """Keeps ``expected``, the mean voltage of a group over its coming step."""
+
+    def __init__(self, group: NeuronGroup, cell: Cell, method: str, start: float) -> None:
+        super().__init__(1, group.clock, f"{group.name}_gap")
+        size, v = len(group), cell.voltage
+        self._add_scalar("_total")
+        self._add_scalar("_previous", start)
+        self._add_scalar("expected", start, cell._declared[v])
+        self.epilogue = ""
+        if method == "exact" and cell._is_unbounded:
+            # The mean of v at an instant is ruled by the cell nearest to infinity. Its mean over
+            # the last step is not, and is one step old at the middle of the next.
+            group.variables.add_array("_step_mean", size, values=np.full(size, start))
+            self.epilogue, term, lead = "_step_mean = _v_mean", "_step_mean", 1.0
+        else:
+            term = f"clip({v}, -{_WINDOW}, {_WINDOW})" if cell._phase else v
+            lead = 0.0 if method in FIRST_ORDER else 0.5
+        self._sum(group, {"_total": term}, "sum", when="before_groups")
+        code = f"_mean = _total/{size}\nexpected = _mean + {lead}*(_mean - _previous)\n_previous = _mean"
+        self._each_step(code, "before_groups", 1)

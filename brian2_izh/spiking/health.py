@@ -1,0 +1,115 @@
+"""Notices when a group's numbers stop meaning anything, on every device."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import sympy
+from brian2 import Clock, NeuronGroup, second
+
+from ..errors import AccuracyWarning, SimulationError
+from ..model.expressions import to_brian
+from ..model.fields import show
+from .methods import PUBLISHED_ORDERS
+from .runners import Store
+
+_STEPS_BETWEEN_CHECKS = 101  # a prime, which no regular rhythm stays in step with
+_LARGEST = 1e30
+_STABILITY_LIMIT = 2
+_TOLERATED_SHARE = 0.005
+_STIFFEST_Z = -6  # below this the exact step's mean of v is more than 1% off
+
+
+class Health(Store):
+    """Samples a group during the run, and reports on it afterwards."""
+
+    def __init__(self, group: NeuronGroup, method: str, voltage: str) -> None:
+        name = f"{group.name}_health"
+        clock = Clock(_STEPS_BETWEEN_CHECKS * group.clock.dt, name=f"{name}_clock")
+        super().__init__(1, clock, name)
+        self._method, self._voltage = method, voltage
+        self.add_attribute("label")
+        self.label = group.name
+        self._terms = {
+            f"_faults_{n}": f"int(not (abs({n}) < {_LARGEST}))"
+            for n in sorted(group.equations.diff_eq_names, key=lambda n: (n != voltage, n))
+        }
+        if "_stiffness" in group.variables:
+            self._terms["_faults__stiffness"] = f"int(_stiffness > {_STABILITY_LIMIT})"
+        code = [f"_until{n} = izh_select({n} == 0, t, _until{n})" for n in self._terms]
+        for fault in self._terms:
+            self._add_scalar(f"_until{fault}")
+        if method == "exact":
+            self._terms |= dict.fromkeys(["_owed", "_lost", "_stiff", "_sampled"], "1")
+        for total in self._terms:
+            self._add_scalar(total)
+        self._sums = self._sum(group, self._terms, "sums", when="end", clock=clock, accumulate=True)
+        self._each_step("\n".join(code), "end", 1)
+        self._reported: set[str] = set()
+
+    def watch_exact_step(self, z: sympy.Expr) -> None:
+        """Follow z, whose root over pi is the number of spikes that a cell owes in each step."""
+        terms = {"_owed": "_due", "_lost": "izh_larger(_due - 1, 0)", "_stiff": f"int(_z < {_STIFFEST_Z})"}
+        setup = f"_z = {to_brian(z)}\n_due = sqrt(izh_larger(_z, 0))/pi"
+        self._sums.set_terms(self._terms | terms, setup)
+
+    def report(self, group: NeuronGroup) -> None:
+        """Raise or warn about the run so far."""
+        dt = group.clock.dt
+        if "_stiffness" in group.variables:
+            self._report_stiffness(group)
+        broken = [
+            name
+            for name in sorted(group.equations.diff_eq_names)
+            if self._read(f"_faults_{name}") or not (abs(self._read(name, group)) < _LARGEST).all()
+        ]
+        if broken:
+            # A slow variable that diverges takes the voltage with it, seldom the other way round.
+            name = min(broken, key=lambda n: (self._read(f"_until_faults_{n}"), n == self._voltage))
+            raise SimulationError(
+                f"{name} of {self.label} blew up {self._when(name, group)} with dt={show(dt)} and "
+                f"method={self._method!r}. Try dt={show(dt / 10)}. If that fails at the same time, "
+                "the model itself diverges."
+            )
+        if self._method != "exact":
+            return
+        lost, owed = self._read("_lost")[0], self._read("_owed")[0]
+        if lost > _TOLERATED_SHARE * owed:
+            self._warn(
+                f"Some cells of {self.label} fire faster than once per step of {show(dt)}, so "
+                f"about {lost / owed:.1%} of the spikes are lost. Try dt={show(dt / 5)}."
+            )
+        if self._read("_stiff")[0] > 2 * _TOLERATED_SHARE * self._read("_sampled")[0]:
+            self._warn(
+                f"Many cells of {self.label} are inhibited so strongly that they settle within one "
+                f"step of {show(dt)}. They stay silent, as they should, but their other variables "
+                f"are inaccurate. Try dt={show(dt / 5)}."
+            )
+
+    def _report_stiffness(self, group: NeuronGroup) -> None:
+        stiffness, dt = self._read("_stiffness", group), group.clock.dt
+        if not (stiffness > _STABILITY_LIMIT).any():
+            return
+        factor = 10 if np.nanmax(stiffness) < 20 else 100
+        message = (
+            f"{self._voltage} of {self.label} became unstable {self._when('_stiffness', group)} "
+            f"with dt={show(dt)} and method={self._method!r}, which makes false spikes. Try "
+            f"dt={show(dt / factor)}, or method='exact', which is stable at any dt."
+        )
+        # Whoever asks for a paper's scheme wants what that scheme does, faults included.
+        if self._method not in PUBLISHED_ORDERS:
+            raise SimulationError(message)
+        self._warn(message)
+
+    def _when(self, name: str, group: NeuronGroup) -> str:
+        sound = self._read(f"_until_faults_{name}")[0] * second
+        end = min(sound + self.clock.dt + group.clock.dt, self._read("t", group)[0] * second)
+        return f"between t={show(sound)} and t={show(end)}"
+
+    def _read(self, name: str, group: Any = None) -> np.ndarray:
+        return (self if group is None else group).variables[name].get_value()
+
+    def _warn(self, message: str) -> None:
+        if message not in self._reported:
+            self._reported.add(message)
+            warnings.warn(message, AccuracyWarning, stacklevel=2)

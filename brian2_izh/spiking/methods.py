@@ -1,0 +1,70 @@
+"""The choice of integration method, and the update orders of Izhikevich's papers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from brian2 import Equations
+from brian2.stateupdaters.base import StateUpdateMethod
+
+from ..errors import InputError, ReductionError, unknown_name
+from ..model.cell import Cell
+from ..model.expressions import DT, parse_generated, symbol, to_brian
+
+# Into how many Euler steps each paper divides a step of the voltage.
+PUBLISHED_ORDERS = {"izhikevich2003": 2, "izhikevich2004": 1}
+# With these, a synapse takes an Euler step too, and acts with its value at the start of a step.
+FIRST_ORDER = ("euler", *PUBLISHED_ORDERS)
+
+
+def choose_method(cell: Cell, method: str | None) -> str:
+    """Return the name of the method for a cell."""
+    method = method or cell.method or ("exact" if cell._is_quadratic else "euler")
+    known = sorted({*StateUpdateMethod.stateupdaters, *PUBLISHED_ORDERS})
+    if not isinstance(method, str) or method.lower() not in known:
+        raise unknown_name("method", method, known)
+    method = method.lower()
+    if method in ("linear", "independent") and cell._is_quadratic:
+        raise InputError(f"method={method!r} cannot solve a quadratic cell. Use 'exact'.")
+    if method == "exact" and not cell._is_quadratic:
+        try:
+            cell._quadratic()
+        except ReductionError as error:
+            raise InputError(
+                f"method='exact' needs a quadratic cell. {error} Use 'rk4', or "
+                "'exponential_euler', which is exact for a linear cell."
+            ) from None
+    return method
+
+
+class ExplicitStep(StateUpdateMethod):
+    """A method of Brian2's or a published order, which notes how close it comes to instability.
+
+    An explicit step of a quadratic cell overshoots once ``-dt df/dv`` exceeds 2. The voltage can
+    then land above the threshold, and the reset hides the fault as an ordinary spike.
+    """
+
+    def __init__(self, method: str, voltage: str, *, watch_stiffness: bool) -> None:
+        self._method = method
+        self._voltage = voltage
+        self._watch_stiffness = watch_stiffness
+
+    def __call__(
+        self,
+        equations: Equations,
+        variables: Mapping[str, Any] | None = None,
+        method_options: Mapping[str, Any] | None = None,
+    ) -> str:
+        slopes = {name: str(e) for name, e in equations.get_substituted_expressions(variables)}
+        v, parts, lines = self._voltage, PUBLISHED_ORDERS.get(self._method, 1), []
+        if self._watch_stiffness:
+            stiffness = -DT / parts * parse_generated(slopes[v]).diff(symbol(v))
+            lines.append(f"_stiffness = izh_larger(_stiffness, {to_brian(stiffness)})")
+        if self._method not in PUBLISHED_ORDERS:
+            method = StateUpdateMethod.stateupdaters[self._method]
+            return "\n".join([*lines, method(equations, variables, method_options)])
+        if equations.is_stochastic:
+            raise InputError(f"method={self._method!r} cannot take xi. Use GaussianNoise instead.")
+        lines += [f"{v} += dt/{parts}*({slopes[v]})"] * parts
+        others = [name for name in slopes if name != v]
+        lines += [f"_change_{name} = dt*({slopes[name]})" for name in others]
+        return "\n".join(lines + [f"{name} += _change_{name}" for name in others])

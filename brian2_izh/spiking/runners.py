@@ -1,0 +1,120 @@
+"""The two building blocks of synapses and monitors: a holder of variables, and a sum over cells."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from brian2 import Clock, CodeRunner, Group, Subgroup
+from brian2.core.variables import Variables
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
+
+from ..model.fields import check_type
+from . import internals
+from .functions import FUNCTIONS
+
+
+def whole_group(label: str, group: Group) -> tuple[Group, int, int]:
+    """Return the group that a subgroup belongs to, and the range of its indices there."""
+    check_type(label, group, Group, "a CellGroup, a NeuronGroup or a subgroup")
+    if isinstance(group, Subgroup):
+        # Brian2 keeps only a weak proxy, and a bound method leads back to the object itself.
+        return group.source.__repr__.__self__, group.start, group.stop
+    return group, 0, len(group)
+
+
+class Store(Group):
+    """Variables without equations, which ``store`` and ``restore`` cover like those of any group."""
+
+    def __init__(self, size: int, clock: Clock, name: str) -> None:
+        super().__init__(clock=clock, name=name, namespace=dict(FUNCTIONS))
+        self._size = size
+        self.events: dict[str, str] = {}
+        self.codeobj_class = None
+        self.variables = Variables(self)
+        self.variables.add_constant("N", size)
+        self.variables.add_arange("i", size)
+        self.variables.create_clock_variables(clock)
+        internals.seal(self)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def _add_scalar(self, name: str, value: Any = 0, dimension: Dimension = DIMENSIONLESS) -> None:
+        self.variables.add_array(
+            name, 1, dimension, values=np.float64(value), dtype=np.float64, scalar=True
+        )
+
+    def _each_step(self, code: str, when: str, order: int) -> None:
+        """Run code that this package wrote, and so has no units to check."""
+        name = f"{self.name}_update"
+        runner = CodeRunner(
+            self, "stateupdate", code, "", clock=self.clock, when=when, order=order, name=name
+        )
+        runner.check_units = False
+        self.contained_objects.append(runner)
+
+    def _sum(self, source: Group, terms: Mapping[str, str], label: str, **options: Any) -> "Sums":
+        """Sum each term over a group, into the scalar of this store that has its name."""
+        runner = Sums(source, self, terms, f"{self.name}_{label}", **options)
+        self.contained_objects.append(runner)
+        return runner
+
+
+class Sums(CodeRunner):
+    """Sums expressions over the cells of a group, or over those that have just spiked.
+
+    Parameters
+    ----------
+    terms
+        An expression in the source's variables for each scalar of `store`.
+    setup
+        Statements that run for each cell before its terms are evaluated.
+    accumulate
+        Whether the sums add to the scalars, or replace them.
+    """
+
+    def __init__(
+        self,
+        source: Group,
+        store: Group,
+        terms: Mapping[str, str],
+        name: str,
+        *,
+        when: str,
+        order: int = 0,
+        clock: Clock | None = None,
+        setup: str = "",
+        over_spikes: bool = False,
+        accumulate: bool = False,
+    ) -> None:
+        group, start, stop = whole_group("source", source)
+        self.variables = Variables(self)
+        self._labels = {total: f"_term{k}" for k, total in enumerate(terms)}
+        totals = [f"_total{k}" for k in range(len(terms))]
+        options = {"sum_count": len(terms), "first": start, "last": stop}
+        super().__init__(
+            group,
+            "population_sum",
+            user_code="",
+            clock=clock or group.clock,
+            when=when,
+            order=order,
+            name=name,
+            check_units=False,
+            needed_variables=totals + ["_spikespace"] * over_spikes,
+            template_kwds=options | {"over_spikes": over_spikes, "accumulate": accumulate},
+        )
+        for reference, (total, label) in zip(totals, self._labels.items(), strict=True):
+            self.variables.add_reference(reference, store, total)
+            self.variables.add_auxiliary_variable(label, dtype=np.float64)
+        self._options = repr(self.template_kwds)
+        self.set_terms(terms, setup)
+
+    def set_terms(self, terms: Mapping[str, str], setup: str = "") -> None:
+        """Change what is summed."""
+        lines = (f"{self._labels[total]} = {term}" for total, term in terms.items())
+        self.abstract_code = "\n".join([setup, *lines])
+
+    def before_run(self, run_namespace: Mapping[str, Any]) -> None:
+        self.codeobj_class = internals.code_object_class()
+        super().before_run({**run_namespace, **FUNCTIONS})

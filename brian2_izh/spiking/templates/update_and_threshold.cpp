@@ -1,0 +1,67 @@
+{# USES_VARIABLES { N, _spikespace } #}
+{# The exact step and its threshold in one pass. A cell has spiked if its _margin is negative. #}
+{% extends 'common_group.cpp' %}
+
+{% block maincode %}
+    const size_t _vectorisation_idx = -1;
+    {{scalar_code|autoindent}}
+
+    typedef {{c_data_type(variables['_spike_margin'].dtype)}} _real;
+    typedef {{'int64_t' if c_data_type(variables['_spike_margin'].dtype) == 'double' else 'int32_t'}} _bits;
+    const int _block_size = 512, _run_length = 32;
+
+    // Each thread lists its spikes at the start of its own range, and the lists are joined after.
+    const int _part_count = {{[prefs.devices.cpp_standalone.openmp_threads, 1] | max}};
+    const int _part_size = (N + _part_count - 1)/_part_count;
+    int _spike_counts[_part_count];
+    {{openmp_pragma('parallel-static')}}
+    for (int _part = 0; _part < _part_count; _part++)
+    {
+        const int _first = _part*_part_size;
+        const int _last = _first + _part_size < N ? _first + _part_size : N;
+        int _count = 0;
+        for (int _begin = _first; _begin < _last; _begin += _block_size)
+        {
+            const int _length = _last - _begin < _block_size ? _last - _begin : _block_size;
+            union { _real _values[_block_size]; _bits _words[_block_size]; } _margins;
+
+            #if defined(__clang__)
+            #pragma clang loop vectorize(assume_safety)
+            #elif defined(__GNUC__)
+            #pragma GCC ivdep
+            #endif
+            for (int _offset = 0; _offset < _length; _offset++)  // vectorised: update
+            {
+                const size_t _idx = (size_t)_begin + _offset;
+                const size_t _vectorisation_idx = _idx;
+                {{vector_code|autoindent}}
+                _margins._values[_offset] = _margin;
+            }
+            for (int _offset = _length; _offset % _run_length; _offset++)
+                _margins._values[_offset] = 0;
+
+            // Spikes are rare, so one test of the combined sign bits clears most runs of cells.
+            for (int _run = 0; _run < _length; _run += _run_length)
+            {
+                _bits _signs = 0;
+                #if defined(__GNUC__) && !defined(__clang__)
+                #pragma GCC unroll 1
+                #endif
+                for (int _k = 0; _k < _run_length; _k++)  // vectorised: threshold
+                    _signs |= _margins._words[_run + _k];
+                if (_signs >= 0)
+                    continue;
+                for (int _offset = _run; _offset < _run + _run_length; _offset++)
+                    if (_margins._values[_offset] < 0)
+                        {{_spikespace}}[_first + _count++] = _begin + _offset;
+            }
+        }
+        _spike_counts[_part] = _count;
+    }
+
+    int _total = _spike_counts[0];
+    for (int _part = 1; _part < _part_count; _part++)
+        for (int _k = 0; _k < _spike_counts[_part]; _k++)
+            {{_spikespace}}[_total++] = {{_spikespace}}[_part*_part_size + _k];
+    {{_spikespace}}[N] = _total;
+{% endblock %}
