@@ -26,9 +26,24 @@ _MODULES = {
     "spiking.synapses": ["ExponentialSynapses"],
     "spiking.monitor": ["PopulationMonitor"],
     "spiking.mean_field_group": ["MeanFieldGroup"],
-    "simulation.simulate": ["simulate"],
+    "simulation.simulate": ["rerun", "simulate"],
     "simulation.results": ["load", "save"],
+    "simulation.cache": ["clear_cache"],
+    "analysis.statistics": ["statistics", "synchrony"],
     "analysis.comparison": ["Comparison", "compare"],
+    "plotting.traces": ["plot"],
+    "analysis.continuation": [
+        "BifurcationDiagram",
+        "Branch",
+        "ContinuationError",
+        "Solution",
+        "bifurcation_curves",
+        "bifurcation_diagram",
+        "equilibria",
+    ],
+    "analysis.phase_plane": ["PhasePlane", "phase_plane"],
+    "analysis.f_i_curve": ["f_i_curve"],
+    "reduction.export": ["export_equations"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = ["catalog", *_HOMES]  # noqa: PLE0604

@@ -1,0 +1,146 @@
+"""A network beside its mean field."""
+
+import html
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+from brian2 import Quantity
+
+from ..errors import unknown_name
+from ..model.circuit import Circuit
+from ..model.fields import show
+from ..model.units import to_working
+from ..reduction.mean_field import mean_field
+from ..simulation.results import PathLike, save
+from ..simulation.settings import OPTIONS, check_memory, settle
+from ..simulation.simulate import run
+from .statistics import Statistics, choose_discard, statistics
+from .tables import Rows, as_html, as_text, statistics_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Comparison:
+    """What `compare` found. Printing it gives a table.
+
+    Attributes
+    ----------
+    network, mean_field : xarray.Dataset
+        The two runs.
+    statistics : dict
+        The `statistics` of each, under ``"network"`` and ``"mean_field"``.
+    differences : dict
+        For each population and statistic, the mean field's value less the network's, as a share of
+        the network's. It is None where either is missing, or the network's is zero.
+    reduction : str
+        The rule by which the mean field was derived.
+    discard : Quantity
+        The transient that the statistics skip.
+    """
+
+    def __init__(self, network: xr.Dataset, mean_field: xr.Dataset, discard: Quantity) -> None:
+        self.network, self.mean_field, self.discard = network, mean_field, discard
+        self.reduction: str = mean_field.attrs["reduction"]
+        counted, derived = (statistics(result, discard=discard) for result in (network, mean_field))
+        self.statistics = {"network": counted, "mean_field": derived}
+        self.differences: Statistics = {
+            name: {key: _difference(value, derived[name][key]) for key, value in found.items()}
+            for name, found in counted.items()
+        }
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return both runs in one Dataset, along a dimension ``level``."""
+        levels = {"network": self.network, "mean_field": self.mean_field}
+        result = self.network.assign_coords(level=("level", list(levels), {"units": "1"}))
+        for name, variable in self.mean_field.data_vars.items():
+            stacked = [level[name].values for level in levels.values()]
+            result[name] = (("level", "t"), stacked, variable.attrs)
+        derivation = {key: self.mean_field.attrs[key] for key in ("reduction", "classes")}
+        discard = to_working(self.discard)
+        return result.assign_attrs(kind="comparison", discard_ms=discard, **derivation)
+
+    def save(self, path: PathLike) -> None:
+        """Write `to_dataset` to a NetCDF file, which `load` reads."""
+        save(self.to_dataset(), path)
+
+    def plot(self, ax: "Sequence[Axes] | None" = None) -> "Figure":
+        """Draw the raster, the rate and each mean variable, with the mean field on top.
+
+        Parameters
+        ----------
+        ax : sequence of Axes, optional
+            One for each row.
+        """
+        from ..plotting.traces import plot
+
+        return plot(self.to_dataset(), ax=ax)
+
+    def _title(self) -> str:
+        classes = self.mean_field.attrs["classes"]
+        resolved = f" with {classes} classes" if classes > 1 else ""
+        return (
+            f"{self.network.attrs['name']} and its {self.reduction} mean field{resolved}, "
+            f"after the first {show(self.discard).replace('*', ' ')}"
+        )
+
+    def _rows(self) -> Rows:
+        columns = {level.replace("_", " "): found for level, found in self.statistics.items()}
+        return statistics_rows(columns, self.differences)
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n\n{as_text(self._rows())}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self._title())}</p>{as_html(self._rows())}"
+
+
+def _difference(counted: float | None, derived: float | None) -> float | None:
+    return None if not counted or derived is None else (derived - counted) / abs(counted)
+
+
+def compare(
+    circuit: Circuit,
+    duration: Quantity | None = None,
+    *,
+    discard: Quantity | None = None,
+    reduction: str = "auto",
+    classes: int = 1,
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Run a circuit's network and its mean field, and measure how far they differ.
+
+    Parameters
+    ----------
+    circuit : Circuit
+    duration : Quantity, optional
+        By default the circuit's own.
+    discard : Quantity, optional
+        As for `statistics`.
+    reduction, classes
+        As for `mean_field`.
+    progress : bool
+        Whether to show a progress bar.
+    **options
+        As for `simulate`.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    ReductionError
+        If no reduction applies. The message says why.
+    """
+    for name in options.keys() - OPTIONS:
+        raise unknown_name("option", name, OPTIONS)
+    field = mean_field(circuit, reduction=reduction, classes=classes)
+    settings = settle(circuit, duration, **options)
+    discard = choose_discard(circuit, settings.duration, discard)
+    check_memory(circuit, settings)
+    network = run(circuit, settings, progress=progress)
+    return Comparison(network, run(field, settings), discard)

@@ -1,0 +1,137 @@
+"""The period, mean rate and ranges of each population in a result."""
+
+import numpy as np
+import xarray as xr
+from brian2 import Quantity, ms
+
+from ..errors import InputError, unknown_name
+from ..model.circuit import Circuit
+from ..model.fields import check_number, show
+from ..model.units import TIME, to_working
+from ..simulation.results import check_result, circuit_of
+from ..spiking.monitor import check_interval
+from ..spiking.smoothing import smoothed
+from .rhythm import find_rhythm
+
+Statistics = dict[str, dict[str, float | None]]
+_SMOOTHING = 3  # samples; the same at both levels, so that their ranges can be compared
+
+
+def choose_discard(circuit: Circuit, duration: Quantity, discard: Quantity | None) -> Quantity:
+    """Return the length of the transient that statistics skip."""
+    if discard is None:
+        usual = duration / 4 if circuit.discard is None else max(circuit.discard, duration / 4)
+        return min(usual, duration / 2)
+    if check_number("discard", discard, TIME, "non-negative") >= duration:
+        raise InputError(
+            f"discard={show(discard)} leaves nothing of duration={show(duration)}. Lower it."
+        )
+    return discard
+
+
+def _late_part(result: xr.Dataset, discard: Quantity | None) -> tuple[Circuit, xr.Dataset, float]:
+    """Return a result's circuit, its samples after the transient, and their spacing in ms."""
+    circuit, times = circuit_of(check_result(result, "network", "mean_field")), result["t"].values
+    interval = float(times[1] - times[0]) if len(times) > 1 else 1.0
+    skipped = to_working(choose_discard(circuit, (times[-1] + interval) * ms, discard))
+    first = min(int(np.searchsorted(times, skipped - 1e-9)), len(times) - 1)
+    return circuit, result.isel(t=slice(first, None)), interval
+
+
+def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statistics:
+    """Return the period, the mean rate and the ranges of each population.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate`, at either level.
+    discard : Quantity, optional
+        The transient to skip. The default is the circuit's own, kept between a quarter and a half
+        of the run.
+
+    Returns
+    -------
+    dict
+        For each population: ``period_ms``, which is None for a steady state or if less than one and
+        a half periods were recorded; ``mean_rate_hz``, over whole periods; ``rate_min_hz`` and
+        ``rate_max_hz``; and ``v_min``, ``v_max`` and the like for each variable, in the result's
+        units. The rate and the voltage are smoothed over three samples for their ranges.
+    """
+    circuit, late, interval = _late_part(result, discard)
+    is_network = result.attrs["kind"] == "network"
+    spiking = circuit.populations if is_network else str(result.attrs.get("spiking", "")).split()
+    return {
+        name: population_statistics(circuit, name, late, interval, is_finite=name in spiking)
+        for name in circuit.populations
+    }
+
+
+def population_statistics(
+    circuit: Circuit, name: str, series: xr.Dataset, interval: float, *, is_finite: bool
+) -> dict[str, float | None]:
+    """Return the statistics of one population, from samples `interval` ms apart."""
+    population = circuit._populations[name]
+    cell = population.cell
+    traces = {v: np.asarray(series[circuit._variable(v, name)]) for v in ["r", *cell._variables]}
+    rate = traces.pop("r")
+    own_activation = circuit._variable("s", name)
+    if "s" not in traces and own_activation in series and series[own_activation].units == "1":
+        traces["s"] = np.asarray(series[own_activation])
+    slow = [v for v in (*cell._after_spike, "s") if v in traces and v != cell.voltage]
+    signal = next((traces[v] for v in slow if np.ptp(traces[v])), smoothed(rate, 2))
+    spikes = rate * interval / 1000 * population.size
+    rhythm = find_rhythm(signal, spikes, is_finite=is_finite)
+
+    start, stop = (0.0, float(len(rate))) if rhythm is None else (rhythm.start, rhythm.stop)
+    totals = np.interp([start, stop], np.arange(len(rate) + 1), np.cumsum([0, *rate]))
+    found: dict[str, float | None] = {
+        "period_ms": None if rhythm is None else float(rhythm.period * interval),
+        "mean_rate_hz": float((totals[1] - totals[0]) / (stop - start)),
+    }
+    whole = slice(int(start), int(stop) + 1)
+    if population.size > 1:
+        traces[cell.voltage] = smoothed(traces[cell.voltage], _SMOOTHING)
+    for variable, values in {"rate": smoothed(rate, _SMOOTHING), **traces}.items():
+        unit = "_hz" if variable == "rate" else ""
+        found[f"{variable}_min{unit}"] = float(values[whole].min())
+        found[f"{variable}_max{unit}"] = float(values[whole].max())
+    return found
+
+
+def synchrony(
+    result: xr.Dataset,
+    *,
+    discard: Quantity | None = None,
+    width: Quantity = 1 * ms,
+    population: str | None = None,
+) -> float:
+    """Return the variance over the mean of the network's spike count per bin.
+
+    It is 1 for cells that fire independently at a steady rate, and grows as they fire together.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        A network's result from `simulate`.
+    discard : Quantity, optional
+        As for `statistics`.
+    width : Quantity
+        The length of a bin: a multiple of the recording interval.
+    population : str, optional
+        Count this population alone.
+    """
+    circuit, late, interval = _late_part(check_result(result, "network"), discard)
+    if population is not None and population not in circuit.populations:
+        raise unknown_name("population", population, circuit.populations)
+    samples = check_interval("width", check_number("width", width, TIME, "positive"), interval * ms)
+    spikes = sum(
+        late[circuit._variable("r", name)].values * interval / 1000 * circuit._populations[name].size
+        for name in (circuit.populations if population is None else [population])
+    )
+    counts = np.asarray(spikes)[: late.sizes["t"] // samples * samples].reshape(-1, samples).sum(1)
+    if len(counts) < 2 or not counts.any():
+        raise InputError(
+            f"There are no spikes to count in bins of width={show(width)}. Run for longer, discard "
+            "less, or drive the cells harder."
+        )
+    return float(counts.var() / counts.mean())

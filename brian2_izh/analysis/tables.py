@@ -1,0 +1,56 @@
+"""Statistics as tables for a terminal or a notebook."""
+
+import html
+from collections.abc import Mapping, Sequence
+
+from .statistics import Statistics
+
+Rows = Sequence[Sequence[str]]
+_LABELS = {
+    "period_ms": "period (ms)",
+    "mean_rate_hz": "mean rate (Hz)",
+    "rate_min_hz": "lowest rate (Hz)",
+    "rate_max_hz": "highest rate (Hz)",
+}
+
+
+def _label(key: str) -> str:
+    variable, _, end = key.rpartition("_")
+    return _LABELS.get(key, f"{'lowest' if end == 'min' else 'highest'} {variable}")
+
+
+def statistics_rows(columns: Mapping[str, Statistics], differences: Statistics | None) -> Rows:
+    """Return a heading and a row for each statistic of each population."""
+    first = next(iter(columns.values()))
+    rows = [["population", "", *columns, *(["difference"] if differences else [])]]
+    for population, found in first.items():
+        for key in found:
+            values = [level[population][key] for level in columns.values()]
+            row = [population if key == "period_ms" else "", _label(key)]
+            row += ["steady" if value is None else f"{value:.5g}" for value in values]
+            if differences:
+                difference = differences[population][key]
+                row.append("" if difference is None else f"{difference:+.2%}")
+            rows.append(row)
+    return rows
+
+
+def as_text(rows: Rows, left: int = 2) -> str:
+    """Return rows in aligned columns, the first `left` of them flush left."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if k < left else cell.rjust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    )
+
+
+def as_html(rows: Rows) -> str:
+    """Return rows as an HTML table whose first row is its heading."""
+    lines = (
+        "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+        for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
+    )
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"

@@ -1,0 +1,51 @@
+"""Writes what --json, --out and --plot ask for."""
+
+import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..errors import unknown_name
+from ..simulation.results import check_destination, replacing
+
+_FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+
+def check_outputs(arguments: argparse.Namespace) -> None:
+    """Refuse an output that cannot be written, before the work that it is for."""
+    for path in (arguments.out, arguments.plot):
+        if path is not None:
+            check_destination(path)
+    if arguments.plot is not None:
+        suffix = Path(arguments.plot).suffix.lower()
+        if suffix not in _FIGURE_FORMATS:
+            raise unknown_name(f"figure format in --plot {arguments.plot!r}:", suffix, _FIGURE_FORMATS)
+
+
+def save_figure(draw: Callable[[], Any], path: str | Path) -> None:
+    """Draw a figure without a screen, and save it whole or not at all."""
+    import matplotlib
+
+    matplotlib.use("Agg")
+    from matplotlib import pyplot
+
+    figure = draw().figure
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)
+    pyplot.close(figure)
+
+
+def deliver(
+    arguments: argparse.Namespace,
+    summary: dict[str, Any],
+    text: str,
+    save: Callable[[str], None],
+    draw: Callable[[], Any],
+) -> None:
+    """Print a command's findings, and then write its files, so that a full disk loses less."""
+    print(json.dumps(summary, allow_nan=False) if arguments.json else text, flush=True)
+    if arguments.out is not None:
+        save(arguments.out)
+    if arguments.plot is not None:
+        save_figure(draw, arguments.plot)

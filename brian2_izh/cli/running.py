@@ -1,0 +1,76 @@
+"""``run`` and ``compare``."""
+
+import argparse
+from typing import Any
+
+from . import options
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add ``run`` and ``compare``."""
+    run = commands.add_parser("run", help="run a circuit's network")
+    compare = commands.add_parser("compare", help="run a network beside its mean field")
+    for parser, command in ((run, _run), (compare, _compare)):
+        options.add_circuit(parser)
+        options.add_run_options(parser)
+        options.add_outputs(parser)
+        parser.set_defaults(command=command)
+    options.add_classes(compare)
+
+
+def _about(network: Any) -> tuple[dict[str, Any], str]:
+    """Return how a network was run, for JSON and for people."""
+    from ..model.units import to_working
+    from ..simulation.simulate import settings_of
+
+    settings = settings_of(network)
+    timing = {key: network.attrs[key] for key in ("build_s", "loop_s")}
+    used = {f"{key}_ms": to_working(settings[key]) for key in ("duration", "dt")}
+    used |= {key: settings[key] for key in ("device", "threads", "precision", "seed")}
+    text = (
+        f"{used['duration_ms']:g} ms in steps of {used['dt_ms']:g} ms on {used['device']}, seed "
+        f"{used['seed']}: built in {timing['build_s']:.2f} s, ran in {timing['loop_s']:.3f} s"
+    )
+    return {"timing": timing, "settings": used}, text
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from ..analysis.statistics import choose_discard, statistics
+    from ..analysis.tables import as_text, statistics_rows
+    from ..simulation.results import save
+    from ..simulation.settings import settle
+    from ..simulation.simulate import run
+    from .output import check_outputs, deliver
+    from .values import read_circuit, read_run_options
+
+    circuit, given = read_circuit(arguments), read_run_options(arguments)
+    discard = given.pop("discard", None)
+    settings = settle(circuit, **given)
+    discard = choose_discard(circuit, settings.duration, discard)
+    check_outputs(arguments)
+    result = run(circuit, settings, progress=True)
+    found = statistics(result, discard=discard)
+    about, footer = _about(result)
+
+    def draw() -> Any:
+        from ..plotting.traces import plot
+
+        return plot(result)
+
+    text = f"{as_text(statistics_rows({'network': found}, None))}\n\n{footer}"
+    deliver(arguments, {"network": found, **about}, text, lambda path: save(result, path), draw)
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    from ..analysis.comparison import compare
+    from .output import check_outputs, deliver
+    from .values import read_circuit, read_count, read_run_options
+
+    circuit, given = read_circuit(arguments), read_run_options(arguments)
+    classes = read_count("classes", arguments.classes)
+    check_outputs(arguments)
+    comparison = compare(circuit, classes=classes, progress=True, **given)
+    about, footer = _about(comparison.network)
+    summary = {**comparison.statistics, "reduction": comparison.reduction, **about}
+    summary["differences"] = comparison.differences
+    deliver(arguments, summary, f"{comparison}\n\n{footer}", comparison.save, comparison.plot)

@@ -1,0 +1,92 @@
+"""Reads values as people type them. No text is ever evaluated as Python."""
+
+import argparse
+import math
+import re
+import unicodedata
+from typing import Any
+
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
+
+from .. import catalog
+from ..errors import InputError, unknown_name
+from ..model.circuit import Circuit
+from ..model.expressions import quantity_of
+from ..model.fields import check_count, check_number, within
+from ..model.units import TIME, UNITS, from_working, to_working
+
+_NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "μ": "u", "×": "*", "^": "**"})
+_UNIT_NAMES = {"s": "second", "sec": "second", "msec": "ms", "V": "volt", "hz": "Hz"}
+
+
+def read_value(label: str, text: str, dimension: Dimension) -> Any:
+    """Return a number or quantity. A bare number is in the working unit of `dimension`."""
+    clean = unicodedata.normalize("NFKC", text).translate(_SPELLINGS).strip()
+    if re.search(r"\d,\d", clean):
+        raise InputError(
+            f"{label}={text!r} has a decimal comma or a thousands separator. Write a decimal "
+            "point, and no separators."
+        )
+    match = re.fullmatch(rf"({_NUMBER})\s*\*?\s*([A-Za-z].*|/\s*[A-Za-z].*)?", clean)
+    if match is None:
+        raise InputError(
+            f"{label}={text!r} is not a finite number. Write one such as 0.12, 1e4, 5ms or 5*ms."
+        )
+    number, unit = float(match[1]), match[2]
+    if not math.isfinite(number):
+        raise InputError(f"{label}={text!r} is not finite. Give a smaller value.")
+    if unit is None:
+        return from_working(number, dimension)
+    unit = re.sub(r"[A-Za-z]\w*", lambda word: _UNIT_NAMES.get(word[0], word[0]), unit)
+    with within(f"{label}={text!r}"):
+        for word in re.findall(r"[A-Za-z_]\w*", unit):
+            if word not in UNITS:
+                raise unknown_name("unit", word, ["ms", "second", "Hz", "kHz", "mV", "pA", "nS"])
+        value = number * quantity_of(f"1{unit}" if unit.startswith("/") else unit, {})
+    check_number(label, value, dimension)
+    # Rounded as a bare number is, so that 3ms and 0.003*second give the very same run.
+    return from_working(to_working(value), dimension)
+
+
+def read_count(label: str, text: str, least: int = 1) -> int:
+    """Return a whole number."""
+    return check_count(label, read_value(label, text, DIMENSIONLESS), least)
+
+
+def read_parameter(circuit: Circuit, name: str, text: str) -> Any:
+    """Return a value for one of a circuit's parameters."""
+    if name not in circuit.parameters:
+        raise unknown_name(f"parameter of {circuit.name}:", name, list(circuit.parameters))
+    return read_value(name, text, get_dimensions(circuit.parameters[name]))
+
+
+def read_circuit(arguments: argparse.Namespace) -> Circuit:
+    """Return the circuit that NAME and --set describe."""
+    circuit, values = catalog.get(arguments.name), {}
+    for assignment in arguments.set:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set {assignment!r} has no '='. Write it as --set eta=0.25.")
+        if name in circuit.parameters:
+            values[name] = read_parameter(circuit, name, text)
+            continue
+        # A circuit can have parameters that exist only once they are given.
+        optional = catalog.get(arguments.name, **{name: 1.0}) if name.startswith("g_") else circuit
+        values[name] = read_parameter(optional, name, text)
+    return catalog.get(arguments.name, **values) if values else circuit
+
+
+def read_run_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that were given, as `simulate` and `compare` take them."""
+    options: dict[str, Any] = {}
+    for name in ("duration", "discard", "dt", "interval", "seed", "threads", "method", "device", "precision"):
+        if (text := getattr(arguments, name, None)) is None:
+            continue
+        if name in ("seed", "threads"):
+            options[name] = read_count(name, text, least=0)
+        elif name in ("method", "device", "precision"):
+            options[name] = text
+        else:
+            options[name] = read_value(name, text, TIME)
+    return options

@@ -1,0 +1,34 @@
+"""Colours and labels that all figures share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+
+from ..errors import InputError
+
+# Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def colour(number: int) -> str:
+    """Return the colour of the population or curve with this number."""
+    return COLOURS[number % len(COLOURS)]
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Return an axis label."""
+    return name if unit == "1" else f"{name} ({unit})"
+
+
+def stacked_axes(ax: Axes | Sequence[Axes] | None, rows: int) -> list[Any]:
+    """Return the user's axes, or new ones above each other."""
+    if ax is None:
+        size = (8, 1.0 + 1.6 * rows)
+        ax = plt.subplots(rows, sharex=True, figsize=size, layout="constrained")[1]
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if len(axes) != rows or not all(isinstance(item, Axes) for item in axes):
+        raise InputError(f"ax holds {len(axes)} item(s). Give {rows} Axes, one for each row.")
+    return axes

@@ -1,0 +1,107 @@
+"""The standard figure: a raster, the rate and each mean variable against time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from ..errors import unknown_name
+from ..model.circuit import Circuit
+from ..simulation.results import check_result, circuit_of
+from ..spiking.smoothing import smoothed
+from .style import colour, stacked_axes, with_unit
+
+_MOST_IN_LEGEND = 6
+
+
+def plot(
+    result: xr.Dataset,
+    *,
+    rows: Sequence[str] | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Figure:
+    """Draw a run, or a saved comparison, against time.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate` or `load`.
+    rows : sequence of str, optional
+        What to draw, from ``"spikes"``, ``"r"``, the cells' variables and ``"s"``. By default all
+        but ``"s"``.
+    ax : Axes or sequence of Axes, optional
+        One for each row.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    circuit = circuit_of(check_result(result, "network", "mean_field", "comparison"))
+    cells = [population.cell for population in circuit.populations.values()]
+    usual = list(dict.fromkeys(["spike_t", "r", *(v for cell in cells for v in cell._variables)]))
+    present = [
+        "spikes" if row == "spike_t" else row
+        for row in dict.fromkeys([*usual, "s"])
+        if any(circuit._variable(row, name) in result for name in circuit.populations)
+    ]
+    if rows is None:
+        rows = [row for row in present if row in usual or row == "spikes"]
+    rows = [rows] if isinstance(rows, str) else rows
+    for row in set(rows) - set(present):
+        raise unknown_name("row", row, present)
+    axes = stacked_axes(ax, len(rows))
+    for row, axis in zip(rows, axes, strict=True):
+        if row == "spikes":
+            _raster(result, circuit, axis)
+        else:
+            _traces(result, circuit, row, axis)
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.margins(x=0)
+    axes[-1].set_xlabel("time (ms)")
+    figure = axes[0].figure
+    labelled = next((axis for axis in axes if axis.get_legend_handles_labels()[1]), None)
+    handles, labels = labelled.get_legend_handles_labels() if labelled else ([], [])
+    if 1 < len(labels) <= _MOST_IN_LEGEND:
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": min(len(labels), 3)}
+        axes[0].legend(handles, labels, frameon=False, fontsize="small", **place)
+    if ax is None:
+        axes[0].set_title(circuit.name, loc="left")
+        figure.align_ylabels()
+    return figure
+
+
+def _raster(result: xr.Dataset, circuit: Circuit, axis: Axes) -> None:
+    offset = 0
+    for number, (name, population) in enumerate(circuit._populations.items()):
+        if (key := circuit._variable("spike_t", name)) in result:
+            cells = result[circuit._variable("spike_i", name)] + offset
+            mark = {"marker": ".", "ms": 1.6, "mew": 0} if population.size > 30 else {"marker": "|"}
+            axis.plot(result[key], cells, ls="", color=colour(number), rasterized=True, **mark)
+            offset += population.size
+    axis.set_ylim(-0.5, offset - 0.5)
+    axis.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+    axis.set_ylabel("cell")
+
+
+def _traces(result: xr.Dataset, circuit: Circuit, row: str, axis: Axes) -> None:
+    levels = list(result["level"].values) if "level" in result.dims else [result.attrs["kind"]]
+    is_alone = len(circuit.populations) == 1
+    for number, (name, population) in enumerate(circuit._populations.items()):
+        if (key := circuit._variable(row, name)) not in result:
+            continue
+        for level, values in zip(levels, np.atleast_2d(result[key].values), strict=True):
+            style: dict = {"color": colour(number), "lw": 1.1}
+            if level == "network" and population.size > 1 and row in ("r", population.cell.voltage):
+                values = smoothed(values, 1)
+            if len(levels) > 1 and level == "network":
+                style |= {"alpha": 0.55, "lw": 1.6}
+            elif len(levels) > 1:
+                darker = tuple(0.55 * part for part in to_rgb(colour(number)))
+                style |= {"color": "black" if is_alone else darker, "ls": "--"}
+            words = ([] if is_alone else [name]) + ([level] if len(levels) > 1 else [])
+            axis.plot(result["t"], values, label=" ".join(words).replace("n_f", "n f"), **style)
+        is_mean = row not in ("r", "s") and population.size > 1
+        axis.set_ylabel(with_unit(f"⟨{row}⟩" if is_mean else row, result[key].attrs["units"]))

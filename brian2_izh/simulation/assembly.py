@@ -1,0 +1,135 @@
+"""Builds the Brian2 objects of a circuit's network, and reads what they recorded."""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, linked_var
+
+from ..model.circuit import Circuit
+from ..model.fields import within
+from ..model.units import RATE, TIME
+from ..spiking.cell_group import CellGroup
+from ..spiking.monitor import PopulationMonitor
+from ..spiking.synapses import ExponentialSynapses
+from .results import labelled
+from .settings import Settings
+
+
+class Assembly:
+    """A circuit's groups, synapses and monitors on the current device.
+
+    Objects are named by number, so a population's name never reaches generated code.
+
+    Parameters
+    ----------
+    only : collection of str, optional
+        Build just these populations, and no synapses.
+    """
+
+    def __init__(
+        self, circuit: Circuit, settings: Settings, only: Collection[str] | None = None
+    ) -> None:
+        self.circuit, self.settings = circuit, settings
+        self.clock = Clock(settings.dt, name="step")
+        self.network = Network(name="network")
+        self.groups: dict[str, CellGroup] = {}
+        self._monitors: dict[str, PopulationMonitor] = {}
+        self._spikes: dict[str, SpikeMonitor] = {}
+        self._activations: dict[str, StateMonitor] = {}
+        self._seeds = np.random.default_rng(settings.seed)
+        for number, name in enumerate(circuit.populations):
+            if only is None or name in only:
+                with within(f"Population {name!r}"):
+                    self._add_population(name, f"cells{number}")
+        if only is None:
+            self._add_projections()
+
+    def _add_population(self, name: str, label: str) -> None:
+        circuit, settings = self.circuit, self.settings
+        population = circuit._populations[name]
+        cell = population.cell
+        self.groups[name] = group = CellGroup(
+            population.size,
+            cell,
+            g_gap=population.g_gap,
+            method=settings.method,
+            peak=settings.peak,
+            seed=int(self._seeds.integers(2**32)),
+            clock=self.clock,
+            name=label,
+        )
+        group._health.label = f"population {name!r}"
+        names = {variable: circuit._variable(variable, name) for variable in ["r", *cell._variables]}
+        group._start_from({n: circuit.initial[k] for n, k in names.items() if k in circuit.initial})
+        self._monitors[name] = monitor = PopulationMonitor(
+            group,
+            cell._variables,
+            dt=settings.interval,
+            estimator=settings.estimator,
+            name=f"{label}_means",
+        )
+        self.network.add(group, monitor)
+        if cells := settings.sample.get(name):
+            self._add_spike_sample(name, group, cells)
+
+    def _add_spike_sample(self, name: str, group: CellGroup, cells: list[int]) -> None:
+        # A subgroup must be contiguous, so these cells echo the spikes of the chosen ones.
+        echo = NeuronGroup(
+            len(cells),
+            "last_spike : second (linked)",
+            threshold="last_spike > t - dt/2",
+            reset="",
+            clock=self.clock,
+            name=f"{group.name}_sample",
+        )
+        echo.last_spike = linked_var(group, "_last_spike", index=np.array(cells))
+        echo.set_event_schedule("spike", when="end")
+        echo.resetter["spike"].active = False
+        self._spikes[name] = SpikeMonitor(echo, when="end", order=1, name=f"{group.name}_spikes")
+        self.network.add(echo, self._spikes[name])
+
+    def _add_projections(self) -> None:
+        circuit = self.circuit
+        built: dict[str, ExponentialSynapses] = {}
+        for projection, name in zip(circuit._projections, circuit._activations, strict=True):
+            source, target = self.groups[projection.source], self.groups[projection.target]
+            with within(f"Projection {projection.source} → {projection.target}"):
+                seed = int(self._seeds.integers(2**32))
+                if name in built:
+                    built[name]._connect(target, projection, seed)
+                    continue
+                options = {f.name: getattr(projection, f.name) for f in dataclasses.fields(projection)}
+                options |= {"source": source, "target": target, "name": f"synapses{len(built)}"}
+                built[name] = ExponentialSynapses(**options, seed=seed)
+        clock = next(iter(self._monitors.values())).clock
+        for name, synapses in built.items():
+            keys = {"s": name, "s_rise": f"{name}_rise", "x": f"{name}_x", "u": f"{name}_u"}
+            state = {own: circuit.initial[key] for own, key in keys.items() if key in circuit.initial}
+            synapses._start_from(state)
+            label = f"{synapses.name}_record"
+            self._activations[name] = StateMonitor(synapses, "s", 0, clock=clock, name=label)
+            self.network.add(synapses, self._activations[name])
+
+    def read(self) -> dict[str, xr.Variable]:
+        """Return the recordings, by their names in a result."""
+        circuit, found = self.circuit, dict[str, xr.Variable]()
+        for name, monitor in self._monitors.items():
+            for variable in ["r", *self.groups[name].cell._variables]:
+                dimension = RATE if variable == "r" else monitor._dimensions[variable]
+                values = getattr(monitor, variable)
+                found[circuit._variable(variable, name)] = labelled("t", values, dimension)
+        for name, record in self._activations.items():
+            activation = record.variables["s"]
+            found[name] = labelled("t", activation.get_value()[:, 0], activation.dim)
+        for name, spikes in self._spikes.items():
+            cells = np.array(self.settings.sample[name])
+            axis, sample = circuit._variable("spike", name), circuit._variable("sample", name)
+            index: Any = cells[spikes.variables["i"].get_value()]
+            times = spikes.variables["t"].get_value()
+            found[circuit._variable("spike_t", name)] = labelled(axis, times, TIME)
+            found[circuit._variable("spike_i", name)] = xr.Variable(axis, index, {"units": "1"})
+            found[sample] = xr.Variable(sample, cells, {"units": "1"})
+        return found

@@ -1,0 +1,85 @@
+"""Finds and runs the C++ compiler."""
+
+import os
+import platform
+import shlex
+import shutil
+import signal
+import subprocess
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from functools import cache
+from pathlib import Path
+
+from ..errors import SimulationError
+
+NO_COMPILER = "No C++ compiler was found. Install g++ or clang++, or name one in CXX."
+
+
+def find_compiler() -> tuple[str, ...] | None:
+    """Return the command of a GCC-like compiler, or None."""
+    named = os.environ.get("CXX", "").strip()
+    for command in [shlex.split(named)] if named else [["c++"], ["g++"], ["clang++"]]:
+        if (path := shutil.which(command[0])) and version((path, *command[1:])):
+            return (path, *command[1:])
+    return None
+
+
+def _output(command: Sequence[str]) -> str:
+    with suppress(OSError):
+        done = subprocess.run(command, capture_output=True, text=True, input="", errors="replace")
+        return done.stdout if done.returncode == 0 else ""
+    return ""
+
+
+@cache
+def version(compiler: tuple[str, ...]) -> str:
+    """Return the first line of what a compiler says about itself, or nothing if it cannot run."""
+    return _output([*compiler, "--version"]).partition("\n")[0]
+
+
+@cache
+def _native_macros(compiler: tuple[str, ...]) -> str:
+    return _output([*compiler, "-march=native", "-x", "c++", "-dM", "-E", "-"])
+
+
+def native_flags(compiler: tuple[str, ...]) -> list[str]:
+    """Return the flag that tunes code to this CPU, if the compiler has it."""
+    return ["-march=native"] if _native_macros(compiler) else []
+
+
+def identity(compiler: tuple[str, ...]) -> str:
+    """Return a text that changes with the compiler, and with the instructions that the CPU has."""
+    macros = sorted(_native_macros(compiler).splitlines())
+    return repr([compiler, version(compiler), platform.machine(), platform.libc_ver(), macros])
+
+
+def run_together(commands: Sequence[Sequence[str]], directory: Path) -> list[str]:
+    """Run compiler commands side by side, and return what each printed."""
+    with ExitStack() as stack:
+        logs = [directory / f"compiler{k}.log" for k in range(len(commands))]
+        processes = []
+        for command, log in zip(commands, logs, strict=True):
+            output = stack.enter_context(log.open("wb"))
+            # A group of its own lets an interrupt stop the compiler's children too.
+            process = subprocess.Popen(
+                command, cwd=directory, stdout=output, stderr=output, start_new_session=True
+            )
+            stack.callback(_stop, process)
+            processes.append(process)
+        statuses = [process.wait() for process in processes]
+    texts = [log.read_text(errors="replace") for log in logs]
+    for status, text in zip(statuses, texts, strict=True):
+        if status:
+            raise SimulationError(
+                f"The compiler failed with status {status}. Check the free disk space and memory, "
+                f"or use device='numpy'. It said:\n{text[-2000:]}"
+            )
+    return texts
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    if process.poll() is None:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL) if hasattr(os, "killpg") else process.kill()
+    process.wait()

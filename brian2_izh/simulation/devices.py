@@ -1,0 +1,183 @@
+"""Runs a network on a device of its own, and leaves Brian2's global state as it was."""
+
+import dataclasses
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from brian2 import Clock, Function, prefs, second
+from brian2.devices.device import RuntimeDevice
+
+from ..errors import InputError, SimulationError
+from ..model.circuit import Circuit
+from ..model.lowering import warn_if_outlasted
+from ..spiking import internals
+from ..spiking.runners import Store
+from . import cache, compiler
+from .assembly import Assembly
+from .progress import Report
+from .settings import Settings
+from .unity import compile_project
+
+# Brian2's own reports read the clock for every object in every step, so a slow clock drives this
+# one. If Python has died, writing to its pipe ends the program too.
+_PRINT_PROGRESS = """
+static inline double izh_report(double t) { printf("t %.17g\\n", t); fflush(stdout); return t; }
+"""
+_START_TIMER = "const auto _loop_start = std::chrono::steady_clock::now();"
+_STOP_TIMER = """printf("loop %.9f\\n", std::chrono::duration<double>(
+    std::chrono::steady_clock::now() - _loop_start).count());"""
+
+
+class Run(NamedTuple):
+    """A run's recordings, and the seconds that its loop took."""
+
+    variables: dict[str, xr.Variable]
+    loop_s: float
+
+
+def with_device(settings: Settings) -> Settings:
+    """Return settings whose device is not "auto", and exists."""
+    device, has_compiler = settings.device, compiler.find_compiler() is not None
+    if device == "auto" and not has_compiler:
+        warnings.warn(f"{compiler.NO_COMPILER} Using NumPy, which is far slower.", stacklevel=4)
+        return dataclasses.replace(settings, device="numpy", threads=1)
+    if device in ("cpp", "cython") and not has_compiler:
+        raise SimulationError(f"{compiler.NO_COMPILER} Or use the device 'numpy'.")
+    if device not in ("auto", "cpp") and settings.threads > 1:
+        raise InputError(f"threads={settings.threads} needs the device 'cpp', not {device!r}.")
+    return dataclasses.replace(settings, device="cpp" if device == "auto" else device)
+
+
+@contextmanager
+def isolated(device: Any, settings: Settings, **preferences: Any) -> Iterator[None]:
+    """Make a device current, with the preferences and the seed of a run."""
+    preferences |= {
+        "core.default_float_dtype": getattr(np, settings.precision),
+        "devices.cpp_standalone.openmp_threads": settings.threads if settings.threads > 1 else 0,
+        # Brian2 would otherwise end a run early on Ctrl-C, and return as if it were complete.
+        "core.stop_on_keyboard_interrupt": False,
+    }
+    before = {name: prefs[name] for name in preferences if name in prefs}
+    random_state = np.random.get_state()  # noqa: NPY002 (the runtime device draws from it)
+    try:
+        for name in before:
+            prefs[name] = preferences[name]
+        with internals.active_device(device):
+            device.activate(build_on_run=False)
+            device.seed(settings.seed)
+            yield
+    finally:
+        np.random.set_state(random_state)  # noqa: NPY002
+        for name, value in before.items():
+            prefs[name] = value
+
+
+def run_network(circuit: Circuit, settings: Settings, report: Report) -> Run:
+    """Run a circuit's network on the device that the settings name."""
+    if settings.device == "cpp":
+        return _run_standalone(circuit, settings, report)
+    return run_in_python(lambda: Assembly(circuit, settings), settings, report)
+
+
+def run_in_python(assemble: Callable[[], Assembly], settings: Settings, report: Report) -> Run:
+    """Run a network in Brian2's runtime mode."""
+    loop = [0.0]
+
+    def on_progress(elapsed: Any, completed: float, *_: Any) -> None:
+        loop[0] = float(elapsed)
+        report(completed, "running")
+
+    with isolated(RuntimeDevice(), settings, **{"codegen.target": settings.device}):
+        report(0, "building")
+        assembly = assemble()
+        # A run that blows up is reported once it ends, with more than NumPy could say.
+        with np.errstate(all="ignore"):
+            options = {"report": on_progress, "report_period": 0.2 * second, "namespace": {}}
+            assembly.network.run(settings.duration, **options)
+        return Run(assembly.read(), loop[0])
+
+
+def _reporter(settings: Settings) -> Store:
+    steps = min(max(int(settings.duration / settings.dt) // 100, 1), 1000)
+    reporter = Store(1, Clock(steps * settings.dt, name="progress_clock"), "progress")
+    reporter.namespace["izh_report"] = function = Function(None, arg_units=[second], return_unit=1)
+    function.implementations.add_implementation("cpp", _PRINT_PROGRESS, name="izh_report")
+    reporter._add_scalar("reported")
+    reporter._each_step("reported = izh_report(t)", "end", 0)
+    return reporter
+
+
+def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run:
+    command, device = compiler.find_compiler(), internals.ReusableDevice()
+    assert command is not None
+    with isolated(device, settings), tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
+        report(0, "building")
+        directory = Path(scratch)
+        assembly = Assembly(circuit, settings)
+        network = assembly.network
+        network.add(_reporter(settings))
+        device.headers += ["<chrono>", "<cstdio>"]
+        device.insert_code("before_network_run", _START_TIMER)
+        device.insert_code("after_network_run", _STOP_TIMER)
+        inputs = device.inputs(network, settings.duration)
+
+        def build() -> Path:
+            report(0, "compiling")
+            with warnings.catch_warnings(action="ignore"):
+                device.generate(network, settings.duration, directory / "project")
+            options: dict[str, Any] = {"threads": settings.threads, "precision": settings.precision}
+            return compile_project(directory / "project", command, **options)
+
+        for group in assembly.groups.values():
+            warn_if_outlasted(group._tables, settings.duration)
+        try:
+            structure = repr([device.structure(network), settings.threads, settings.precision])
+            cache.fetch(structure, command, build, directory / "main")
+            for folder in ("static_arrays", "results"):
+                (directory / folder).mkdir()
+            for name, values in inputs.items():
+                values.tofile(directory / "static_arrays" / name)
+            loop_s = _execute(directory, settings, report)
+            device.read_results_from(directory / "results")
+            return Run(assembly.read(), loop_s)
+        except OSError as error:
+            raise SimulationError(
+                f"The run's files could not be written or read ({error}). Free some space in "
+                f"{directory.parent}, or set TMPDIR to another folder."
+            ) from error
+        finally:
+            internals.mark_as_used(network.sorted_objects)
+
+
+def _execute(directory: Path, settings: Settings, report: Report) -> float:
+    """Run the program, and return the seconds that its loop took."""
+    loop_s, messages = None, []
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen([directory / "main"], cwd=directory, **pipes) as process:
+        try:
+            for line in process.stdout or ():
+                kind, _, value = line.partition(" ")
+                if kind == "t":
+                    report(float(value) / float(settings.duration), "running")
+                elif kind == "loop":
+                    loop_s = float(value)
+                else:
+                    messages.append(line.strip())
+            process.wait()
+        finally:
+            process.kill()
+    if process.returncode or messages or loop_s is None:
+        status = process.returncode
+        ending = f"was killed by signal {-status}" if status < 0 else f"failed with status {status}"
+        raise SimulationError(
+            f"The simulation program {ending}. Check the free memory and disk space, and run it "
+            f"again. {' '.join(messages[-3:])}"
+        )
+    return loop_s

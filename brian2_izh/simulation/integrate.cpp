@@ -1,0 +1,112 @@
+// The Dormand-Prince 5(4) pair with dense output, for equations with delays.
+// The lines above define VARIABLES, SOURCES, TAPS, derivatives() and sources().
+
+// A ring of the delayed quantities on an even grid, and the taps that read it.
+struct History {
+    double *values;
+    long length, next;
+    double spacing;
+    const long *tap_source;
+    const double *tap_delay;
+};
+
+static void read_taps(const History *history, double t, double *lag)
+{
+    for (int tap = 0; tap < TAPS; tap++) {
+        const double position = (t - history->tap_delay[tap])/history->spacing;
+        const long below = (long)floor(position), mask = history->length - 1;
+        const double x = position - below, *column = history->values + history->tap_source[tap];
+        const double a = column[((below - 1) & mask)*SOURCES], b = column[(below & mask)*SOURCES];
+        const double c = column[((below + 1) & mask)*SOURCES], d = column[((below + 2) & mask)*SOURCES];
+        lag[tap] = ((x + 1)*x*((x - 1)*d - 3*(x - 2)*c) + (x - 1)*(x - 2)*(3*(x + 1)*b - x*a))/6;
+    }
+}
+
+static const double NODES[7] = {0, 1./5, 3./10, 4./5, 8./9, 1, 1};
+static const double STAGES[7][6] = {
+    {0},
+    {1./5},
+    {3./40, 9./40},
+    {44./45, -56./15, 32./9},
+    {19372./6561, -25360./2187, 64448./6561, -212./729},
+    {9017./3168, -355./33, 46732./5247, 49./176, -5103./18656},
+    {35./384, 0, 500./1113, 125./192, -2187./6784, 11./84},
+};
+static const double ERROR[7] = {71./57600, 0, -71./16695, 71./1920, -17253./339200, 22./525, -1./40};
+static const double DENSE[7] = {
+    -12715105075./11282082432, 0, 87487479700./32700410799, -10690763975./1880347072,
+    701980252875./199316789632, -1453857185./822651844, 69997945./29380423,
+};
+
+enum { FINISHED, PAUSED, STALLED };
+
+// Advances y from clock[0] to `end`, and writes it to `out` at each of `times` that it passes.
+// clock[1] is the next step size, and *written counts the times that are done. It pauses now and
+// then, so that Python can notice an interrupt.
+extern "C" int advance(double *y, double *clock, double begin, double end, const double *p,
+                       const double *times, long count, long *written, double *out,
+                       History *history, double longest, double rtol, double atol)
+{
+    double k[7][VARIABLES], trial[VARIABLES], bulge[VARIABLES], lag[TAPS + 1];
+    double t = clock[0], h = clock[1];
+    // A stimulus jumps only at the ends of a span, so its value there is taken from inside.
+    const double first = begin + 1e-9*(end - begin), last = end - 1e-9*(end - begin);
+    auto slope = [&](double at, const double *state, double *result) {
+        read_taps(history, at, lag);
+        derivatives(at < first ? first : at > last ? last : at, state, p, lag, result);
+    };
+    auto between = [&](double x, double step, double *state) {
+        for (int n = 0; n < VARIABLES; n++) {
+            const double rise = trial[n] - y[n], lead = step*k[0][n] - rise;
+            const double bend = rise - step*k[6][n] - lead;
+            state[n] = y[n] + x*(rise + (1 - x)*(lead + x*(bend + (1 - x)*bulge[n])));
+        }
+    };
+
+    int status = FINISHED;
+    slope(t, y, k[0]);
+    for (long work = 0; t < end; work += VARIABLES + TAPS) {
+        if (work > 2000000) { status = PAUSED; break; }
+        if (h > longest) h = longest;
+        const bool is_last = t + h >= end;
+        const double step = is_last ? end - t : h, reached = is_last ? end : t + h;
+        #pragma GCC unroll 6
+        for (int stage = 1; stage < 7; stage++) {
+            for (int n = 0; n < VARIABLES; n++) {
+                double sum = 0;
+                #pragma GCC unroll 6
+                for (int j = 0; j < stage; j++) sum += STAGES[stage][j]*k[j][n];
+                trial[n] = y[n] + step*sum;
+            }
+            slope(t + NODES[stage]*step, trial, k[stage]);
+        }
+        double error = 0;
+        for (int n = 0; n < VARIABLES; n++) {
+            double sum = 0, curve = 0;
+            for (int j = 0; j < 7; j++) { sum += ERROR[j]*k[j][n]; curve += DENSE[j]*k[j][n]; }
+            const double scaled = step*sum/(atol + rtol*fabs(y[n]));
+            error += scaled*scaled/VARIABLES;
+            bulge[n] = step*curve;
+        }
+        // Written so that a NaN counts as too large an error.
+        const double growth = error < 1e6 ? 0.9*pow(error + 1e-8, -0.1) : 0.2;
+        if (!(error <= 1)) {
+            h = step*growth;
+        } else {
+            for (; *written < count && times[*written] <= reached; ++*written)
+                between((times[*written] - t)/step, step, out + *written*VARIABLES);
+            for (; SOURCES && history->next*history->spacing <= reached; history->next++) {
+                double state[VARIABLES];
+                between((history->next*history->spacing - t)/step, step, state);
+                sources(state, p, history->values + (history->next & (history->length - 1))*SOURCES);
+            }
+            for (int n = 0; n < VARIABLES; n++) { y[n] = trial[n]; k[0][n] = k[6][n]; }
+            t = reached;
+            if (!is_last) h = step*growth;
+        }
+        if (h < 1e-10) { status = STALLED; break; }
+    }
+    clock[0] = t;
+    clock[1] = h;
+    return status;
+}

@@ -1,0 +1,87 @@
+"""Runs a mean field, and names its results as those of the network are named."""
+
+import dataclasses
+import time
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from ..model.expressions import evaluate, symbol
+from ..model.lowering import warn_if_outlasted
+from ..model.units import to_working, working_unit
+from ..reduction.mean_field import MeanField
+from ..reduction.system import System
+from .devices import Run
+from .ode import Integrator
+from .results import labelled
+from .settings import Settings
+
+
+def recorded_names(field: MeanField) -> list[str]:
+    """Return the variables that a result holds: those of the populations, and each s."""
+    circuit = field.circuit
+    names = [
+        circuit._variable(variable, name)
+        for name, population in circuit.populations.items()
+        for variable in ["r", *population.cell._variables]
+    ]
+    defined = field._terms.definitions
+    return [name for name in dict.fromkeys([*names, *circuit._activations]) if name in defined]
+
+
+def _counted(field: MeanField) -> list[str]:
+    """Return the variables that are averaged over each interval, rather than sampled.
+
+    A narrow class fires in pulses that are briefer than the interval, and samples would alias them.
+    """
+    outputs = field._system.outputs
+    return [name for name in recorded_names(field) if name in outputs] if field.classes > 1 else []
+
+
+def system_to_run(field: MeanField) -> System:
+    """Return the mean field's System, with an integral for each variable that is averaged."""
+    system = field._system
+    integrals = {f"_total_{name}": system.outputs[name] for name in _counted(field)}
+    if not integrals:
+        return system
+    return dataclasses.replace(
+        system,
+        derivatives=system.derivatives | integrals,
+        initial=system.initial | dict.fromkeys(integrals, 0.0),
+    )
+
+
+def sample_times(settings: Settings) -> np.ndarray:
+    """Return the recorded times in ms, followed by the end of the last interval."""
+    return np.arange(settings.sample_count + 1) * to_working(settings.interval)
+
+
+def recordings(
+    field: MeanField, times: np.ndarray, known: Mapping[str, np.ndarray | float]
+) -> dict[str, xr.Variable]:
+    """Return a result's variables, from the parameters and the state at `sample_times`."""
+    system, counted, found = field._system, _counted(field), {}
+    for name in recorded_names(field):
+        if name in counted:
+            values = np.diff(known[f"_total_{name}"]) / np.diff(times)
+        else:
+            formula = system.outputs.get(name, symbol(name))
+            values = np.broadcast_to(evaluate(formula, {**known, "t": times}), times.shape)[:-1]
+        dimension = system.dimensions[name]
+        found[name] = labelled("t", values * working_unit(dimension), dimension)
+    return found
+
+
+def run_mean_field(field: MeanField, settings: Settings) -> Run:
+    """Integrate a mean field from its starting state."""
+    system, times = system_to_run(field), sample_times(settings)
+    warn_if_outlasted(system.tables.values(), settings.duration)
+    integrator = Integrator(
+        system, compiled=settings.device != "numpy", resolution=to_working(settings.dt) / 2
+    )
+    started = time.perf_counter()
+    states = integrator.advance(times)
+    loop_s = time.perf_counter() - started
+    known = system.parameters | dict(zip(integrator.variables, states.T, strict=True))
+    return Run(recordings(field, times, known), loop_s)

@@ -1,0 +1,94 @@
+"""Compiles a System's equations together with the integrator in ``integrate.cpp``."""
+
+import ctypes
+import tempfile
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import sympy
+from sympy.printing.c import C99CodePrinter
+from sympy.simplify.cse_main import tree_cse
+
+from . import cache, compiler
+
+_HEADER = """#include <math.h>
+static inline double clip(double x, double low, double high)
+{ return x < low ? low : x > high ? high : x; }
+static inline double exprel(double x) { return x == 0 ? 1 : expm1(x)/x; }
+"""
+
+
+class History(ctypes.Structure):
+    """The struct of the same name in ``integrate.cpp``."""
+
+    _fields_ = (
+        ("values", ctypes.c_void_p),
+        ("length", ctypes.c_long),
+        ("next", ctypes.c_long),
+        ("spacing", ctypes.c_double),
+        ("tap_source", ctypes.c_void_p),
+        ("tap_delay", ctypes.c_void_p),
+    )
+
+
+class _Printer(C99CodePrinter):
+    def __init__(self, places: dict[str, str]) -> None:
+        functions = {"int_": "trunc", "clip": "clip", "exprel": "exprel"}
+        super().__init__({"user_functions": functions, "order": "none"})
+        self._places = places
+
+    def _print_Symbol(self, name: sympy.Symbol) -> str:
+        return self._places.get(name.name, name.name)
+
+    def _print_Function(self, call: sympy.Function) -> str:
+        if call.func.__name__ == "int_":
+            return f"trunc((double)({self._print(call.args[0])}))"
+        return super()._print_Function(call)
+
+
+def _body(expressions: Sequence[sympy.Expr], places: dict[str, str]) -> str:
+    names = sympy.numbered_symbols("_shared", real=True)
+    shared, reduced = tree_cse(list(expressions), names, order="none")
+    printer = _Printer(places)
+    lines = [f"const double {name} = {printer._print(value)};" for name, value in shared]
+    return "\n".join(lines + [f"out[{k}] = {printer._print(e)};" for k, e in enumerate(reduced)])
+
+
+@lru_cache(maxsize=32)
+def compiled_advance(
+    command: tuple[str, ...],
+    variables: tuple[str, ...],
+    parameters: tuple[str, ...],
+    taps: tuple[str, ...],
+    derivatives: tuple[sympy.Expr, ...],
+    sources: tuple[sympy.Expr, ...],
+) -> Any:
+    """Return the function ``advance`` of ``integrate.cpp`` for these equations."""
+    arrays = {"y": variables, "p": parameters, "lag": taps}
+    places = {n: f"{array}[{k}]" for array, names in arrays.items() for k, n in enumerate(names)}
+    source = f"""{_HEADER}
+enum {{ VARIABLES = {len(variables)}, SOURCES = {len(sources)}, TAPS = {len(taps)} }};
+static void derivatives(double t, const double *y, const double *p, const double *lag, double *out)
+{{\n{_body(derivatives, places)}\n}}
+static void sources(const double *y, const double *p, double *out)
+{{\n{_body(sources, places)}\n}}
+{Path(__file__).with_name("integrate.cpp").read_text()}"""
+    # Optimising thousands of terms takes longer than it saves.
+    level = "-O2" if len(source) < 100_000 else "-O0"
+    with tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
+        directory = Path(scratch)
+
+        def build() -> Path:
+            (directory / "equations.cpp").write_text(source)
+            flags = [level, "-fno-math-errno", "-freciprocal-math", "-std=c++17", "-shared", "-fPIC"]
+            compiler.run_together([[*command, *flags, "equations.cpp", "-o", "built"]], directory)
+            return directory / "built"
+
+        cache.fetch(source, command, build, directory / "equations.so")
+        advance = ctypes.CDLL(str(directory / "equations.so")).advance
+    address, real = ctypes.c_void_p, ctypes.c_double
+    advance.argtypes = [*[address] * 2, *[real] * 2, *[address] * 2, ctypes.c_long]
+    advance.argtypes += [*[address] * 3, *[real] * 3]
+    return advance

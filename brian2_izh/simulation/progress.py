@@ -1,0 +1,23 @@
+"""The progress bar, which goes to standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm.auto import tqdm
+
+Report = Callable[[float, str], None]
+
+
+@contextmanager
+def progress_bar(name: str, *, shown: bool) -> Iterator[Report]:
+    """Yield a function that takes the share that is done and the name of the current stage."""
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=1.0, desc=name, disable=not shown, bar_format=layout, leave=False) as bar:
+
+        def report(share: float, stage: str) -> None:
+            if shown:
+                is_new = bar.desc != f"{name}, {stage}"
+                bar.set_description_str(f"{name}, {stage}", refresh=is_new)
+                bar.update(min(share, 1.0) - bar.n)
+
+        yield report

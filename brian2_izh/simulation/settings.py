@@ -1,0 +1,168 @@
+"""The options of a run, checked and with their defaults filled in."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import psutil
+import scipy.sparse
+from brian2 import Quantity
+
+from ..errors import InputError, unknown_name
+from ..model.circuit import Circuit
+from ..model.fields import check_count, check_number, show
+from ..model.units import TIME
+from ..spiking.methods import choose_method
+from ..spiking.monitor import ESTIMATORS, check_interval
+from .time_step import default_step, natural_step
+
+DEVICES = ("auto", "numpy", "cython", "cpp", "cuda")
+PRECISIONS = ("float64", "float32")
+_LARGEST_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything besides the circuit that decides a run's numbers. `simulate` describes each."""
+
+    duration: Quantity
+    dt: Quantity
+    interval: Quantity
+    method: str | None
+    peak: Any
+    device: str
+    threads: int
+    precision: str
+    seed: int
+    sample: dict[str, list[int]]
+    estimator: str
+
+    @property
+    def sample_count(self) -> int:
+        """The number of recorded times."""
+        return math.ceil(float(self.duration / self.interval) - 1e-6)
+
+
+OPTIONS = [field.name for field in fields(Settings) if field.name != "duration"]
+
+
+def _choice(label: str, value: Any, known: tuple[str, ...]) -> str:
+    if str(value).lower() not in known:
+        raise unknown_name(label, value, known)
+    return str(value).lower()
+
+
+def settle(
+    circuit: Circuit,
+    duration: Quantity | None = None,
+    *,
+    dt: Quantity | None = None,
+    interval: Quantity | None = None,
+    method: str | None = None,
+    peak: Any = None,
+    device: str = "auto",
+    threads: int = 1,
+    precision: str = "float64",
+    seed: int | None = None,
+    sample: Any = 300,
+    estimator: str = "auto",
+) -> Settings:
+    """Check the options of a run, and fill in their defaults."""
+    duration = circuit.duration if duration is None else duration
+    if duration is None:
+        raise InputError(f"{circuit.name} has no default duration. Give one, such as 500*ms.")
+    duration = check_number("duration", duration, TIME, "positive")
+    if method is None or method == circuit.method:
+        method, dt = circuit.method, circuit.dt if dt is None else dt
+    for population in circuit._populations.values():
+        choose_method(population.cell, method)
+    if peak is not None:
+        check_number("peak", peak, sign="positive")
+    if interval is not None:
+        interval = check_number("interval", interval, TIME, "positive")
+    if dt is None:
+        dt = default_step(circuit, method, peak)
+        if interval is not None:
+            dt = interval / math.ceil(float(interval / dt) - 1e-6)
+    dt = check_number("dt", dt, TIME, "positive")
+    if dt > duration:
+        raise InputError(f"dt={show(dt)} exceeds duration={show(duration)}. Run for longer.")
+    if interval is None:
+        interval = dt * max(round(float(natural_step(circuit) / dt)), 1)
+    check_interval("interval", interval, dt)
+    seed = secrets.randbits(31) if seed is None else check_count("seed", seed, 0)
+    if seed > _LARGEST_SEED:
+        raise InputError(f"seed={seed} is too large. Give one up to {_LARGEST_SEED}.")
+    threads = check_count("threads", threads)
+    if threads > 1024:
+        raise InputError(f"threads={threads} is too many. Give at most the number of cores.")
+    return Settings(
+        duration=duration,
+        dt=dt,
+        interval=interval,
+        method=method,
+        peak=peak,
+        device=_choice("device", device, DEVICES),
+        threads=threads,
+        precision=_choice("precision", getattr(precision, "__name__", precision), PRECISIONS),
+        seed=seed,
+        sample=_sampled_cells(circuit, sample),
+        estimator=_choice("estimator", estimator, ESTIMATORS),
+    )
+
+
+def _sampled_cells(circuit: Circuit, sample: Any) -> dict[str, list[int]]:
+    populations = circuit._populations
+    if not isinstance(sample, Mapping):
+        sample = dict.fromkeys(populations, sample)
+    chosen = {}
+    for name, cells in sample.items():
+        if name not in populations:
+            raise unknown_name("population in sample", name, populations)
+        size = populations[name].size
+        if not isinstance(cells, list | tuple | range) and not np.ndim(cells):
+            count = min(check_count("sample", cells, 0), size)
+            cells = (np.arange(count) + 0.5) * size // max(count, 1)
+        chosen[name] = sorted({check_count("A cell in sample", cell, 0) for cell in cells})
+        if chosen[name] and chosen[name][-1] >= size:
+            raise InputError(
+                f"sample names cell {chosen[name][-1]} of {name!r}. Give indices below {size}."
+            )
+    return chosen
+
+
+def check_memory(circuit: Circuit, settings: Settings, *, network: bool = True) -> None:
+    """Refuse a job that cannot fit in memory, before any of it is allocated."""
+    # Bytes for a value that both Python and the compiled program hold, with their copies.
+    per_value, per_synapse, per_sample = 32, 40, 100
+    parts = {"samples": per_sample * settings.sample_count * len(circuit._state_dimensions)}
+    if network:
+        sizes = {name: population.size for name, population in circuit._populations.items()}
+        parts["cells"] = sum(
+            per_value * population.size * (len(population.cell._variables) + 3)
+            for population in circuit._populations.values()
+        )
+        parts["synapses"] = per_synapse * sum(
+            p.weights.nnz
+            if scipy.sparse.issparse(p.weights)
+            else sizes[p.source] * sizes[p.target] * (1 if p.p is None else p.p)
+            for p in circuit._projections
+            if p._is_sparse
+        )
+    needed, available = sum(parts.values()), psutil.virtual_memory().available
+    if needed > available:
+        largest = max(parts, key=parts.__getitem__)
+        remedy = {
+            "samples": "Shorten the duration, or raise the interval.",
+            "cells": "Lower the size.",
+            "synapses": "Lower the size or p, or use all-to-all coupling.",
+        }[largest]
+        raise InputError(
+            f"This run needs about {needed / 1e9:,.1f} GB of memory, mostly for its {largest}, and "
+            f"{available / 1e9:,.1f} GB are free. {remedy}"
+        )

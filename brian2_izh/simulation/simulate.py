@@ -1,0 +1,181 @@
+"""Runs a network or a mean field, and returns a Dataset that says how to repeat the run."""
+
+import dataclasses
+import time
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+from brian2 import Quantity
+
+from ..errors import InputError, SimulationError
+from ..model.circuit import Circuit
+from ..model.fields import check_type
+from ..model.serialization import from_json, to_json
+from ..reduction.mean_field import MeanField, mean_field
+from .devices import Run, run_network, with_device
+from .mean_field_run import run_mean_field, sample_times
+from .progress import progress_bar
+from .results import check_result, circuit_of, stamped
+from .settings import Settings, check_memory, settle
+
+
+def simulate(
+    model: Circuit | MeanField,
+    duration: Quantity | None = None,
+    *,
+    dt: Quantity | None = None,
+    interval: Quantity | None = None,
+    method: str | None = None,
+    peak: float | Quantity | None = None,
+    device: str = "auto",
+    threads: int = 1,
+    precision: str = "float64",
+    seed: int | None = None,
+    sample: int | Sequence[int] | Mapping[str, Any] = 300,
+    estimator: str = "auto",
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run a circuit's spiking network, or a mean field.
+
+    Brian2's device, clock, preferences and random state are left as they were.
+
+    Parameters
+    ----------
+    model : Circuit or MeanField
+        A circuit runs as its network. Pass ``mean_field(circuit)`` for the other level, which is
+        integrated with adaptive steps.
+    duration : Quantity, optional
+        By default the circuit's own.
+    dt : Quantity, optional
+        The network's time step. The default follows from the circuit's time scales.
+    interval : Quantity, optional
+        The time between samples: a multiple of `dt`.
+    method, peak
+        As for `CellGroup`.
+    device : {"auto", "numpy", "cython", "cpp", "cuda"}
+        ``"auto"`` is C++ standalone if there is a compiler, and otherwise NumPy, with a warning.
+    threads : int
+        The number of OpenMP threads on C++ standalone.
+    precision : {"float64", "float32"}
+        The type of the cells' variables.
+    seed : int, optional
+        By default a new one is drawn. Either way the result records it.
+    sample : int, sequence of int, or mapping
+        The cells whose spikes are kept: a number of evenly spaced cells in each population, their
+        indices, or either of those by population.
+    estimator : str
+        How the voltage is averaged. See `PopulationMonitor`.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    xarray.Dataset
+        The rate ``r`` in Hz, the mean of each cell variable and each activation ``s`` against ``t``
+        in ms, and the sampled spikes as ``spike_t`` and ``spike_i``. With several populations, each
+        name ends in its population's, as in ``r_e``.
+
+    Raises
+    ------
+    InputError
+        Before anything is compiled, if an option is wrong or the run cannot fit in memory.
+    SimulationError
+        If the run blows up, or cannot be built.
+    """
+    check_type("model", model, Circuit | MeanField, "a Circuit, such as catalog.chen_campbell()")
+    check_type("progress", progress, bool, "True or False")
+    settings = settle(
+        model if isinstance(model, Circuit) else model.circuit,
+        duration,
+        dt=dt,
+        interval=interval,
+        method=method,
+        peak=peak,
+        device=device,
+        threads=threads,
+        precision=precision,
+        seed=seed,
+        sample=sample,
+        estimator=estimator,
+    )
+    return run(model, settings, progress=progress)
+
+
+def run(model: Circuit | MeanField, settings: Settings, *, progress: bool = False) -> xr.Dataset:
+    """Run a model whose settings have been checked."""
+    started = time.perf_counter()
+    circuit = model if isinstance(model, Circuit) else model.circuit
+    check_memory(circuit, settings, network=isinstance(model, Circuit))
+    settings = with_device(settings)
+    if isinstance(model, MeanField):
+        outcome = run_mean_field(model, settings)
+    else:
+        with progress_bar(circuit.name, shown=progress) as report:
+            outcome = run_network(circuit, settings, report)
+    result = as_dataset(model, settings, outcome)
+    result.attrs["build_s"] = time.perf_counter() - started - outcome.loop_s
+    return result
+
+
+def as_dataset(model: Circuit | MeanField, settings: Settings, outcome: Run) -> xr.Dataset:
+    """Return a run's recordings with the description of the run."""
+    times = sample_times(settings)[:-1]
+    for name, variable in outcome.variables.items():
+        if variable.dims == ("t",) and len(variable) < len(times):
+            raise SimulationError(
+                f"{name} has {len(variable)} of {len(times)} samples, so the run or its files were "
+                "cut short. Check the free disk space, and run it again."
+            )
+    circuit = model if isinstance(model, Circuit) else model.circuit
+    attributes = {
+        "name": circuit.name,
+        "circuit": to_json(circuit),
+        "settings": to_json(vars(settings)),
+        "loop_s": outcome.loop_s,
+        **{package: version(package) for package in ("brian2", "numpy")},
+    }
+    if isinstance(model, MeanField):
+        attributes |= {"reduction": model.reduction, "classes": model.classes}
+    # Rounding can make Brian2 take one sample at the very end of a run.
+    variables = {n: v[: len(times)] if v.dims == ("t",) else v for n, v in outcome.variables.items()}
+    kind = "network" if isinstance(model, Circuit) else "mean_field"
+    return xr.Dataset(variables, {"t": ("t", times, {"units": "ms"})}, stamped(kind, attributes))
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    """Return the options that gave a result."""
+    stored = from_json(result.attrs.get("settings", ""))
+    known = {field.name for field in dataclasses.fields(Settings)}
+    if not isinstance(stored, dict) or not stored.keys() <= known:
+        raise InputError("The result's settings are damaged. Run it afresh.")
+    return stored
+
+
+def rerun(result: xr.Dataset, **changes: Any) -> xr.Dataset:
+    """Run a result again from its own attributes.
+
+    On the same device and machine, with the same number of threads, the numbers are the same.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        From `simulate`, or from `load`.
+    **changes
+        Options of `simulate` that replace the stored ones.
+
+    Returns
+    -------
+    xarray.Dataset
+    """
+    check_result(result, "network", "mean_field")
+    model: Circuit | MeanField = circuit_of(result)
+    if result.attrs["kind"] == "mean_field":
+        reduction = result.attrs["reduction"]
+        model = mean_field(
+            circuit_of(result),
+            reduction="auto" if " and " in reduction else reduction,
+            classes=int(result.attrs["classes"]),
+        )
+    return simulate(model, **settings_of(result) | changes)

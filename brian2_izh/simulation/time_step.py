@@ -1,0 +1,140 @@
+"""The default time step, which follows from a circuit's own time scales."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy
+from brian2 import Quantity, ms
+
+from ..model.cell import Cell
+from ..model.circuit import Circuit
+from ..model.distributions import Distribution
+from ..model.equations import inline
+from ..model.expressions import evaluate, names_in, parse, substitute, symbol
+from ..model.fields import Field, Varying, terms_of
+from ..model.projection import Projection
+from ..model.stimuli import Sampled, Stimulus
+from ..model.units import UNITS
+from ..spiking.cell_group import PUBLISHED_PEAK
+from ..spiking.methods import choose_method
+
+# Radians of a typical cell's cycle per step, steps per time constant, and the largest steps in s.
+_PHASE_PER_STEP = 0.25
+_STEPS_PER_DECAY = 10
+_LONGEST_WITHOUT_RESET = 0.2e-3
+_LONGEST_WITH_RESET = 0.1e-3
+
+
+def natural_step(circuit: Circuit) -> Quantity:
+    """Return the step that the circuit needs with each cell's best method."""
+    return _round_down(min(_limit(circuit, name) for name in circuit.populations))
+
+
+def default_step(circuit: Circuit, method: str | None, peak: Any) -> Quantity:
+    """Return the step for a given method."""
+    step = float(natural_step(circuit))
+    limit = step
+    for population in circuit._populations.values():
+        cell = population.cell
+        if choose_method(cell, method) == choose_method(cell, None):
+            continue
+        limit = min(limit, step / 10)
+        if cell.threshold is None:
+            # An explicit step must resolve the last rise to the peak.
+            A = np.max(_evaluate(cell._quadratic().A, _typical_values(cell)))
+            limit = min(limit, 0.2 / (A * float(PUBLISHED_PEAK if peak is None else peak)))
+    return _round_down(limit)
+
+
+def _round_down(seconds: float) -> Quantity:
+    decade = math.floor(math.log10(seconds * 1000) + 1e-9)
+    digit = max(d for d in (1, 2, 5) if d * 10.0**decade <= seconds * 1000 * (1 + 1e-8))
+    return float(f"{digit}e{decade}") * ms
+
+
+def _limit(circuit: Circuit, name: str) -> float:
+    population = circuit._populations[name]
+    cell, values = population.cell, _typical_values(population.cell)
+    incoming = [p for p in circuit._projections if p.target == name]
+    limits = [_LONGEST_WITHOUT_RESET if cell._is_unbounded else _LONGEST_WITH_RESET]
+    fields = [*cell.parameters.values(), *(f for p in incoming for f in (p.g, p.reversal))]
+    stimuli = (term for field in fields for term in terms_of(field) if isinstance(term, Stimulus))
+    times = [stimulus._briefest for stimulus in stimuli]
+    times += [float(tau) for p in incoming for tau in (p.tau, p.tau_rise) if tau is not None]
+    times += [
+        float(tau)
+        for p in incoming
+        if p.plasticity is not None
+        for tau in (p.plasticity.tau_d, p.plasticity.tau_f)
+        if tau is not None
+    ]
+    limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
+    for variable, slope in cell._derivatives.items():
+        if variable != cell.voltage or not cell._is_quadratic:
+            decay = _largest(slope.diff(symbol(variable)), values)
+            limits.append(1 / (_STEPS_PER_DECAY * decay) if decay else np.inf)
+    if cell._is_quadratic:
+        A, B, C = cell._quadratic()
+        speed = math.sqrt(_largest(A * C - B**2 / 4, values))
+        speed += sum(_self_excitation(circuit, p, cell, values) for p in incoming)
+        if population.g_gap is not None:
+            speed += float(population.g_gap) * _largest(cell._input_gain, values)
+        limits.append(_PHASE_PER_STEP / speed if speed else np.inf)
+    return min(limits)
+
+
+def _self_excitation(
+    circuit: Circuit, projection: Projection, cell: Cell, values: dict[str, Any]
+) -> float:
+    """Return the angular speed at which a synapse could keep cells firing by their own spikes."""
+    A, B, _ = cell._quadratic()
+    kick = np.abs(_range(projection.g)).max() * abs(float(projection.jump))
+    kick *= abs(projection._mean_connection)
+    if isinstance(projection.weights, float):
+        kick *= abs(projection.weights)
+    if not projection.normalize:
+        kick *= circuit._populations[projection.source].size
+    if not projection._is_instantaneous:
+        kick *= float(projection.tau) * _largest(cell._input_gain, values)
+    if projection.reversal is not None:
+        vertex = np.mean(_evaluate(-B / (2 * A), values))
+        kick *= np.abs(_range(projection.reversal) - vertex).max()
+    return kick * _largest(A, values) / math.pi
+
+
+def _range(field: Field) -> np.ndarray:
+    """Return a low and a high value that a field commonly takes, in SI units."""
+    total = np.zeros(2)
+    for term in terms_of(field):
+        if isinstance(term, Distribution):
+            total += np.percentile(term._sample(200, np.random.default_rng(0)), [25, 75])
+        elif isinstance(term, Sampled):
+            total += [np.asarray(term.values).min(), np.asarray(term.values).max()]
+        elif isinstance(term, Varying):
+            total += np.array([-1, 1]) * abs(float(getattr(term, next(iter(term._scalars)))))
+        else:
+            total += np.percentile(np.asarray(term), [25, 75])
+    return total
+
+
+def _typical_values(cell: Cell) -> dict[str, Any]:
+    values = {name: _range(field) for name, field in cell.parameters.items()}
+    for name, start in cell.initial.items():
+        if isinstance(start, str):
+            values[name] = _evaluate(substitute(parse(start), inline(cell._lines)[1]), values)
+        else:
+            values[name] = _range(start)
+    return values
+
+
+def _evaluate(expression: sympy.Expr, values: dict[str, Any]) -> Any:
+    """Evaluate an expression, with zero for whatever has no typical value."""
+    rest = {name: float(UNITS.get(name, 0)) for name in names_in(expression) - values.keys()}
+    return evaluate(expression, values | rest)
+
+
+def _largest(expression: sympy.Expr, values: dict[str, Any]) -> float:
+    if expression.has(sympy.Derivative) or "_placeholder_arg" in names_in(expression):
+        return 0.0
+    return float(np.nan_to_num(np.abs(_evaluate(expression, values)), posinf=0).max())

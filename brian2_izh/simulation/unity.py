@@ -1,0 +1,58 @@
+"""Compiles a Brian2 project as two translation units.
+
+Brian2 writes one file for each code object, and nearly all of the compile time goes into reading
+the same standard headers again for each of them.
+"""
+
+import re
+from pathlib import Path
+
+from . import compiler
+
+_COMMON = ["-w", "-std=c++17", "-I."]
+# Brian2's own choices: they allow sums to be reordered, and keep NaN meaningful.
+_FAST = ["-O3", "-ffast-math", "-fno-finite-math-only"]
+
+
+def _merged(paths: list[Path], *, isolate: bool) -> str:
+    includes: dict[str, None] = {}
+    bodies = []
+    for number, path in enumerate(paths):
+        text = path.read_text(encoding="utf-8")
+        if isolate:
+            # Each file defines its own helpers under the same names.
+            pattern = re.compile(r"^\s*#\s*include\s*\S+", re.MULTILINE)
+            includes |= dict.fromkeys(line.strip() for line in pattern.findall(text))
+            entries = re.findall(r"^void (_\w*run_\w+)\(\)", text, re.MULTILINE)
+            calls = "".join(f"void {name}() {{ unit{number}::{name}(); }}\n" for name in entries)
+            text = f"namespace unit{number} {{\n{pattern.sub('', text)}\n}}\n{calls}"
+        bodies.append(text)
+    return "\n".join([*includes, *bodies])
+
+
+def compile_project(
+    directory: Path,
+    command: tuple[str, ...],
+    *,
+    threads: int = 1,
+    precision: str = "float64",
+    extra_flags: tuple[str, ...] = (),
+) -> Path:
+    """Compile a generated project, and return its program."""
+    loop, frame = sorted(directory.glob("code_objects/*.cpp")), sorted(directory.glob("*.cpp"))
+    (directory / "unity").mkdir(exist_ok=True)
+    for name, paths in (("loop", loop), ("frame", frame)):
+        source = _merged(paths, isolate=name == "loop")
+        (directory / "unity" / f"{name}.cpp").write_text(source, encoding="utf-8")
+    base = [*command, *_COMMON, *(["-fopenmp"] if threads > 1 else [])]
+    tuned = [*_FAST, *compiler.native_flags(command), *extra_flags]
+    if precision == "float32":
+        # Brian2 writes every literal as a double, which would widen each operation.
+        tuned.append("-fsingle-precision-constant")
+    compiler.run_together(
+        [[*base, *tuned, "-c", "unity/loop.cpp"], [*base, "-O0", "-c", "unity/frame.cpp"]], directory
+    )
+    # The tuned object comes first, so that its copies of shared inline functions are the ones kept.
+    (directory / "compiler0.log").replace(directory / "loop.log")
+    compiler.run_together([[*base, "loop.o", "frame.o", "-o", "main"]], directory)
+    return directory / "main"
