@@ -125,7 +125,10 @@ def synchrony(
         raise unknown_name("population", population, circuit.populations)
     samples = check_interval("width", check_number("width", width, TIME, "positive"), interval * ms)
     spikes = sum(
-        late[circuit._variable("r", name)].values * interval / 1000 * circuit._populations[name].size
+        late[circuit._variable("r", name)].values
+        * interval
+        / 1000
+        * circuit._populations[name].size
         for name in (circuit.populations if population is None else [population])
     )
     counts = np.asarray(spikes)[: late.sizes["t"] // samples * samples].reshape(-1, samples).sum(1)

@@ -47,7 +47,7 @@ def chen_campbell(**parameters: Any) -> Circuit:
         name="chen-campbell",
         description=f"Adapting Izhikevich cells that burst together. {_SOURCE}.",
         duration=800 * ms,
-        discard=200 * ms,
+        discard=300 * ms,
     ).with_parameters(**parameters)
 
 
@@ -76,7 +76,7 @@ def two_population(**parameters: Any) -> Circuit:
         name="two-population",
         description=f"Strongly and weakly adapting Izhikevich cells. {_SOURCE}.",
         duration=1200 * ms,
-        discard=300 * ms,
+        discard=400 * ms,
     ).with_parameters(**parameters)
 
 
@@ -94,6 +94,6 @@ def memristive(**parameters: Any) -> Circuit:
         _SHARED | _STRONG | {"eta": 0.15} | flux,
         name="memristive",
         description="Izhikevich cells with a magnetic flux. After Jomy 2023, with our own values.",
-        duration=800 * ms,
-        discard=200 * ms,
+        duration=1200 * ms,
+        discard=400 * ms,
     ).with_parameters(**parameters)

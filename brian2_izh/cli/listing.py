@@ -23,7 +23,9 @@ def _list(arguments: argparse.Namespace) -> None:
 
     if arguments.name is None:
         described = {name: catalog.get(name).description for name in catalog.NAMES}
-        print(json.dumps({"circuits": described}) if arguments.json else as_text([*described.items()]))
+        print(
+            json.dumps({"circuits": described}) if arguments.json else as_text([*described.items()])
+        )
         return
     circuit = catalog.get(arguments.name)
     sizes = {name: population.size for name, population in circuit._populations.items()}
@@ -37,7 +39,9 @@ def _list(arguments: argparse.Namespace) -> None:
         print(json.dumps(about | {"populations": sizes, "parameters": parameters}))
         return
     rows = [["parameter", "value", "unit"]]
-    rows += [[n, f"{p['value']:g}", "" if p["unit"] == "1" else p["unit"]] for n, p in parameters.items()]
+    rows += [
+        [n, f"{p['value']:g}", "" if p["unit"] == "1" else p["unit"]] for n, p in parameters.items()
+    ]
     populations = ", ".join(f"{name} ({size})" for name, size in sizes.items())
     print(f"{circuit.name}: {circuit.description}")
     print(f"Populations: {populations}. Duration: {duration:g} ms.\n\n{as_text(rows, left=3)}")

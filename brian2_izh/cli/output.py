@@ -20,7 +20,9 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None:
         suffix = Path(arguments.plot).suffix.lower()
         if suffix not in _FIGURE_FORMATS:
-            raise unknown_name(f"figure format in --plot {arguments.plot!r}:", suffix, _FIGURE_FORMATS)
+            raise unknown_name(
+                f"figure format in --plot {arguments.plot!r}:", suffix, _FIGURE_FORMATS
+            )
 
 
 def save_figure(draw: Callable[[], Any], path: str | Path) -> None:

@@ -80,7 +80,17 @@ def read_circuit(arguments: argparse.Namespace) -> Circuit:
 def read_run_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the options that were given, as `simulate` and `compare` take them."""
     options: dict[str, Any] = {}
-    for name in ("duration", "discard", "dt", "interval", "seed", "threads", "method", "device", "precision"):
+    for name in (
+        "duration",
+        "discard",
+        "dt",
+        "interval",
+        "seed",
+        "threads",
+        "method",
+        "device",
+        "precision",
+    ):
         if (text := getattr(arguments, name, None)) is None:
             continue
         if name in ("seed", "threads"):

@@ -130,7 +130,11 @@ class Circuit:
                     raise unknown_name("population in a projection", end, self.populations)
         for name in ("name", "description", "method"):
             check_type(name, getattr(self, name), str | None, "a string")
-        for name, sign in (("duration", "positive"), ("discard", "non-negative"), ("dt", "positive")):
+        for name, sign in (
+            ("duration", "positive"),
+            ("discard", "non-negative"),
+            ("dt", "positive"),
+        ):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), TIME, sign)
         parameters = check_type("parameters", self.parameters or {}, Mapping, "a dict of values")
@@ -149,7 +153,9 @@ class Circuit:
             if name not in self._state_dimensions:
                 raise unknown_name("mean-field variable", name, self._state_dimensions)
             is_rate = name in {self._variable("r", population) for population in self.populations}
-            check_number(name, value, self._state_dimensions[name], "non-negative" if is_rate else None)
+            check_number(
+                name, value, self._state_dimensions[name], "non-negative" if is_rate else None
+            )
 
     def with_parameters(self, **values: Field) -> Circuit:
         """Return a copy with other values for some of its named parameters.
@@ -252,7 +258,9 @@ class Circuit:
             source, target = projection.source, projection.target
             with within(f"Projection {source} → {target}"):
                 if target not in units:
-                    raise InputError(f"The target's cell has no input. Add {INPUT} to its equation.")
+                    raise InputError(
+                        f"The target's cell has no input. Add {INPUT} to its equation."
+                    )
                 resolved.append(projection._resolved(self.parameters))
                 sizes = (self._populations[source].size, self._populations[target].size)
                 resolved[-1]._check_ends(sizes, *units[target])

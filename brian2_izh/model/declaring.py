@@ -22,5 +22,3 @@ def starting(default: Mapping[str, Field], initial: Initial) -> dict[str, Field]
 def plain(*names: str) -> str:
     """Return the lines that declare parameters without a unit."""
     return "".join(f"\n{name} : 1" for name in names)
-
-

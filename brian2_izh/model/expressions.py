@@ -176,7 +176,9 @@ def quantity_of(text: str, parameters: Mapping[str, Any]) -> Any:
     dimension = dimension_of(text, {name: get_dimensions(v) for name, v in parameters.items()})
     if "_placeholder_arg" in names_in(expression):
         raise InputError(f"{text!r} is random. Use a distribution, such as Normal, instead.")
-    values = {n: float(parameters[n] if n in parameters else UNITS[n]) for n in names_in(expression)}
+    values = {
+        n: float(parameters[n] if n in parameters else UNITS[n]) for n in names_in(expression)
+    }
     try:
         return with_dimension(float(evaluate(expression, values)), dimension)
     except (OverflowError, TypeError):

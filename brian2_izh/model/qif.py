@@ -82,5 +82,3 @@ def _without_phase(derivatives: tuple[tuple[str, sympy.Expr], ...]) -> dict[str,
     change = {sympy.cos(theta): (1 - v**2) / (1 + v**2), sympy.tan(theta / 2): v}
     changed = {name: derivative.xreplace(change) for name, derivative in derivatives}
     return {"v": sympy.factor(changed.pop("theta") * (1 + v**2) / 2), **changed}
-
-

@@ -40,7 +40,9 @@ def add_lumped(terms: Terms, population: str) -> None:
     low, high = reset - vertex, cell.peak - vertex
     # The time to the peak is span/A times atan(sqrt(z))/sqrt(z), which is an artanh for z < 0.
     least = low * (high - low)
-    span = named("span", (high - low) / clip(drive + low * high, least, sympy.oo * least), dimension**-1)
+    span = named(
+        "span", (high - low) / clip(drive + low * high, least, sympy.oo * least), dimension**-1
+    )
     z = named("z", drive * span**2)
     root = named("root", sympy.sqrt(clip(sympy.Abs(z), 1e-16, sympy.oo)))
     below_one = clip(root, 0, 1 - 1e-15)

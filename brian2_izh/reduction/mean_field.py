@@ -123,7 +123,9 @@ class MeanField:
             dimensions=dict(terms.dimensions),
             rates=frozenset(terms.rates),
             outputs=outputs,
-            delays={n: Delayed(d.variable, units_to_working(d.delay)) for n, d in terms.delays.items()},
+            delays={
+                n: Delayed(d.variable, units_to_working(d.delay)) for n, d in terms.delays.items()
+            },
             tables=dict(terms.tables),
             edges=tuple((units_to_working(a), units_to_working(b)) for a, b in terms.edges),
         )
@@ -163,7 +165,9 @@ def derive(
         raise unknown_name("reduction", reduction, ["auto", *_REDUCTIONS])
     classes = check_count("classes", classes)
     if 1 < classes < 8:
-        raise InputError(f"classes={classes} is too few to follow a Lorentzian. Give 1, or 8 or more.")
+        raise InputError(
+            f"classes={classes} is too few to follow a Lorentzian. Give 1, or 8 or more."
+        )
     terms, used = Terms(circuit), set()
     for name, population in circuit.populations.items():
         rate = terms.declare(circuit._variable("r", name), RATE)

@@ -19,7 +19,9 @@ from .terms import Terms, literal
 def add_activations(terms: Terms) -> None:
     """Add the equations of each activation s, driven by the rate of its source."""
     circuit = terms.circuit
-    for name, projection in dict(zip(circuit._activations, circuit.projections, strict=True)).items():
+    for name, projection in dict(
+        zip(circuit._activations, circuit.projections, strict=True)
+    ).items():
         rate = symbol(circuit._variable("r", projection.source))
         if projection.plasticity is not None:
             rate = _released(terms, name, projection.plasticity, rate)
@@ -42,7 +44,9 @@ def add_activations(terms: Terms) -> None:
 def declare_activations(terms: Terms) -> None:
     """Claim the name of each activation. That of an instantaneous synapse is a rate."""
     circuit = terms.circuit
-    for name, projection in dict(zip(circuit._activations, circuit.projections, strict=True)).items():
+    for name, projection in dict(
+        zip(circuit._activations, circuit.projections, strict=True)
+    ).items():
         terms.declare(name, RATE if projection._is_instantaneous else DIMENSIONLESS)
 
 
@@ -111,5 +115,7 @@ def _arriving(terms: Terms, projection: Projection, name: str) -> sympy.Expr:
         terms.approximations["every cell gets the mean input of its random connections"] = None
     if hasattr(weights, "shape"):
         weights = float(weights.mean())
-    weight = sympy.Float(weights) if isinstance(weights, float) else _factor(terms, "weight", weights)
+    weight = (
+        sympy.Float(weights) if isinstance(weights, float) else _factor(terms, "weight", weights)
+    )
     return weight * _factor(terms, "p", projection.p) * activation

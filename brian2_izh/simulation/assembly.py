@@ -62,7 +62,9 @@ class Assembly:
             name=label,
         )
         group._health.label = f"population {name!r}"
-        names = {variable: circuit._variable(variable, name) for variable in ["r", *cell._variables]}
+        names = {
+            variable: circuit._variable(variable, name) for variable in ["r", *cell._variables]
+        }
         group._start_from({n: circuit.initial[k] for n, k in names.items() if k in circuit.initial})
         self._monitors[name] = monitor = PopulationMonitor(
             group,
@@ -101,13 +103,17 @@ class Assembly:
                 if name in built:
                     built[name]._connect(target, projection, seed)
                     continue
-                options = {f.name: getattr(projection, f.name) for f in dataclasses.fields(projection)}
+                options = {
+                    f.name: getattr(projection, f.name) for f in dataclasses.fields(projection)
+                }
                 options |= {"source": source, "target": target, "name": f"synapses{len(built)}"}
                 built[name] = ExponentialSynapses(**options, seed=seed)
         clock = next(iter(self._monitors.values())).clock
         for name, synapses in built.items():
             keys = {"s": name, "s_rise": f"{name}_rise", "x": f"{name}_x", "u": f"{name}_u"}
-            state = {own: circuit.initial[key] for own, key in keys.items() if key in circuit.initial}
+            state = {
+                own: circuit.initial[key] for own, key in keys.items() if key in circuit.initial
+            }
             synapses._start_from(state)
             label = f"{synapses.name}_record"
             self._activations[name] = StateMonitor(synapses, "s", 0, clock=clock, name=label)

@@ -53,7 +53,9 @@ class Integrator:
         self._clock = np.array([0.0, 1e-3])
         self._tolerance = tolerance
         self._edges = [[float(evaluate(part, values)) for part in edge] for edge in system.edges]
-        self._tables = {n: (to_working(s.values), to_working(s.dt)) for n, s in system.tables.items()}
+        self._tables = {
+            n: (to_working(s.values), to_working(s.dt)) for n, s in system.tables.items()
+        }
 
         def present(name: str) -> object:
             return system.outputs.get(name, symbol(name))
@@ -76,9 +78,13 @@ class Integrator:
         command = compiler.find_compiler() if compiled else None
         self.is_compiled = command is not None
         if command is not None:
-            self._advance = compiled_advance(command, self.variables, self._names, taps, slopes, sources)
+            self._advance = compiled_advance(
+                command, self.variables, self._names, taps, slopes, sources
+            )
         else:
-            self._slopes = numeric_function(["t", *self.variables, *self._names, *taps], list(slopes))
+            self._slopes = numeric_function(
+                ["t", *self.variables, *self._names, *taps], list(slopes)
+            )
             self._sources = numeric_function([*self.variables, *self._names], list(sources))
 
     def _start_history(self, start: list[float], resolution: float) -> None:
@@ -160,15 +166,25 @@ class Integrator:
         while self.time < end:
             stop = min(end, self.time + self._longest)
             wanted = np.flatnonzero((times > self.time) & (times <= stop))
-            slots = np.arange(history.next, stop // history.spacing + 1 if has_delays else 0, dtype=int)
+            slots = np.arange(
+                history.next, stop // history.spacing + 1 if has_delays else 0, dtype=int
+            )
             kept = np.clip(slots * history.spacing, self.time, stop)
             grid = np.unique(np.round([self.time, *times[wanted], *kept, stop], 11))
             tolerances = {"rtol": self._tolerance, "atol": self._tolerance * _ABSOLUTE_PER_RELATIVE}
             with warnings.catch_warnings(action="ignore"):
                 states, info = odeint(
-                    slope, self.state, grid, tcrit=grid[-1:], mxstep=10**5, full_output=True, **tolerances
+                    slope,
+                    self.state,
+                    grid,
+                    tcrit=grid[-1:],
+                    mxstep=10**5,
+                    full_output=True,
+                    **tolerances,
                 )
-            short = np.flatnonzero((info["tcur"] < grid[1:] - 1e-9) | ~np.isfinite(states[1:]).all(1))
+            short = np.flatnonzero(
+                (info["tcur"] < grid[1:] - 1e-9) | ~np.isfinite(states[1:]).all(1)
+            )
             if len(short):
                 self._clock[0], self.state[:] = grid[short[0]], states[short[0]]
                 raise self._failure()

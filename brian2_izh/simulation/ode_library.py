@@ -82,7 +82,14 @@ static void sources(const double *y, const double *p, double *out)
 
         def build() -> Path:
             (directory / "equations.cpp").write_text(source)
-            flags = [level, "-fno-math-errno", "-freciprocal-math", "-std=c++17", "-shared", "-fPIC"]
+            flags = [
+                level,
+                "-fno-math-errno",
+                "-freciprocal-math",
+                "-std=c++17",
+                "-shared",
+                "-fPIC",
+            ]
             compiler.run_together([[*command, *flags, "equations.cpp", "-o", "built"]], directory)
             return directory / "built"
 

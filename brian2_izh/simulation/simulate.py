@@ -139,7 +139,9 @@ def as_dataset(model: Circuit | MeanField, settings: Settings, outcome: Run) -> 
     if isinstance(model, MeanField):
         attributes |= {"reduction": model.reduction, "classes": model.classes}
     # Rounding can make Brian2 take one sample at the very end of a run.
-    variables = {n: v[: len(times)] if v.dims == ("t",) else v for n, v in outcome.variables.items()}
+    variables = {
+        n: v[: len(times)] if v.dims == ("t",) else v for n, v in outcome.variables.items()
+    }
     kind = "network" if isinstance(model, Circuit) else "mean_field"
     return xr.Dataset(variables, {"t": ("t", times, {"units": "ms"})}, stamped(kind, attributes))
 

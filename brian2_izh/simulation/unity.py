@@ -50,7 +50,8 @@ def compile_project(
         # Brian2 writes every literal as a double, which would widen each operation.
         tuned.append("-fsingle-precision-constant")
     compiler.run_together(
-        [[*base, *tuned, "-c", "unity/loop.cpp"], [*base, "-O0", "-c", "unity/frame.cpp"]], directory
+        [[*base, *tuned, "-c", "unity/loop.cpp"], [*base, "-O0", "-c", "unity/frame.cpp"]],
+        directory,
     )
     # The tuned object comes first, so that its copies of shared inline functions are the ones kept.
     (directory / "compiler0.log").replace(directory / "loop.log")

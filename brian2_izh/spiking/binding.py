@@ -95,5 +95,7 @@ class Binding(Lowering):
 
     def noise(self, name: str, noise: Noise) -> sympy.Expr:
         draw = to_brian(substitute(parse(noise._formula), self.arguments(name, noise)))
-        self.lines.append(Line("subexpression", name, draw, noise._dimension, ("constant over dt",)))
+        self.lines.append(
+            Line("subexpression", name, draw, noise._dimension, ("constant over dt",))
+        )
         return symbol(name)

@@ -193,7 +193,9 @@ class CellGroup(NeuronGroup):
 
     def _prepare_exact_step(self) -> None:
         is_fused = self._fuse_threshold and internals.targets_cpp_standalone()
-        step = ExactStep(self.cell, self._epilogue + ("" if is_fused else "\n_spike_margin = _margin"))
+        step = ExactStep(
+            self.cell, self._epilogue + ("" if is_fused else "\n_spike_margin = _margin")
+        )
         updater = self.state_updater
         updater.method_choice = step
         self.thresholder["spike"].active = not is_fused
@@ -213,7 +215,11 @@ class CellGroup(NeuronGroup):
         """Set the starting values, and keep them and the parameters for later use."""
         size = len(self)
         values = self._values
-        values |= dict.fromkeys(self.cell._declared, 0.0) | {"t": 0.0, "i": np.arange(size), "N": size}
+        values |= dict.fromkeys(self.cell._declared, 0.0) | {
+            "t": 0.0,
+            "i": np.arange(size),
+            "N": size,
+        }
         for name, field in self.cell.parameters.items():
             fixed = (term for term in terms_of(field) if not isinstance(term, Varying))
             values[name] = binding.values.get(name, sum(np.asarray(term) for term in fixed))

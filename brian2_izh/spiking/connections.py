@@ -1,5 +1,7 @@
 """Explicit connections, which give each target cell its own activation."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 from brian2 import Group, Subgroup, Synapses
@@ -7,6 +9,7 @@ from brian2 import Group, Subgroup, Synapses
 from ..model.distributions import Distribution
 from ..model.expressions import symbol, to_brian
 from ..model.projection import Projection
+from . import internals
 from .filters import filter_code
 from .runners import Store, whole_group
 
@@ -42,6 +45,10 @@ class Connections(Store):
         self.add_attribute("synapses")
         self.synapses = _connect(source, self._target if is_part else self, projection, name)
         self.contained_objects.append(self.synapses)
+
+    def before_run(self, run_namespace: Any = None) -> None:
+        internals.announce_synapses(self.synapses)
+        super().before_run(run_namespace)
 
 
 def _connect(source: Group, target: Group, projection: Projection, name: str) -> Synapses:

@@ -140,7 +140,9 @@ class ExactStep(StateUpdateMethod):
         if self._cell._peak is None and any(slopes[n].has(symbol(voltage)) for n in others):
             # Near infinity, v at one instant says nothing about the next half step.
             limit = substitute(1 / (A * DT), old)
-            bounded = f"izh_smaller(izh_larger({old[voltage]}, {code.text(-limit)}), {code.text(limit)})"
+            bounded = (
+                f"izh_smaller(izh_larger({old[voltage]}, {code.text(-limit)}), {code.text(limit)})"
+            )
             start[voltage] = code.set(f"_bounded{tag}", bounded)
         middle = {T.name: t + h / 2}
         for name in others:
@@ -153,7 +155,9 @@ class ExactStep(StateUpdateMethod):
             z = code.text(h**2 * (A * C - B**2 / 4))
         else:
             z = f"{code.text(h**2 * A * C)} - {shift}*{shift}"
-        return _Step(middle, h * A, shift, y, code.set(f"_z{tag}", f"izh_smaller({z}, {code.opaque(10.5)})"))
+        return _Step(
+            middle, h * A, shift, y, code.set(f"_z{tag}", f"izh_smaller({z}, {code.opaque(10.5)})")
+        )
 
     def _advance(
         self, code: _Code, tag: str, slopes: _Formulas, old: _Formulas, t: sympy.Expr, h: sympy.Expr

@@ -49,7 +49,9 @@ def _function(
         return_unit=1,
     )
     typed = ", ".join("bool condition" if n == "condition" else f"{n.upper()} {n}" for n in names)
-    definition = f"template<typename A, typename B> {{}} inline A {name}({typed}) {{{{ return {c}; }}}}"
+    definition = (
+        f"template<typename A, typename B> {{}} inline A {name}({typed}) {{{{ return {c}; }}}}"
+    )
     doubles = ", ".join("bint condition" if n == "condition" else f"double {n}" for n in names)
     add = function.implementations.add_implementation
     add("numpy", numpy)

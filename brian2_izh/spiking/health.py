@@ -49,7 +49,11 @@ class Health(Store):
 
     def watch_exact_step(self, z: sympy.Expr) -> None:
         """Follow z, whose root over pi is the number of spikes that a cell owes in each step."""
-        terms = {"_owed": "_due", "_lost": "izh_larger(_due - 1, 0)", "_stiff": f"int(_z < {_STIFFEST_Z})"}
+        terms = {
+            "_owed": "_due",
+            "_lost": "izh_larger(_due - 1, 0)",
+            "_stiff": f"int(_z < {_STIFFEST_Z})",
+        }
         setup = f"_z = {to_brian(z)}\n_due = sqrt(izh_larger(_z, 0))/pi"
         self._sums.set_terms(self._terms | terms, setup)
 

@@ -35,7 +35,9 @@ def inlet_of(group: Group) -> Inlet:
             raise InputError(f"The target's cell has no input. Add {INPUT} to its equation.")
         dimensions = cell._declared[cell.voltage], cell._input_dimension
         is_first_order = group._method in FIRST_ORDER
-        return Inlet(cell.voltage, *dimensions, cell._input_gain, is_first_order, cell._is_unbounded)
+        return Inlet(
+            cell.voltage, *dimensions, cell._input_gain, is_first_order, cell._is_unbounded
+        )
     current = group.variables.get(INPUT)
     if not isinstance(current, ArrayVariable) or current.scalar or current.constant:
         raise InputError(

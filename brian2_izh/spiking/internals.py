@@ -77,6 +77,11 @@ def refresh_subgroup(subgroup: Group, parent: Group) -> None:
     subgroup.variables.add_references(parent, list(parent.variables))
 
 
+def announce_synapses(synapses: Any) -> None:
+    """Tell a standalone device about Synapses inside another object, where it does not look."""
+    getattr(get_device(), "synapses", set()).add(synapses)
+
+
 def seal(group: Group) -> None:
     """Make a group's variables readable and writable as attributes."""
     group._enable_group_attributes()
@@ -181,7 +186,9 @@ def _structure_of(part: Any) -> list[Any]:
     names = ("template", "abstract_code", "code", "events", "event_codes")
     facts = [part.name, part.clock.name, *(vars(part).get(name) for name in names)]
     facts += [part.when, part.order, part.active, str(vars(part).get("equations"))]
-    facts += [vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold", "_options")]
+    facts += [
+        vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold", "_options")
+    ]
     for name, var in getattr(part, "variables", {}).items():
         where = (var.owner.name, var.name) if isinstance(var, ArrayVariable) else None
         facts.append((name, where, getattr(var, "expr", None), getattr(var, "value", None)))

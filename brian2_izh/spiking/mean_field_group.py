@@ -50,7 +50,9 @@ class MeanFieldGroup(NeuronGroup):
         name: str = "meanfieldgroup*",
     ) -> None:
         with within("MeanFieldGroup"):
-            check_type("model", model, Circuit | MeanField, "a Circuit, or the result of mean_field")
+            check_type(
+                "model", model, Circuit | MeanField, "a Circuit, or the result of mean_field"
+            )
             if dt is not None:
                 check_number("dt", dt, TIME, "positive")
         field = model if isinstance(model, MeanField) else mean_field(model)

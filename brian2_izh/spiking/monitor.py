@@ -167,7 +167,9 @@ class PopulationMonitor(BrianObject):
         return self._mean(name)
 
     def __repr__(self) -> str:
-        return f"<PopulationMonitor of {', '.join(['r', *self._dimensions])} in {self._group.name!r}>"
+        return (
+            f"<PopulationMonitor of {', '.join(['r', *self._dimensions])} in {self._group.name!r}>"
+        )
 
     def variance(self, variable: str) -> Quantity | np.ndarray:
         """Return the variance of a variable across the cells, at each sample."""
@@ -241,5 +243,7 @@ def _checked_names(group: Group, variables: str | Sequence[str]) -> list[str]:
         if name not in known:
             raise unknown_name(f"variable of {group.name}:", name, known)
         if name != "r" and hasattr(PopulationMonitor, name):
-            raise InputError(f"The variable {name!r} has the name of a monitor's attribute. Rename it.")
+            raise InputError(
+                f"The variable {name!r} has the name of a monitor's attribute. Rename it."
+            )
     return names

@@ -145,7 +145,10 @@ class ExponentialSynapses(Store):
         if plasticity is not None and not plasticity.per_cell:
             self._add_plasticity(self, plasticity)
             code.append(shared_plasticity_code(plasticity))
-        code += [f"_amount = _fired*{size}*{self._scale}", filter_code(projection, self._is_first_order)]
+        code += [
+            f"_amount = _fired*{size}*{self._scale}",
+            filter_code(projection, self._is_first_order),
+        ]
         self._each_step("\n".join(code), "after_resets", 1)
         self.add_dependency(self._whole_source)
 
@@ -169,7 +172,9 @@ class ExponentialSynapses(Store):
         cells.variables.add_array("time", len(cells), TIME, dtype=np.float64)
         self.contained_objects.append(cells)
         options = {"when": "after_resets", "setup": per_cell_plasticity_code(plasticity)}
-        runner = self._sum(self._source, {"_count": "_released"}, "count", over_spikes=True, **options)
+        runner = self._sum(
+            self._source, {"_count": "_released"}, "count", over_spikes=True, **options
+        )
         for name in ["time", *self._add_plasticity(cells, plasticity)]:
             runner.variables.add_reference(f"_stp_{name}", cells, name)
 
@@ -259,5 +264,7 @@ def _checked_inlet(source: Group, target: Group, projection: Projection) -> Inle
         )
     for term in (*terms_of(projection.g), *terms_of(projection.reversal)):
         if isinstance(term, Noise) or (isinstance(term, Sampled) and term.values.ndim > 1):
-            raise InputError(f"g and reversal cannot hold {show(term)}. Put it in the cell's I_ext.")
+            raise InputError(
+                f"g and reversal cannot hold {show(term)}. Put it in the cell's I_ext."
+            )
     return inlet
