@@ -1,0 +1,208 @@
+"""Bifurcation diagrams, in the conventions of the field."""
+
+from __future__ import annotations
+
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+
+from ..analysis.continuation import BifurcationDiagram, Branch, Solution
+from ..errors import InputError, unknown_name
+from ..model.fields import check_type
+from ..model.units import RATE, TIME, display_unit
+from ..simulation.results import check_result
+from .style import COLOURS, with_unit
+
+_BLUE, _RED, _GREEN, _, _ORANGE, _ = COLOURS
+_CURVES = {
+    "equilibrium": ("equilibrium", "black"),
+    "cycle": ("cycle", _BLUE),
+    "fold": ("fold", "black"),
+    "hopf": ("Hopf", _RED),
+    "cycle_fold": ("cycle fold", _BLUE),
+}
+_POINTS = {
+    "fold": ("SN", "s"),
+    "hopf": ("H", "o"),
+    "branch_point": ("BP", "P"),
+    "cycle_fold": ("SNC", "D"),
+    "period_doubling": ("PD", "v"),
+    "torus": ("TR", "^"),
+    "homoclinic": ("HC", "*"),
+    "cusp": ("CP", "s"),
+    "bogdanov_takens": ("BT", "D"),
+    "generalized_hopf": ("GH", "o"),
+    "zero_hopf": ("ZH", "^"),
+}
+
+
+def plot_diagram(
+    diagram: BifurcationDiagram, variable: str | None, sweep: xr.Dataset | None, ax: Axes | None
+) -> Axes:
+    """Draw a diagram in one or two parameters."""
+    view = _View(diagram, variable)
+    if sweep is not None and (view.is_plane or view.vertical == "period"):
+        raise InputError("sweep= goes with a variable in one parameter. Leave it out here.")
+    ranges = None if sweep is None else _network_ranges(sweep, view)
+    ax = one_axes(ax)
+    for branch in diagram.branches:
+        _draw_branch(ax, view, branch)
+    if ranges is not None:
+        values, lowest, highest = ranges
+        ax.plot([*values, *values], [*lowest, *highest], "o", color=_GREEN, ms=3.5, label="network")
+    ax.set(xlabel=view.label(view.horizontal), ylabel=view.label(view.vertical), title=diagram.name)
+    ax.set_xlim(diagram._bounds[0] * view.factor(view.horizontal))
+    if view.is_plane:
+        ax.set_ylim(diagram._bounds[1] * view.factor(view.vertical))
+    else:
+        ax.margins(y=0.1)
+    _draw_points(ax, view)
+    if not diagram.complete:
+        ax.set_title(f"{diagram.name}: INCOMPLETE", color=_RED)
+    add_legend(ax)
+    return ax
+
+
+class _View:
+    """What the two axes show."""
+
+    def __init__(self, diagram: BifurcationDiagram, variable: str | None) -> None:
+        self.diagram, field = diagram, diagram._field
+        self.dimensions = {"period": TIME} | field.system.dimensions
+        self.horizontal, self.is_plane = field.free[0], len(field.free) == 2
+        names = [*field.variables, *field.outputs]
+        if self.is_plane and variable is not None:
+            raise InputError(f"variable={variable!r} has no axis in two parameters. Leave it out.")
+        if variable not in (None, "period", *names):
+            raise unknown_name("variable", variable, [*names, "period"])
+        rates = [name for name in names if name == "r"]
+        rates += [
+            name for name in names if name in field.system.rates or self.dimensions[name] is RATE
+        ]
+        self.vertical = field.free[1] if self.is_plane else variable or [*rates, *names][0]
+
+    def factor(self, name: str) -> float:
+        return display_unit(self.dimensions[name])[1]
+
+    def label(self, name: str) -> str:
+        return with_unit(name, display_unit(self.dimensions[name])[0])
+
+    def place(self, solution: Solution) -> list[float]:
+        """Return the horizontal position, and the lower and upper vertical one."""
+        p = solution._node.p
+        heights: Any
+        if self.is_plane:
+            heights = (p[1], p[1])
+        elif self.vertical in solution._ranges:
+            heights = solution._ranges[self.vertical]
+        else:
+            shown = solution._cycle or solution.kind == "hopf"
+            heights = 2 * [solution._period if shown else np.nan]
+        return [
+            p[0] * self.factor(self.horizontal),
+            *np.multiply(heights, self.factor(self.vertical)),
+        ]
+
+
+def _quality(branch: Branch, start: Solution, end: Solution) -> str:
+    """Return the word for one step of a branch that decides whether it is solid or dashed."""
+    if branch.kind == "hopf":
+        return start.criticality or end.criticality or "degenerate"
+    if branch.kind in ("fold", "cycle_fold"):
+        return ""
+    if start.stable is None and end.stable is None:
+        # Between two bifurcations, judge by the eigenvalue or multiplier that neither has moved.
+        leading = [s._node.spectrum[0] for s in (start, end)]
+        excess = max(abs(z) - 1 if start._cycle else z.real for z in leading)
+        return "stable" if excess < 1e-6 else "unstable"
+    return "stable" if (end.stable if start.stable is None else start.stable) else "unstable"
+
+
+def _draw_branch(ax: Axes, view: _View, branch: Branch) -> None:
+    name, colour = _CURVES[branch.kind]
+    for quality, steps in groupby(pairwise(branch.solutions), lambda step: _quality(branch, *step)):
+        run = list(steps)
+        x, lower, upper = np.array([view.place(s) for s in (run[0][0], *(end for _, end in run))]).T
+        if np.isnan(upper).any():
+            continue
+        dashed = quality in ("unstable", "subcritical")
+        style: dict[str, Any] = {
+            "color": colour,
+            "ls": "--" if dashed else "-",
+            "lw": 1.1 if dashed else 1.8,
+        }
+        if branch.kind == "cycle_fold":
+            style |= {"ls": "-.", "lw": 1.3}
+        ax.plot(x, upper, label=f"{quality} {name}".strip(), **style)
+        if (lower != upper).any():
+            ax.plot(x, lower, **style)
+    if not branch.complete:
+        x, _, upper = np.array([view.place(branch.solutions[end]) for end in (0, -1)]).T
+        ax.plot(x, upper, "x", color=_RED, ms=9, label="ends of an unfinished branch")
+
+
+def _draw_points(ax: Axes, view: _View) -> None:
+    ax.autoscale_view()
+    to_axes = ax.transData + ax.transAxes.inverted()
+    labelled: list[Any] = []
+    for point in view.diagram.points:
+        x, lower, upper = view.place(point)
+        if np.isnan(upper):
+            continue
+        text, marker = _POINTS[point.kind]
+        ax.plot([x, x], [lower, upper], marker, ms=5.5, mfc=_ORANGE, mec="black", mew=0.6, zorder=5)
+        spot = to_axes.transform((x, upper))
+        crowd = sum(bool((np.abs(spot - other) < (0.07, 0.06)).all()) for other in labelled)
+        labelled.append(spot)
+        left, below = (crowd % 2 == 0) != (spot[0] < 0.06), crowd % 4 > 1
+        ax.annotate(
+            text,
+            (x, upper),
+            xytext=(-4 if left else 4, -4 if below else 4),
+            textcoords="offset points",
+            ha="right" if left else "left",
+            va="top" if below else "bottom",
+            fontsize="small",
+        )
+
+
+def _network_ranges(sweep: xr.Dataset, view: _View) -> tuple[Any, Any, Any]:
+    """Return the parameter's values in a sweep, and the network's least and greatest values."""
+    check_result(sweep, "sweep")
+    parameter, populations = view.horizontal, [str(p) for p in sweep["population"].values]
+    if parameter not in sweep.dims or "network" not in sweep["level"].values:
+        raise InputError(
+            f"sweep runs over {', '.join(map(str, sweep.dims))}. Give a sweep of the network over "
+            f"{parameter}."
+        )
+    for population in populations:
+        suffix = f"_{population}" if len(populations) > 1 else ""
+        stem = view.vertical.removesuffix(suffix)
+        names = ["rate_min_hz", "rate_max_hz"] if stem == "r" else [f"{stem}_min", f"{stem}_max"]
+        if view.vertical.endswith(suffix) and names[0] in sweep:
+            network = sweep[names].sel(level="network", population=population)
+            for other in network.dims:
+                if other not in (parameter, "seed") and network.sizes[other] > 1:
+                    raise InputError(f"sweep also varies {other}. Pick one value with sweep.sel.")
+            arrays = xr.broadcast(network[parameter], *(network[name] for name in names))
+            values, lowest, highest = (array.values.ravel() for array in arrays)
+            return values, lowest, highest
+    raise InputError(f"sweep holds no range of {view.vertical}. Plot a rate or a cell's variable.")
+
+
+def one_axes(ax: Axes | None) -> Axes:
+    """Return the user's axes, or new ones."""
+    if ax is None:
+        return plt.subplots(figsize=(6.4, 4.4), layout="constrained")[1]
+    return check_type("ax", ax, Axes, "one Matplotlib Axes")
+
+
+def add_legend(ax: Axes) -> None:
+    """Add a legend that names each kind of line once."""
+    handles, labels = ax.get_legend_handles_labels()
+    if unique := dict(zip(labels, handles, strict=True)):
+        ax.legend(unique.values(), unique.keys(), fontsize="small", framealpha=0.9)

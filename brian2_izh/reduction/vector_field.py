@@ -1,0 +1,154 @@
+"""The right-hand side of a system as NumPy functions: its exact derivatives, and its zeros."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model.expressions import names_in, numeric_function
+from .derivatives import DerivativeTable, derivative_table
+from .system import System
+
+Array = NDArray[Any]
+
+
+class VectorField:
+    """``x' = f(x, p)``, where p holds the `free` parameters and the others keep their values.
+
+    Attributes
+    ----------
+    scale
+        A typical size of each variable, by which distances are measured.
+    parameter_scale
+        The same for each free parameter.
+    """
+
+    def __init__(self, system: System, free: Sequence[str] = (), parameter_scale: Any = ()) -> None:
+        self.system = system
+        self.variables = tuple(system.derivatives)
+        self.free = tuple(free)
+        self.size = len(self.variables)
+        self.is_rate = np.array([name in system.rates for name in self.variables])
+        self.initial = np.array([system.initial[name] for name in self.variables], dtype=float)
+        self.outputs = {
+            name: formula
+            for name, formula in system.outputs.items()
+            if names_in(formula) <= {*system.parameters, *self.variables}
+        }
+        self.scale = np.ones(self.size)
+        self.parameter_scale = np.asarray(parameter_scale, dtype=float)
+        self._fixed = {n: np.float64(v) for n, v in system.parameters.items() if n not in free}
+        self._tables: dict[int, DerivativeTable] = {}
+        self._sides: Callable[..., Any] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Generated functions cannot be sent to another process, which makes them anew.
+        return vars(self) | {"_tables": {}, "_sides": None}
+
+    def _evaluate(self, order: int, x: Array, p: Any, direction: Any = ()) -> Array:
+        if order not in self._tables:
+            sides = tuple(self.system.derivatives.values())
+            names = (*self.variables, *self.free, *self._fixed)
+            self._tables[order] = derivative_table(sides, names, self.size + len(self.free), order)
+        components = np.ascontiguousarray(x.transpose(-1, *range(x.ndim - 1)))
+        arguments = [*components, *p, *self._fixed.values(), *direction]
+        return self._tables[order](arguments, x.shape[:-1], complex if order else float)
+
+    def linearise(self, x: Array, p: Any) -> tuple[Array, Array]:
+        """Return f and its derivative by (x, p), for one state or an array of states."""
+        table = self._evaluate(0, x, p)
+        return table[..., 0], table[..., 1:]
+
+    def jacobian(self, x: Array, p: Any) -> Array:
+        """Return the derivative of f by x."""
+        return self.linearise(x, p)[1][..., : self.size]
+
+    def second(self, x: Array, p: Any, direction: Array) -> Array:
+        """Return the derivative by (x, p) of the Jacobian times a complex direction."""
+        return self._evaluate(1, x, p, direction)[:, 1:]
+
+    def third(self, x: Array, p: Any, direction: Array) -> Array:
+        """Return the derivative by x of the second derivative of f along a complex direction."""
+        return self._evaluate(2, x, p, direction)[:, 1 : 1 + self.size]
+
+    def at(self, p: Any) -> Callable[[Array], Any]:
+        """Return f alone, as a quick function of one state, for integrators."""
+        if self._sides is None:
+            names = [*self.variables, *self.free, *self._fixed]
+            self._sides = numeric_function(names, list(self.system.derivatives.values()))
+        sides = self._sides
+        constants = [float(value) for value in (*p, *self._fixed.values())]
+        return lambda x: sides(*x.tolist(), *constants)
+
+    def describe(self, p: Array) -> str:
+        """Return values of the free parameters as text."""
+        return ", ".join(f"{name}={value:.7g}" for name, value in zip(self.free, p, strict=True))
+
+    def holding(self, index: int, value: float) -> VectorField:
+        """Return the field in which one of the free parameters is fixed at a value."""
+        parameters = self.system.parameters | {self.free[index]: value}
+        field = VectorField(
+            replace(self.system, parameters=parameters),
+            self.free[:index] + self.free[index + 1 :],
+            np.delete(self.parameter_scale, index),
+        )
+        field.scale = self.scale
+        return field
+
+    def fit_scale(self, states: Array) -> None:
+        """Take the typical size of each variable from some states."""
+        if len(states):
+            sizes = np.abs(states)
+            typical = np.quantile(sizes, 0.75, axis=0)
+            self.scale = np.where(typical > 1e-9 * max(1.0, sizes.max()), typical, 1.0)
+
+
+def find_equilibria(
+    field: VectorField, values: Array, starts: int = 160, guesses: Array | None = None
+) -> list[Array]:
+    """Return the distinct physical equilibria at each row of parameter `values`.
+
+    Newton's method runs from `starts` states of very different sizes at once, and from `guesses`.
+    """
+    random = np.random.default_rng(0)
+    shape = (len(values), starts, field.size)
+    sizes = 10 ** (random.uniform(-1.5, 1.5, (*shape[:2], 1)) + random.uniform(-1, 0.5, shape))
+    centres = field.initial * (random.random((*shape[:2], 1)) < 0.7)
+    states = centres + sizes * random.standard_normal(shape)
+    states[:, 0] = field.initial
+    if guesses is not None:
+        states = np.concatenate([states, np.tile(guesses, (len(values), 1, 1))], axis=1)
+    states[..., field.is_rate] = np.abs(states[..., field.is_rate])
+    rows = np.repeat(np.arange(len(values)), states.shape[1])
+    x = states.reshape(-1, field.size)
+    found: list[list[Array]] = [[] for _ in values]
+    for _ in range(80):
+        f, slopes = field.linearise(x, values[rows].T)
+        jacobians = slopes[..., : field.size]
+        usable = np.isfinite(f).all(axis=1) & np.isfinite(np.linalg.slogdet(jacobians)[1])
+        # Roots this far out come from guards against overflow, not from the model.
+        usable &= np.abs(x).max(axis=1) < 1e10
+        x, rows = x[usable], rows[usable]
+        change = -np.linalg.solve(jacobians[usable], f[usable, :, None])[..., 0]
+        done = (np.abs(change) <= 1e-9 * np.abs(x) + 1e-13).all(axis=1)
+        # Most roots of a mean field have a negative rate, so keep the iterates away from them.
+        x = np.where(field.is_rate, np.maximum(x + change, 0.1 * x), x + change)
+        for row in np.unique(rows[done]):
+            roots = x[done & (rows == row)]
+            for known in found[row]:
+                roots = _other_than(known, roots)
+            while len(roots):
+                found[row].append(roots[0])
+                roots = _other_than(roots[0], roots)
+        x, rows = x[~done], rows[~done]
+        if not len(x):
+            break
+    return [np.array(sorted(roots, key=tuple)).reshape(-1, field.size) for roots in found]
+
+
+def _other_than(root: Array, roots: Array) -> Array:
+    return roots[(np.abs(roots - root) > 1e-6 * np.abs(root) + 1e-9).any(axis=1)]
