@@ -8,7 +8,7 @@ from ..errors import InputError, unknown_name
 from ..model.circuit import Circuit
 from ..model.fields import check_number, show
 from ..model.units import TIME, to_working
-from ..simulation.results import check_result, circuit_of
+from ..simulation.results import RUN_KINDS, check_result, circuit_of
 from ..spiking.monitor import check_interval
 from ..spiking.smoothing import smoothed
 from .rhythm import find_rhythm
@@ -31,7 +31,7 @@ def choose_discard(circuit: Circuit, duration: Quantity, discard: Quantity | Non
 
 def _late_part(result: xr.Dataset, discard: Quantity | None) -> tuple[Circuit, xr.Dataset, float]:
     """Return a result's circuit, its samples after the transient, and their spacing in ms."""
-    circuit, times = circuit_of(check_result(result, "network", "mean_field")), result["t"].values
+    circuit, times = circuit_of(check_result(result, *RUN_KINDS)), result["t"].values
     interval = float(times[1] - times[0]) if len(times) > 1 else 1.0
     skipped = to_working(choose_discard(circuit, (times[-1] + interval) * ms, discard))
     first = min(int(np.searchsorted(times, skipped - 1e-9)), len(times) - 1)
@@ -75,7 +75,11 @@ def population_statistics(
     traces = {v: np.asarray(series[circuit._variable(v, name)]) for v in ["r", *cell._variables]}
     rate = traces.pop("r")
     own_activation = circuit._variable("s", name)
-    if "s" not in traces and own_activation in series and series[own_activation].units == "1":
+    if (
+        "s" not in traces
+        and own_activation in series
+        and series[own_activation].attrs["units"] == "1"
+    ):
         traces["s"] = np.asarray(series[own_activation])
     slow = [v for v in (*cell._after_spike, "s") if v in traces and v != cell.voltage]
     signal = next((traces[v] for v in slow if np.ptp(traces[v])), smoothed(rate, 2))

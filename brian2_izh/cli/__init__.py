@@ -11,7 +11,7 @@ from typing import Any
 from .._version import __version__
 from ..errors import InputError, SimulationError
 
-_COMMANDS = ("listing", "running", "bifurcate", "validate")
+_COMMANDS = ("listing", "running", "sweep", "bifurcate", "export", "validate")
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 

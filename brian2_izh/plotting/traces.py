@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from ..errors import unknown_name
 from ..model.circuit import Circuit
-from ..simulation.results import check_result, circuit_of
+from ..simulation.results import RUN_KINDS, check_result, circuit_of
 from ..spiking.smoothing import smoothed
 from .style import colour, stacked_axes, with_unit
+from .sweep import plot_sweep
 
 _MOST_IN_LEGEND = 6
 
@@ -23,23 +24,26 @@ def plot(
     rows: Sequence[str] | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
-    """Draw a run, or a saved comparison, against time.
+    """Draw a run, or a saved comparison, against time, or a sweep against its parameters.
 
     Parameters
     ----------
     result : xarray.Dataset
-        From `simulate` or `load`.
+        From `simulate`, `sweep` or `load`.
     rows : sequence of str, optional
         What to draw, from ``"spikes"``, ``"r"``, the cells' variables and ``"s"``. By default all
-        but ``"s"``.
+        but ``"s"``. For a sweep: any statistic, such as ``"period_ms"``, or in one parameter a
+        variable, whose range is drawn.
     ax : Axes or sequence of Axes, optional
-        One for each row.
+        One for each row. A sweep of two parameters needs one for each row, population and level.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    circuit = circuit_of(check_result(result, "network", "mean_field", "comparison"))
+    if check_result(result).attrs.get("kind") == "sweep":
+        return plot_sweep(result, rows, ax)
+    circuit = circuit_of(check_result(result, *RUN_KINDS, "comparison"))
     cells = [population.cell for population in circuit.populations.values()]
     usual = list(dict.fromkeys(["spike_t", "r", *(v for cell in cells for v in cell._variables)]))
     present = [

@@ -122,7 +122,7 @@ def add_lorentzian(terms: Terms, population: str, class_count: int) -> None:
         if spread.parameter is not None:
             fixed[spread.parameter.name] = part.center
         start = {name: substitute(value, fixed) for name, value in starts.items()}
-        if class_count > 1 and terms.value(part.share) < _NEGLIGIBLE_SHARE:
+        if class_count > 1 and terms.value(part.share - _NEGLIGIBLE_SHARE) < 0:
             start |= _asynchronous(terms, cell, form, fixed, start)
         for name, slope in slopes.items():
             terms.derivative(names[name], substitute(slope, names | fixed), sympy.S.Zero)

@@ -26,6 +26,18 @@ class Definition(NamedTuple):
     expression: sympy.Expr
 
 
+class Inputs(NamedTuple):
+    """The names of what a mean field gives a spiking population, each None if it is zero.
+
+    The cells get the current ``current + conductance*v``, and ``kick + kick_slope*v`` adds to v'.
+    """
+
+    current: str | None
+    conductance: str | None
+    kick: str | None
+    kick_slope: str | None
+
+
 class Terms(Lowering):
     """A mean field under construction. A field that differs between cells stands as its mean."""
 
@@ -39,7 +51,10 @@ class Terms(Lowering):
         self.delays: dict[str, Delayed] = {}
         self.tables: dict[str, Sampled] = {}
         self.edges: list[tuple[sympy.Expr, sympy.Expr]] = []
+        self.inputs: dict[str, Inputs] = {}
         self.approximations: dict[str, None] = {}  # an ordered set
+        # A derivation may depend on the signs of these, and on no other value.
+        self.evaluated: set[sympy.Expr] = set()
 
     def fresh(self, name: str, dimension: Dimension) -> sympy.Symbol:
         """Return a new symbol, with a number after its name if that is taken."""
@@ -77,6 +92,7 @@ class Terms(Lowering):
 
     def value(self, expression: sympy.Expr, others: Mapping[str, Any] | None = None) -> float:
         """Return the SI value of an expression in the parameters, at time zero."""
+        self.evaluated.add(expression)
         first = {name: table.values[0] for name, table in self.tables.items()}
         known = (others or {}, {T.name: 0}, self.parameters, first, UNITS)
         values = {
@@ -138,4 +154,5 @@ class Terms(Lowering):
 def literal(value: Any) -> sympy.Expr:
     """Return a number or quantity as an expression that spells out its unit."""
     unit = parse(working_name(get_dimensions(value)))
-    return sympy.Float(to_working(value)) * unit
+    number = sympy.Float(to_working(value))
+    return sympy.Mul(number, unit, evaluate=False) if unit.is_Symbol else number * unit

@@ -1,0 +1,307 @@
+"""Runs a circuit over a grid of parameters and seeds."""
+
+import json
+import math
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import astuple
+from importlib.metadata import version
+from typing import Any
+
+import psutil
+import xarray as xr
+from brian2 import Quantity
+from tqdm.auto import tqdm
+
+from .._version import __version__
+from ..errors import AccuracyWarning, InputError, ReductionError, SimulationError, unknown_name
+from ..model.circuit import Circuit
+from ..model.fields import check_count, check_type, show
+from ..model.serialization import to_json
+from ..model.units import to_working
+from ..reduction.mean_field import MeanField, mean_field
+from ..simulation import sweep_grid, sweep_workers
+from ..simulation.devices import with_device
+from ..simulation.results import PathLike, stamped
+from ..simulation.settings import OPTIONS, Settings, check_memory, settle
+from ..simulation.sweep_checkpoint import Checkpoint
+from .statistics import choose_discard
+from .sweep_dataset import Layout, as_dataset, check_units
+from .sweep_points import Batch, Job, Outcome, Point, run_batch
+
+LEVELS = ("network", "mean_field")
+_RUN_OPTIONS = [name for name in OPTIONS if name not in ("seed", "sample")]
+_LARGEST_BATCH = 32
+_SECONDS_TO_START_WORKERS = 4.0
+_BYTES_PER_POINT, _BYTES_PER_SAMPLE = 3000, 20
+
+
+def sweep(
+    model: Circuit | MeanField,
+    duration: Quantity | None = None,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int | Sequence[int] | None = None,
+    level: str = "auto",
+    discard: Quantity | None = None,
+    reduction: str = "auto",
+    classes: int = 1,
+    traces: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+    **keywords: Any,
+) -> xr.Dataset:
+    """Run a circuit at every combination of some parameters' values, and of seeds.
+
+    Each point has the `statistics` of a separate `simulate` with the same seed and options.
+
+    Parameters
+    ----------
+    model : Circuit or MeanField
+        A mean field is swept alone, with its own reduction and classes.
+    duration : Quantity, optional
+        By default the circuit's own.
+    parameters : mapping, optional
+        The values of parameters to sweep, by name. Needed only for a name that is also an option.
+    seed : int or sequence of int, optional
+        One seed for all points, or several, which become a dimension. By default one is drawn.
+    level : {"auto", "network", "mean_field", "both"}
+        ``"auto"`` is both, or the network alone if the circuit has no mean field.
+    discard : Quantity, optional
+        As for `statistics`.
+    reduction, classes
+        As for `mean_field`.
+    traces : bool
+        Whether to keep the rates and mean variables against ``t`` too. All points then share one
+        `interval`, by default the shortest that a corner of the grid would get.
+    workers : int, optional
+        The number of local processes; 1 runs everything in this one. By default all cores are used.
+    client : distributed.Client, optional
+        Run on this Dask cluster instead.
+    checkpoint : str or path, optional
+        A file that collects the finished points. A later sweep of the same circuit with the same
+        options takes them from there.
+    progress : bool
+        Whether to show a progress bar.
+    **keywords
+        The values of each parameter to sweep, such as ``eta=np.linspace(0, 0.3, 31)``, and the
+        options `dt`, `interval`, `method`, `peak`, `device`, `threads`, `precision` and `estimator`
+        of `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each key of `statistics` along the parameters, ``seed``, ``level`` and ``population``.
+        ``status`` is ``"rhythmic"``, ``"steady"`` (so that the period is NaN) or ``"failed"`` (so
+        that everything is), and ``message`` holds a point's error or warnings.
+
+    Raises
+    ------
+    InputError
+        Before anything is compiled, if a value or an option is wrong.
+    SimulationError
+        If every point fails. If only some do, there is a warning.
+    """
+    check_type("model", model, Circuit | MeanField, "a Circuit, such as catalog.chen_campbell()")
+    for name, flag in (("traces", traces), ("progress", progress)):
+        check_type(name, flag, bool, "True or False")
+    circuit = model if isinstance(model, Circuit) else model.circuit
+    if isinstance(model, MeanField):
+        if level not in ("auto", "mean_field") or (reduction, classes) != ("auto", 1):
+            raise InputError(
+                "A MeanField has its own level, reduction and classes. Sweep its circuit to set them."
+            )
+        level, classes = "mean_field", model.classes
+        reduction = "auto" if " and " in model.reduction else model.reduction
+    grid, options = _split(circuit, parameters, keywords)
+    has_seeds = sweep_grid.is_series(seed)
+    if not grid and not has_seeds:
+        raise InputError(
+            f"There is nothing to sweep. Give a list of seeds, or values for any of: "
+            f"{', '.join(circuit.parameters)}."
+        )
+    check_units(circuit)
+    axes = sweep_grid.read_axes(circuit, grid)
+    corners = list(sweep_grid.corners(circuit, axes))
+    levels = _levels(level, [*corners, circuit], reduction, classes)
+    seeds = sweep_grid.read_seeds(seed) if has_seeds else [seed]
+    extremes = [settle(c, duration, seed=max(seeds), sample=0, **options) for c in corners]
+    for corner, settings in zip(corners, extremes, strict=True):
+        check_memory(corner, settings, network="network" in levels)
+    settings = with_device(min(extremes, key=lambda settings: float(settings.interval)))
+    workers = _worker_count(workers, client, settings)
+
+    fixed = ["duration", "device", "threads", "precision", "estimator", *(["interval"] * traces)]
+    options = {name: value for name, value in options.items() if value is not None}
+    options |= {name: getattr(settings, name) for name in fixed}
+    job = Job(
+        circuit=to_json(circuit),
+        options=to_json(dict(sorted(options.items()))),
+        swept=tuple(axes),
+        discard_ms=to_working(choose_discard(circuit, settings.duration, discard)),
+        reduction=reduction,
+        classes=int(classes),
+        traces=traces,
+    )
+    versions = {package: version(package) for package in ("brian2", "numpy")}
+    store = Checkpoint(checkpoint, json.dumps([astuple(job), __version__, versions]))
+    if store.foreign and not store.entries:
+        warnings.warn(
+            f"checkpoint={str(checkpoint)!r} is from another circuit, other options or another "
+            "release, so none of its points is used.",
+            stacklevel=2,
+        )
+    if not has_seeds:
+        seeds = [store.entries.get("seed", settings.seed) if seed is None else settings.seed]
+    layout = Layout(circuit, axes, seeds, levels)
+    _check_size(layout, settings.sample_count if traces else 0)
+    if seed is None and "seed" not in store.entries:
+        store.add({"seed": seeds[0]})
+
+    points = list(dict.fromkeys(point for _, point in layout.places()))
+    outcomes = {point: store.entries[point.key] for point in points if point.key in store.entries}
+    resumed = len(outcomes)
+    missing = [point for point in points if point not in outcomes]
+    bar = tqdm(desc=circuit.name, total=len(points), initial=resumed, disable=not progress)
+    with bar, closing(_run(job, missing, workers, client)) as batches:
+        for batch, answers in batches:
+            found = dict(zip(batch.points, answers, strict=True))
+            store.add({p.key: outcome for p, outcome in found.items() if "error" not in outcome})
+            outcomes |= found
+            bar.update(len(found))
+    _report([outcomes[point] for point in points])
+
+    result = as_dataset(layout, outcomes)
+    attributes = {"name": circuit.name, "circuit": job.circuit, "settings": job.options}
+    derivation = {"reduction": reduction, "classes": job.classes} if "mean_field" in levels else {}
+    extra = {"discard_ms": job.discard_ms, "resumed": resumed, **derivation, **versions}
+    result.attrs = stamped("sweep", attributes | extra)
+    return result if has_seeds else result.squeeze("seed")
+
+
+def _split(
+    circuit: Circuit, parameters: Mapping[str, Any] | None, keywords: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the values to sweep, and the options of each run."""
+    example = "a dict such as {'eta': [0.1, 0.2]}"
+    grid = dict(
+        check_type("parameters", {} if parameters is None else parameters, Mapping, example)
+    )
+    options = {}
+    for name, value in keywords.items():
+        if name in _RUN_OPTIONS and sweep_grid.is_series(value):
+            remedy = f"To sweep the circuit's parameter, write parameters={{{name!r}: ...}}."
+            raise InputError(
+                f"{name}={show(value)} is an option, and takes one value. "
+                f"{remedy if name in circuit.parameters else 'Run one sweep for each.'}"
+            )
+        if name in _RUN_OPTIONS:
+            options[name] = value
+        elif name in grid:
+            raise InputError(f"{name} is given as a keyword and in parameters. Keep one.")
+        elif name in circuit.parameters:
+            grid[name] = value
+        else:
+            known = [*circuit.parameters, *_RUN_OPTIONS, *(sweep.__kwdefaults__ or ())]
+            raise unknown_name("parameter or option", name, known)
+    return grid, options
+
+
+def _levels(level: str, circuits: list[Circuit], reduction: str, classes: int) -> list[str]:
+    known = ["auto", *LEVELS, "both"]
+    if not isinstance(level, str) or level not in known:
+        raise unknown_name("level", level, known)
+    is_plain = (reduction, classes) == ("auto", 1)
+    if level == "network":
+        if not is_plain:
+            raise InputError("level='network' has no reduction or classes. Leave them out.")
+        return [level]
+    # A value that has no mean field is one failed point, as long as some other value has one.
+    for circuit in circuits:
+        try:
+            mean_field(circuit, reduction=reduction, classes=classes)
+            return [level] if level in LEVELS else list(LEVELS)
+        except ReductionError:
+            if circuit is circuits[-1] and not (level == "auto" and is_plain):
+                raise
+    return ["network"]
+
+
+def _worker_count(workers: int | None, client: Any, settings: Settings) -> int | None:
+    if client is not None:
+        if not all(hasattr(client, name) for name in ("submit", "cancel", "loop")):
+            raise InputError(f"client={client!r} is not a Dask client. Give a distributed.Client.")
+        if workers is not None:
+            raise InputError(
+                f"workers={workers!r} is for local processes. Leave it out, or client."
+            )
+    elif workers is not None:
+        return check_count("workers", workers)
+    elif settings.device == "cuda":
+        return 1
+    elif settings.threads > 1:
+        return max(sweep_workers.available_cores() // settings.threads, 1)
+    return None
+
+
+def _check_size(layout: Layout, samples: int) -> None:
+    count = math.prod(layout.shape)
+    traces = _BYTES_PER_SAMPLE * samples * len(layout.circuit._state_dimensions)
+    needed, available = count * (_BYTES_PER_POINT + traces), psutil.virtual_memory().available
+    if needed > available:
+        raise InputError(
+            f"The results of {count:,} points need about {needed / 1e9:,.1f} GB of memory, and "
+            f"{available / 1e9:,.1f} GB are free. Sweep fewer values"
+            f"{', or leave out the traces' if samples else ''}."
+        )
+
+
+def _run(job: Job, points: list[Point], workers: int | None, client: Any) -> sweep_workers.Answers:
+    """Yield batches of the points, each with its outcomes."""
+    count = workers or sweep_workers.available_cores()
+    fields = [point for point in points if point.level == "mean_field"]
+    size = min(max(len(fields) // (4 * count), 1), _LARGEST_BATCH)
+    quick = [Batch(job, tuple(fields[k : k + size])) for k in range(0, len(fields), size)]
+    if workers is None and client is None:
+        # Most mean fields are done here in less time than a worker takes to import Brian2.
+        deadline = time.monotonic() + _SECONDS_TO_START_WORKERS
+        while quick and time.monotonic() < deadline:
+            batch = quick.pop(0)
+            yield batch, run_batch(batch)
+    batches = quick + [Batch(job, (point,)) for point in points if point.level == "network"]
+    if client is None and min(count, len(batches)) == 1:
+        yield from ((batch, run_batch(batch)) for batch in batches)
+        return
+    while batches:
+        if client is None:
+            answers = sweep_workers.in_processes(run_batch, batches, count)
+        else:
+            answers = sweep_workers.on_cluster(run_batch, batches, client)
+        batches = []
+        with closing(answers):
+            for batch, answer in answers:
+                if not isinstance(answer, sweep_workers.Lost):
+                    yield batch, answer
+                elif len(batch.points) == 1:
+                    yield batch, [{"error": answer.reason}]
+                else:  # Only the point that killed its worker should be lost.
+                    batches += [Batch(job, (point,)) for point in batch.points]
+
+
+def _report(outcomes: list[Outcome]) -> None:
+    errors = [outcome["error"] for outcome in outcomes if "error" in outcome]
+    if len(errors) == len(outcomes):
+        raise SimulationError(f"Every point of the sweep failed. The first said: {errors[0]}")
+    warned = [outcome["warnings"][0] for outcome in outcomes if outcome.get("warnings")]
+    for texts, verb, kind in ((errors, "failed", UserWarning), (warned, "warned", AccuracyWarning)):
+        if texts:
+            warnings.warn(
+                f"{len(texts)} of {len(outcomes)} points {verb}; see the result's 'message'. The "
+                f"first said: {texts[0]}",
+                kind,
+                stacklevel=3,
+            )

@@ -1,0 +1,119 @@
+"""Runs the points of a sweep, in this process or in a worker."""
+
+import base64
+import threading
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, SimulationError
+from ..model.circuit import Circuit
+from ..model.serialization import from_json
+from ..model.units import to_working
+from ..simulation.mean_field_run import run_mean_field, sample_times
+from ..simulation.settings import settle
+from ..simulation.simulate import run
+from ..simulation.sweep_fields import SharedDerivation
+from ..simulation.sweep_grid import circuit_at
+from .statistics import population_statistics
+
+# Brian2's device and preferences are global, and a Dask worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+# What a point gave, as JSON can hold it: "error", or else "statistics" by population, "units" by
+# variable, "warnings", "dt_ms", "interval_ms" and "traces".
+Outcome = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that the points of a sweep share. The circuit and the options are JSON."""
+
+    circuit: str
+    options: str
+    swept: tuple[str, ...]
+    discard_ms: float
+    reduction: str
+    classes: int
+    traces: bool
+
+
+class Point(NamedTuple):
+    """One run. A mean field draws nothing at random, so its seed is always 0."""
+
+    level: str
+    values: tuple[float, ...]
+    seed: int
+
+    @property
+    def key(self) -> str:
+        """The point's name in a checkpoint."""
+        return " ".join([self.level, *map(repr, self.values), str(self.seed)])
+
+
+class Batch(NamedTuple):
+    """The points that a worker gets at once."""
+
+    job: Job
+    points: tuple[Point, ...]
+
+
+def run_batch(batch: Batch) -> list[Outcome]:
+    """Return the outcome of each point."""
+    with _ONE_AT_A_TIME:
+        return [_attempt(batch.job, point) for point in batch.points]
+
+
+def unpacked(trace: str) -> np.ndarray:
+    """Return the samples of one of an outcome's traces."""
+    return np.frombuffer(base64.b64decode(trace), "<f8")
+
+
+@lru_cache(maxsize=1)
+def _prepared(job: Job) -> tuple[Circuit, dict[str, Any], SharedDerivation]:
+    derivation = SharedDerivation(job.swept, job.reduction, job.classes)
+    return from_json(job.circuit), from_json(job.options), derivation
+
+
+def _attempt(job: Job, point: Point) -> Outcome:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            outcome = _measure(job, point)
+        except (InputError, SimulationError) as error:
+            return {"error": str(error)}
+        except Exception as error:  # Whatever it is, it must not cost the other points.
+            return {"error": f"{type(error).__name__}: {error}"}
+    texts = (str(item.message) for item in caught if issubclass(item.category, UserWarning))
+    return outcome | {"warnings": list(dict.fromkeys(texts))}
+
+
+def _measure(job: Job, point: Point) -> Outcome:
+    base, options, derivation = _prepared(job)
+    circuit = circuit_at(base, dict(zip(job.swept, point.values, strict=True)))
+    settings = settle(circuit, **options, seed=point.seed, sample=0)
+    is_network = point.level == "network"
+    if is_network:
+        series = {str(n): v.variable for n, v in run(circuit, settings).data_vars.items()}
+    else:
+        series = run_mean_field(derivation.at(circuit), settings).variables
+    times = sample_times(settings)
+    first = min(int(np.searchsorted(times, job.discard_ms - 1e-9)), len(times) - 2)
+    late: Any = {name: values[first:] for name, values in series.items()}
+    kept = series if job.traces else {}
+    return {
+        "statistics": {
+            name: population_statistics(circuit, name, late, float(times[1]), is_finite=is_network)
+            for name in circuit.populations
+        },
+        "units": {name: values.attrs["units"] for name, values in series.items()},
+        "dt_ms": to_working(settings.dt),
+        "interval_ms": to_working(settings.interval),
+        "traces": {
+            name: base64.b64encode(values.values.astype("<f8").tobytes()).decode()
+            for name, values in kept.items()
+        },
+    }

@@ -1,0 +1,164 @@
+"""``sweep``."""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from . import options
+
+_MOST_VALUES = 10**6
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add ``sweep``."""
+    parser = commands.add_parser("sweep", help="run a circuit over a range of one parameter")
+    options.add_circuit(parser)
+    add = parser.add_argument
+    add("parameter", metavar="PARAM", help="the parameter to vary")
+    add("low", metavar="LOW", help="its first value")
+    add("high", metavar="HIGH", help="its last value")
+    add("count", metavar="COUNT", help="the number of evenly spaced values")
+    add(
+        "--second",
+        nargs=4,
+        metavar=("PARAM", "LOW", "HIGH", "COUNT"),
+        help="vary this too, and run every combination",
+    )
+    add("--seeds", metavar="N", nargs="+", help="run each point with each of these seeds")
+    add("--level", default="auto", help="network, mean_field or both (default: all that exist)")
+    add("--traces", action="store_true", help="also keep each point's recordings in --out")
+    add("--workers", metavar="N", help="local processes (default: one for each core)")
+    add(
+        "--checkpoint",
+        metavar="FILE",
+        help="collect finished points here, and resume from them (default: beside --out, until "
+        "the sweep is complete)",
+    )
+    options.add_run_options(parser)
+    options.add_classes(parser)
+    options.add_outputs(parser)
+    parser.set_defaults(command=_sweep)
+
+
+def _axis(circuit: Any, name: str, low: str, high: str, count: str) -> Any:
+    import numpy as np
+    from brian2 import get_dimensions
+
+    from ..model.units import from_working, to_working
+    from .values import read_count, read_parameter
+
+    ends = [read_parameter(circuit, name, text) for text in (low, high)]
+    if (number := read_count("COUNT", count)) > _MOST_VALUES:
+        raise InputError(f"COUNT={count} is too many. Give at most {_MOST_VALUES}.")
+    if (number == 1) != bool(ends[0] == ends[1]):
+        raise InputError(
+            f"COUNT={count} values cannot run from {low} to {high}. Give different ends and a "
+            "COUNT of 2 or more."
+        )
+    values = np.linspace(to_working(ends[0]), to_working(ends[1]), number)
+    # Rounded, so that each value is the one that --set would give for its label.
+    decimals = 13 - math.floor(math.log10(np.abs(values).max() or 1))
+    return from_working([round(v, decimals) for v in values.tolist()], get_dimensions(ends[0]))
+
+
+def _sweep(arguments: argparse.Namespace) -> int:
+    from ..analysis.sweep import sweep
+    from ..simulation.results import save
+    from .output import check_outputs, deliver
+    from .values import read_circuit, read_count, read_run_options
+
+    circuit, given = read_circuit(arguments), read_run_options(arguments)
+    ranges = [[arguments.parameter, arguments.low, arguments.high, arguments.count]]
+    if arguments.second:
+        if arguments.second[0] == arguments.parameter:
+            raise InputError(f"--second names {arguments.parameter} again. Name another parameter.")
+        ranges.append(arguments.second)
+    if arguments.seeds:
+        if "seed" in given:
+            raise InputError("--seed and --seeds are both given. Keep one.")
+        given["seed"] = [read_count("seed", text, least=0) for text in arguments.seeds]
+    if arguments.workers is not None:
+        given["workers"] = read_count("workers", arguments.workers)
+    check_outputs(arguments)
+    checkpoint = arguments.checkpoint or (arguments.out and f"{arguments.out}.checkpoint")
+    if checkpoint and arguments.out and Path(checkpoint).resolve() == Path(arguments.out).resolve():
+        raise InputError(f"--checkpoint and --out are both {checkpoint!r}. Name two files.")
+    result = sweep(
+        circuit,
+        parameters={texts[0]: _axis(circuit, *texts) for texts in ranges},
+        level=arguments.level.lower().replace("-", "_"),
+        classes=read_count("classes", arguments.classes),
+        traces=arguments.traces,
+        checkpoint=checkpoint,
+        progress=True,
+        **given,
+    )
+    if result.attrs["resumed"]:
+        print(f"{result.attrs['resumed']} points were taken from {checkpoint}", file=sys.stderr)
+    dims = list(result["message"].dims[: len(ranges)])
+    points = _points(result, dims)
+    failed = sum("error" in point for point in points)
+    summary = {"units": {dim: result[dim].units for dim in dims}, "points": points}
+    summary |= {"failed": failed, "resumed": result.attrs["resumed"]}
+
+    def draw() -> Any:
+        from ..plotting.traces import plot
+
+        return plot(result)
+
+    deliver(arguments, summary, _table(result, dims, points), lambda path: save(result, path), draw)
+    if checkpoint and not arguments.checkpoint and not failed:
+        Path(checkpoint).expanduser().unlink(missing_ok=True)
+    return 1 if failed else 0
+
+
+def _points(result: Any, dims: list[str]) -> list[dict[str, Any]]:
+    """Return each run's parameters, seed and level, with its statistics or its error."""
+    import numpy as np
+
+    if "seed" not in result.dims:
+        result = result.expand_dims("seed", axis=len(dims))
+    labels = {dim: result[dim].values.tolist() for dim in [*dims, "seed", "level", "population"]}
+    arrays = {name: v.values for name, v in result.data_vars.items() if "population" in v.dims}
+    status, points = arrays.pop("status"), []
+    for index, message in np.ndenumerate(result["message"].values):
+        at = {dim: labels[dim][k] for dim, k in zip(labels, index, strict=False)}
+        point = {"seed": at.pop("seed"), "level": at.pop("level"), "parameters": at}
+        if status[index][0] == "failed":
+            points.append(point | {"error": message})
+            continue
+        point["statistics"] = {
+            population: {
+                key: None if np.isnan(values[index][k]) else float(values[index][k])
+                for key, values in arrays.items()
+            }
+            for k, population in enumerate(labels["population"])
+        }
+        points.append(point)
+    return points
+
+
+def _table(result: Any, dims: list[str], points: list[dict[str, Any]]) -> str:
+    from ..analysis.tables import as_text
+
+    headings = [d if result[d].units == "1" else f"{d} ({result[d].units})" for d in dims]
+    keys = ["period_ms", "mean_rate_hz", "rate_min_hz", "rate_max_hz"]
+    names = ["period (ms)", "mean rate (Hz)", "lowest (Hz)", "highest (Hz)"]
+    rows, failures = [[*headings, "seed", "level", "population", *names]], []
+    for point in points:
+        values = [f"{value:.6g}" for value in point["parameters"].values()]
+        seed = str(point["seed"]) if point["level"] == "network" else ""
+        start = [*values, seed, point["level"].replace("_", " ")]
+        if "error" in point:
+            rows.append([*start, "", "failed", "", "", ""])
+            place = ", ".join(f"{dim}={value}" for dim, value in zip(dims, values, strict=True))
+            failures.append(f"The {start[-1]} failed at {place}: {point['error']}")
+        for population, found in point.get("statistics", {}).items():
+            numbers = ["steady" if found[key] is None else f"{found[key]:.5g}" for key in keys]
+            rows.append([*start, population, *numbers])
+    # Every seed has the same mean field, which is shown once.
+    distinct = list(dict.fromkeys(map(tuple, rows)))
+    return "\n\n".join([as_text(distinct, left=len(dims) + 3), *dict.fromkeys(failures)])
