@@ -75,12 +75,17 @@ def check_units(lines: Iterable[Line], dimensions: Mapping[str, Dimension]) -> N
             )
 
 
+def written_out(named: dict[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+    """Return subexpressions that no longer refer to each other."""
+    while (deeper := {name: substitute(e, named) for name, e in named.items()}) != named:
+        named = deeper
+    return named
+
+
 @lru_cache(maxsize=256)
 def inline(lines: tuple[Line, ...]) -> tuple[dict[str, sympy.Expr], dict[str, sympy.Expr]]:
     """Return the derivatives and the subexpressions, with subexpressions written out in both."""
-    named = {line.name: parse(line.text) for line in lines if line.kind == "subexpression"}
-    while (deeper := {name: substitute(e, named) for name, e in named.items()}) != named:
-        named = deeper
+    named = written_out({x.name: parse(x.text) for x in lines if x.kind == "subexpression"})
     derivatives = {
         line.name: substitute(parse(line.text), named)
         for line in lines

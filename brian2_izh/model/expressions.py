@@ -6,7 +6,7 @@ mathematical functions and nothing else.
 
 import ast
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ _ALLOWED_NODES = (
     *(ast.USub, ast.UAdd, ast.Not, ast.And, ast.Or, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq),
     ast.NotEq,
 )
+_LONG_SUM = 8
 _NUMPY_FUNCTIONS = {"int_": lambda x: np.trunc(x * 1.0), "clip": np.clip, "exprel": exprel}
 _BRIAN_NAMES = {"int_": "int", "Abs": "abs", "ceiling": "ceil"} | {
     f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")
@@ -76,16 +77,49 @@ def parse_generated(text: str) -> sympy.Expr:
 
 def names_in(expression: sympy.Expr) -> set[str]:
     """Return the names of the symbols in an expression."""
-    return {free.name for free in expression.free_symbols}
+    # Several times faster than free_symbols, which makes a set for every node.
+    names, pending = set(), [expression]
+    while pending:
+        node = pending.pop()
+        if node.is_Symbol:
+            names.add(node.name)
+        pending.extend(node.args)
+    return names
+
+
+def weighted_sum(terms: Sequence[tuple[float, sympy.Expr]]) -> sympy.Expr:
+    """Return a sum of numbers times symbols, without the cost of trying to simplify it."""
+    products = (sympy.Mul(sympy.Float(weight), name, evaluate=False) for weight, name in terms)
+    return sympy.Add(*products, evaluate=False)
+
+
+def weighted_terms(expression: sympy.Expr) -> list[tuple[float, sympy.Expr]] | None:
+    """Return the terms of a long sum of numbers times symbols, or None for anything else."""
+    if not expression.is_Add or len(expression.args) < _LONG_SUM:
+        return None
+    pairs = [term.args for term in expression.args if term.is_Mul and len(term.args) == 2]
+    terms = [(float(a), b) for a, b in pairs if a.is_Float and b.is_Symbol and b != T]
+    return terms if len(terms) == len(expression.args) else None
 
 
 def substitute(expression: sympy.Expr, values: Mapping[str, Any]) -> sympy.Expr:
     """Replace names by expressions or numbers, all at once."""
-    used = names_in(expression) & values.keys()
+    used = [name for name in names_in(expression) if name in values]
     return expression.xreplace({symbol(n): sympy.sympify(values[n], strict=True) for n in used})
 
 
 class _BrianPrinter(CustomSympyPrinter):
+    def _print_Add(self, total: sympy.Add, order: str | None = None) -> str:
+        if (terms := weighted_terms(total)) is None:
+            return super()._print_Add(total, order)
+        return " + ".join(f"{weight!r}*{self._print(name)}" for weight, name in terms)
+
+    def _print_Mul(self, product: sympy.Mul) -> str:
+        number, *rest = product.args
+        if number.is_Float and len(rest) == 1 and rest[0].is_Symbol:
+            return f"{float(number)!r}*{rest[0].name}"
+        return super()._print_Mul(product)
+
     def _print_Float(self, number: sympy.Float) -> str:
         return repr(float(number))
 
@@ -146,8 +180,12 @@ def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
 def units_to_working(expression: sympy.Expr, shadowed: Any = ()) -> sympy.Expr:
     """Replace the names of units, other than those in `shadowed`, by their working magnitudes."""
     units = (names_in(expression) & UNITS.keys()) - set(shadowed)
-    sizes = {name: sympy.nsimplify(to_working(UNITS[name]), rational=True) for name in units}
-    return substitute(expression, sizes)
+    return substitute(expression, {name: _working_size(name) for name in units})
+
+
+@cache
+def _working_size(unit: str) -> sympy.Expr:
+    return sympy.Rational(str(to_working(UNITS[unit])))
 
 
 def dimension_of(text: str, dimensions: Mapping[str, Dimension]) -> Dimension:

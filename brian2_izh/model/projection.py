@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
@@ -185,6 +186,13 @@ class Projection(Description):
             "_u": plasticity is not None and plasticity.tau_f is not None,
         }
         return [suffix for suffix, is_present in present.items() if is_present]
+
+    def _between(self, source: str, target: str, weight: float, delay: Any) -> Self:
+        """Return a copy for another pair. Thousands are made, from values checked as a whole."""
+        other = copy.copy(self)
+        delay = delay if float(delay) else None
+        vars(other).update(source=source, target=target, weights=float(weight), delay=delay)
+        return other
 
     def _resolved(self, parameters: Mapping[str, Any]) -> Self:
         names = [*self._scalars, "g", "reversal", "weights", "plasticity"]

@@ -4,6 +4,7 @@ These are coherent (pF mV/ms = nS mV = pA), so an equation that holds for quanti
 for their magnitudes. Numerical code uses them because they keep numbers near one.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ _NAMES = {
 }
 
 
+@cache
 def working_unit(dimension: Dimension) -> float:
     """Return the size of the working unit in SI units."""
     return 10.0 ** sum(decades * dimension.get_dimension(d) for d, decades in _DECADES.items())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from functools import cached_property
 from typing import Any
@@ -11,17 +12,18 @@ import sympy
 from ..errors import InputError, ReductionError, unknown_name
 from ..model.circuit import Circuit
 from ..model.distributions import Lorentzian, Mixture
-from ..model.equations import Line
+from ..model.equations import Line, written_out
 from ..model.expressions import T, names_in, substitute, symbol, to_brian, units_to_working
 from ..model.fields import check_count, check_type, terms_of, within
 from ..model.stimuli import CauchyNoise
 from ..model.units import RATE, TIME, si_name, to_working, with_dimension
 from .lorentzian import add_lorentzian
 from .lumped import add_lumped
-from .synapses import add_activations, declare_activations
+from .synapses import add_activations, add_inputs, declare_activations
 from .system import Delayed, System
 from .terms import Terms
 
+_MOST_LINES_TYPESET = 150
 _REDUCTIONS = ("lorentzian", "lumped")
 
 
@@ -54,7 +56,7 @@ class MeanField:
         A past value is written ``delayed(s, 2*ms)``. Brian2 has no such function, so those
         equations run only in a `MeanFieldGroup` or through `simulate`.
         """
-        return "\n".join(map(str, self._lines(self._delays_as_calls)))
+        return "\n".join(map(str, self._lines(spell_delays=True)))
 
     @property
     def namespace(self) -> dict[str, Any]:
@@ -72,18 +74,26 @@ class MeanField:
             for name, start in terms.initial.items()
         }
 
+    def _without(self, spiking: Collection[str]) -> MeanField:
+        """Return the same reduction of the populations that are not `spiking`."""
+        reduction = self.reduction if self.reduction in _REDUCTIONS else "auto"
+        return derive(self.circuit, reduction, self.classes, spiking)
+
     def __repr__(self) -> str:
         return f"<MeanField of {self.circuit.name}: {self.reduction}, {len(self._terms.initial)} variables>"
 
     def __str__(self) -> str:
         return self.equations
 
-    def _repr_latex_(self) -> str:
-        rows = []
-        for name, (kind, expression) in self._terms.definitions.items():
+    def _repr_latex_(self) -> str | None:
+        if len(self._terms.definitions) > _MOST_LINES_TYPESET:
+            return None
+        terms, rows = self._terms, []
+        past = {n: sympy.Function(d.variable)(T - d.delay) for n, d in terms.delays.items()}
+        for name, (kind, expression) in terms.definitions.items():
             left = sympy.latex(symbol(name))
             left = rf"\frac{{d {left}}}{{dt}}" if kind == "derivative" else left
-            right = substitute(expression, self._delays_as_calls)
+            right = substitute(expression, past)
             rows.append(f"{left} &= {sympy.latex(right).replace('int}_{}', 'int}')}")
         return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
 
@@ -93,17 +103,16 @@ class MeanField:
         expressions = [definition.expression for definition in terms.definitions.values()]
         return set().union(*map(names_in, expressions + [d.delay for d in terms.delays.values()]))
 
-    @property
-    def _delays_as_calls(self) -> dict[str, sympy.Expr]:
-        delayed = sympy.Function("delayed")
-        return {n: delayed(symbol(d.variable), d.delay) for n, d in self._terms.delays.items()}
-
-    def _lines(self, replacements: dict[str, sympy.Expr]) -> list[Line]:
+    def _lines(self, *, spell_delays: bool) -> list[Line]:
         terms, lines = self._terms, []
-        replacements = replacements | {name: sympy.Function(name)(T) for name in terms.tables}
+        calls = {name: f"{name}(t)" for name in terms.tables}
+        if spell_delays:
+            calls |= {
+                n: f"delayed({d.variable}, {to_brian(d.delay)})" for n, d in terms.delays.items()
+            }
         for name, (kind, expression) in terms.definitions.items():
             dimension = terms.dimensions[name]
-            text = to_brian(substitute(expression, replacements))
+            text = re.sub(r"\w+", lambda word: calls.get(word[0], word[0]), to_brian(expression))
             if expression == 0:
                 text = f"0*{si_name(dimension / TIME if kind == 'derivative' else dimension)}"
             lines.append(Line(kind, name, text, dimension))
@@ -114,8 +123,7 @@ class MeanField:
         terms = self._terms
         working = {n: units_to_working(d.expression) for n, d in terms.definitions.items()}
         outputs = {name: working.pop(name) for name in list(working) if name not in terms.initial}
-        while (deeper := {n: substitute(e, outputs) for n, e in outputs.items()}) != outputs:
-            outputs = deeper
+        outputs = written_out(outputs)
         return System(
             derivatives={name: substitute(slope, outputs) for name, slope in working.items()},
             parameters={name: to_working(value) for name, value in terms.parameters.items()},
@@ -178,9 +186,11 @@ def derive(
             terms.declare(circuit._variable(variable, name), population.cell._declared[variable])
     declare_activations(terms)
     for name in circuit.populations:
-        if name not in spiking:
-            with within(f"Population {name!r} has no mean field"):
-                used.add(_reduce(terms, name, reduction, classes))
+        if name in spiking:
+            add_inputs(terms, name, spiking)
+            continue
+        with within(f"Population {name!r} has no mean field"):
+            used.add(_reduce(terms, name, reduction, classes))
     add_activations(terms)
     return MeanField(terms, " and ".join(sorted(used)), classes)
 

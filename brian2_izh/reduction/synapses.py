@@ -1,6 +1,8 @@
 """Synapses in a mean field: linear filters of the firing rate, and the currents that they carry."""
 
 from collections import defaultdict
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import sympy
@@ -8,12 +10,12 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
 from ..model.distributions import Distribution
-from ..model.expressions import symbol
+from ..model.expressions import symbol, weighted_sum
 from ..model.fields import Field, terms_of, within
 from ..model.projection import Plasticity, Projection
 from ..model.units import RATE
 from .system import Delayed
-from .terms import Terms, literal
+from .terms import Inputs, Terms, literal
 
 
 def add_activations(terms: Terms) -> None:
@@ -72,13 +74,30 @@ def _released(terms: Terms, name: str, plasticity: Plasticity, rate: sympy.Expr)
     return used * available * rate
 
 
-def synaptic_input(terms: Terms, target: str, v: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr]:
+def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
+    """Define what the reduced populations give one of the `spiking` ones."""
+    v, cell = symbol("_v"), terms.circuit._populations[target].cell
+    volts, names = cell._declared[cell.voltage], []
+    totals = synaptic_input(terms, target, v, left_out=spiking)
+    for total, unit in zip(totals, (cell._input_dimension, volts * RATE), strict=True):
+        for part, dimension in (
+            (total.xreplace({v: sympy.S.Zero}), unit),
+            (total.diff(v), unit / volts),
+        ):
+            name = None if part == 0 else terms.define(terms.fresh(f"to_{target}", dimension), part)
+            names.append(None if name is None else name.name)
+    terms.inputs[target] = Inputs(*names)
+
+
+def synaptic_input(
+    terms: Terms, target: str, v: sympy.Symbol, left_out: Collection[str] = ()
+) -> tuple[sympy.Expr, sympy.Expr]:
     """Return the current into a cell at voltage `v`, and what instantaneous synapses add to v'."""
     circuit = terms.circuit
     # Projections that differ only in source, weight and delay make one term.
     gathered: dict[tuple[object, ...], list[tuple[Projection, str]]] = defaultdict(list)
     for projection, name in zip(circuit.projections, circuit._activations, strict=True):
-        if projection.target == target:
+        if projection.target == target and projection.source not in left_out:
             fields = (projection.g, projection.reversal)
             shared = [field if isinstance(field, str) else id(field) for field in fields]
             gathered[projection._is_instantaneous, *shared].append((projection, name))
@@ -86,7 +105,11 @@ def synaptic_input(terms: Terms, target: str, v: sympy.Symbol) -> tuple[sympy.Ex
     for (is_instantaneous, *_), members in gathered.items():
         first, first_name = members[0]
         with within(f"Projection {first.source} → {target}"):
-            total = sympy.Add(*(_arriving(terms, *member) for member in members))
+            arrivals = [_arriving(terms, *member) for member in members]
+            if len(members) > 3 and all(isinstance(weight, float) for weight, _ in arrivals):
+                total = weighted_sum(arrivals)
+            else:
+                total = sympy.Add(*(weight * activation for weight, activation in arrivals))
             if len(members) > 3:
                 gathering = terms.fresh(f"input_{target}", terms.dimensions[first_name])
                 total = terms.define(gathering, total)
@@ -104,8 +127,8 @@ def _shared(terms: Terms, name: str, field: Field) -> sympy.Expr:
     return terms.formula(name, field)
 
 
-def _arriving(terms: Terms, projection: Projection, name: str) -> sympy.Expr:
-    """Return the mean activation that a projection brings to its target's cells."""
+def _arriving(terms: Terms, projection: Projection, name: str) -> tuple[Any, sympy.Symbol]:
+    """Return a projection's mean weight, and the activation that it brings to its target."""
     activation, weights, delay = symbol(name), projection.weights, projection.delay
     if isinstance(delay, str) or (delay is not None and float(delay) > 0):
         lag = terms.scalar("delay", delay) if isinstance(delay, str) else literal(delay)
@@ -115,7 +138,5 @@ def _arriving(terms: Terms, projection: Projection, name: str) -> sympy.Expr:
         terms.approximations["every cell gets the mean input of its random connections"] = None
     if hasattr(weights, "shape"):
         weights = float(weights.mean())
-    weight = (
-        sympy.Float(weights) if isinstance(weights, float) else _factor(terms, "weight", weights)
-    )
-    return weight * _factor(terms, "p", projection.p) * activation
+    weight = weights if isinstance(weights, float) else _factor(terms, "weight", weights)
+    return weight if projection.p is None else weight * terms.formula("p", projection.p), activation

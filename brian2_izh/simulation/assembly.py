@@ -26,7 +26,7 @@ class Assembly:
     Parameters
     ----------
     only : collection of str, optional
-        Build just these populations, and no synapses.
+        Build just these populations, and the synapses among them.
     """
 
     def __init__(
@@ -44,8 +44,7 @@ class Assembly:
             if only is None or name in only:
                 with within(f"Population {name!r}"):
                     self._add_population(name, f"cells{number}")
-        if only is None:
-            self._add_projections()
+        self._add_projections()
 
     def _add_population(self, name: str, label: str) -> None:
         circuit, settings = self.circuit, self.settings
@@ -97,6 +96,8 @@ class Assembly:
         circuit = self.circuit
         built: dict[str, ExponentialSynapses] = {}
         for projection, name in zip(circuit._projections, circuit._activations, strict=True):
+            if not {projection.source, projection.target} <= self.groups.keys():
+                continue
             source, target = self.groups[projection.source], self.groups[projection.target]
             with within(f"Projection {projection.source} → {projection.target}"):
                 seed = int(self._seeds.integers(2**32))
@@ -135,6 +136,8 @@ class Assembly:
             axis, sample = circuit._variable("spike", name), circuit._variable("sample", name)
             index: Any = cells[spikes.variables["i"].get_value()]
             times = spikes.variables["t"].get_value()
+            order = np.lexsort((index, times))  # a GPU lists the spikes of a step in any order
+            index, times = index[order], times[order]
             found[circuit._variable("spike_t", name)] = labelled(axis, times, TIME)
             found[circuit._variable("spike_i", name)] = xr.Variable(axis, index, {"units": "1"})
             found[sample] = xr.Variable(sample, cells, {"units": "1"})

@@ -3,14 +3,15 @@
 import ctypes
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import numpy as np
+import sympy
 from scipy.integrate import odeint
 
 from ..errors import SimulationError
-from ..model.expressions import evaluate, numeric_function, substitute, symbol
+from ..model.expressions import evaluate, names_in, numeric_function, substitute, symbol
 from ..model.units import to_working
 from ..reduction.system import System
 from . import compiler
@@ -69,6 +70,7 @@ class Integrator:
         if undelayed:
             slopes = tuple(substitute(slope, undelayed) for slope in slopes)
         taps = tuple(name for name in lags if name not in undelayed)
+        self._taps, self._undelayed = taps, undelayed
         kept = {n: k for k, n in enumerate(dict.fromkeys(system.delays[n].variable for n in taps))}
         sources = tuple(map(present, kept))
         self._tap_source = np.array([kept[system.delays[n].variable] for n in taps], ctypes.c_long)
@@ -105,6 +107,18 @@ class Integrator:
     def set_parameter(self, name: str, value: float) -> None:
         """Change a parameter from now on."""
         self._values[self._names.index(name)] = value
+
+    def reader(self, expressions: list[sympy.Expr]) -> Callable[[], np.ndarray]:
+        """Return a function that evaluates expressions in the System's symbols at the present."""
+        expressions = [substitute(expression, self._undelayed) for expression in expressions]
+        used = set().union(*map(names_in, expressions))
+        taps = np.array([k for k, name in enumerate(self._taps) if name in used], dtype=int)
+        names = ["t", *self.variables, *self._names, *(self._taps[k] for k in taps)]
+        function = numeric_function(names, expressions)
+        return lambda: np.array(
+            function(self.time, *self.state, *self._values, *self.past(self.time, taps)),
+            dtype=float,
+        )
 
     def advance(self, times: np.ndarray) -> np.ndarray:
         """Return the state at each of some rising times, one row each, and stop at the last."""

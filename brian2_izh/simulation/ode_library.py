@@ -2,7 +2,8 @@
 
 import ctypes
 import tempfile
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ import sympy
 from sympy.printing.c import C99CodePrinter
 from sympy.simplify.cse_main import tree_cse
 
+from ..model.expressions import weighted_terms
 from . import cache, compiler
 
 _HEADER = """#include <math.h>
+struct Term { double weight; int index; };
 static inline double clip(double x, double low, double high)
 { return x < low ? low : x > high ? high : x; }
 static inline double exprel(double x) { return x == 0 ? 1 : expm1(x)/x; }
@@ -48,11 +51,36 @@ class _Printer(C99CodePrinter):
         return super()._print_Function(call)
 
 
+def _long_sums(expression: sympy.Expr) -> Iterator[sympy.Expr]:
+    if weighted_terms(expression) is not None:
+        yield expression
+        return
+    for argument in expression.args:
+        yield from _long_sums(argument)
+
+
+def _as_loops(name: sympy.Symbol, total: sympy.Expr, places: dict[str, str]) -> str:
+    """Return a long sum as loops over tables, which compile far faster than its terms would."""
+    rows = defaultdict(list)
+    for weight, term in weighted_terms(total) or ():
+        array, _, index = places[term.name].rstrip("]").partition("[")
+        rows[array].append(f"{{{weight!r}, {index}}}")
+    loops = (
+        f"{{ static const Term terms[] = {{{', '.join(table)}}};\n"
+        f"  for (const Term &term : terms) {name} += term.weight*{array}[term.index]; }}"
+        for array, table in rows.items()
+    )
+    return "\n".join([f"double {name} = 0;", *loops])
+
+
 def _body(expressions: Sequence[sympy.Expr], places: dict[str, str]) -> str:
     names = sympy.numbered_symbols("_shared", real=True)
-    shared, reduced = tree_cse(list(expressions), names, order="none")
+    found = dict.fromkeys(total for expression in expressions for total in _long_sums(expression))
+    sums = dict(zip(found, names, strict=False))
+    shared, reduced = tree_cse([e.xreplace(sums) for e in expressions], names, order="none")
     printer = _Printer(places)
-    lines = [f"const double {name} = {printer._print(value)};" for name, value in shared]
+    lines = [_as_loops(name, total, places) for total, name in sums.items()]
+    lines += [f"const double {name} = {printer._print(value)};" for name, value in shared]
     return "\n".join(lines + [f"out[{k}] = {printer._print(e)};" for k, e in enumerate(reduced)])
 
 
@@ -75,8 +103,8 @@ static void derivatives(double t, const double *y, const double *p, const double
 static void sources(const double *y, const double *p, double *out)
 {{\n{_body(sources, places)}\n}}
 {Path(__file__).with_name("integrate.cpp").read_text()}"""
-    # Optimising thousands of terms takes longer than it saves.
-    level = "-O2" if len(source) < 100_000 else "-O0"
+    # Full optimisation of hundreds of equations takes longer than it saves.
+    level = "-O2" if len(variables) < 150 else "-O1"
     with tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
         directory = Path(scratch)
 

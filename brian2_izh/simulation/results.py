@@ -19,6 +19,7 @@ from ..model.serialization import from_json
 from ..model.units import display_unit, working_unit
 
 FORMAT_VERSION = 1
+RUN_KINDS = ("network", "mean_field", "hybrid")
 _VERSION_KEY = "brian2_izh_format"
 PathLike = str | os.PathLike[str]
 

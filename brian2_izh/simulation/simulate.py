@@ -9,15 +9,16 @@ from typing import Any
 import xarray as xr
 from brian2 import Quantity
 
-from ..errors import InputError, SimulationError
+from ..errors import InputError, SimulationError, unknown_name
 from ..model.circuit import Circuit
 from ..model.fields import check_type
 from ..model.serialization import from_json, to_json
-from ..reduction.mean_field import MeanField, mean_field
+from ..reduction.mean_field import MeanField, derive
 from .devices import Run, run_network, with_device
+from .hybrid import run_hybrid, with_runtime_device
 from .mean_field_run import run_mean_field, sample_times
 from .progress import progress_bar
-from .results import check_result, circuit_of, stamped
+from .results import RUN_KINDS, check_result, circuit_of, stamped
 from .settings import Settings, check_memory, settle
 
 
@@ -25,6 +26,7 @@ def simulate(
     model: Circuit | MeanField,
     duration: Quantity | None = None,
     *,
+    spiking: str | Sequence[str] | None = None,
     dt: Quantity | None = None,
     interval: Quantity | None = None,
     method: str | None = None,
@@ -48,6 +50,9 @@ def simulate(
         integrated with adaptive steps.
     duration : Quantity, optional
         By default the circuit's own.
+    spiking : str or sequence of str, optional
+        Run just these populations as networks, and the others as mean fields. A mixture of the two
+        runs on the device ``"numpy"`` or ``"cython"``.
     dt : Quantity, optional
         The network's time step. The default follows from the circuit's time scales.
     interval : Quantity, optional
@@ -100,20 +105,36 @@ def simulate(
         sample=sample,
         estimator=estimator,
     )
+    if spiking is not None:
+        model = _with_spiking(model, spiking)
     return run(model, settings, progress=progress)
+
+
+def _with_spiking(model: Circuit | MeanField, spiking: Any) -> Circuit | MeanField:
+    circuit = model if isinstance(model, Circuit) else model.circuit
+    check_type("spiking", spiking, str | list | tuple | set, "a list of population names")
+    names = {spiking} if isinstance(spiking, str) else set(spiking)
+    for name in names - circuit.populations.keys():
+        raise unknown_name("population in spiking", name, circuit.populations)
+    if names == set(circuit.populations):
+        return circuit
+    return derive(circuit, spiking=names) if isinstance(model, Circuit) else model._without(names)
 
 
 def run(model: Circuit | MeanField, settings: Settings, *, progress: bool = False) -> xr.Dataset:
     """Run a model whose settings have been checked."""
     started = time.perf_counter()
     circuit = model if isinstance(model, Circuit) else model.circuit
-    check_memory(circuit, settings, network=isinstance(model, Circuit))
-    settings = with_device(settings)
-    if isinstance(model, MeanField):
-        outcome = run_mean_field(model, settings)
-    else:
-        with progress_bar(circuit.name, shown=progress) as report:
+    is_hybrid = isinstance(model, MeanField) and bool(model._terms.inputs)
+    check_memory(circuit, settings, network=isinstance(model, Circuit) or is_hybrid)
+    settings = with_device(with_runtime_device(settings) if is_hybrid else settings)
+    with progress_bar(circuit.name, shown=progress) as report:
+        if isinstance(model, Circuit):
             outcome = run_network(circuit, settings, report)
+        elif is_hybrid:
+            outcome = run_hybrid(model, settings, report)
+        else:
+            outcome = run_mean_field(model, settings)
     result = as_dataset(model, settings, outcome)
     result.attrs["build_s"] = time.perf_counter() - started - outcome.loop_s
     return result
@@ -136,13 +157,16 @@ def as_dataset(model: Circuit | MeanField, settings: Settings, outcome: Run) -> 
         "loop_s": outcome.loop_s,
         **{package: version(package) for package in ("brian2", "numpy")},
     }
+    kind = "network"
     if isinstance(model, MeanField):
+        kind = "mean_field"
         attributes |= {"reduction": model.reduction, "classes": model.classes}
+        if model._terms.inputs:
+            kind, attributes["spiking"] = "hybrid", " ".join(model._terms.inputs)
     # Rounding can make Brian2 take one sample at the very end of a run.
     variables = {
         n: v[: len(times)] if v.dims == ("t",) else v for n, v in outcome.variables.items()
     }
-    kind = "network" if isinstance(model, Circuit) else "mean_field"
     return xr.Dataset(variables, {"t": ("t", times, {"units": "ms"})}, stamped(kind, attributes))
 
 
@@ -171,13 +195,10 @@ def rerun(result: xr.Dataset, **changes: Any) -> xr.Dataset:
     -------
     xarray.Dataset
     """
-    check_result(result, "network", "mean_field")
+    check_result(result, *RUN_KINDS)
     model: Circuit | MeanField = circuit_of(result)
-    if result.attrs["kind"] == "mean_field":
-        reduction = result.attrs["reduction"]
-        model = mean_field(
-            circuit_of(result),
-            reduction="auto" if " and " in reduction else reduction,
-            classes=int(result.attrs["classes"]),
-        )
+    if result.attrs["kind"] != "network":
+        reduction, spiking = result.attrs["reduction"], result.attrs.get("spiking", "").split()
+        reduction = "auto" if " and " in reduction else reduction
+        model = derive(circuit_of(result), reduction, int(result.attrs["classes"]), spiking)
     return simulate(model, **settings_of(result) | changes)

@@ -1,6 +1,7 @@
 """The default time step, which follows from a circuit's own time scales."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _LONGEST_WITHOUT_RESET = 0.2e-3
 _LONGEST_WITH_RESET = 0.1e-3
 
 
+@lru_cache(maxsize=4)
 def natural_step(circuit: Circuit) -> Quantity:
     """Return the step that the circuit needs with each cell's best method."""
     return _round_down(min(_limit(circuit, name) for name in circuit.populations))
@@ -77,18 +79,18 @@ def _limit(circuit: Circuit, name: str) -> float:
     if cell._is_quadratic:
         A, B, C = cell._quadratic()
         speed = math.sqrt(_largest(A * C - B**2 / 4, values))
-        speed += sum(_self_excitation(circuit, p, cell, values) for p in incoming)
+        gain, vertex = _largest(cell._input_gain, values), np.mean(_evaluate(-B / (2 * A), values))
+        # The speed at which the synapses could keep the cells firing by their own spikes.
+        kick = sum(_kick(circuit, projection, gain, vertex) for projection in incoming)
+        speed += kick * _largest(A, values) / math.pi
         if population.g_gap is not None:
-            speed += float(population.g_gap) * _largest(cell._input_gain, values)
+            speed += float(population.g_gap) * gain
         limits.append(_PHASE_PER_STEP / speed if speed else np.inf)
     return min(limits)
 
 
-def _self_excitation(
-    circuit: Circuit, projection: Projection, cell: Cell, values: dict[str, Any]
-) -> float:
-    """Return the angular speed at which a synapse could keep cells firing by their own spikes."""
-    A, B, _ = cell._quadratic()
+def _kick(circuit: Circuit, projection: Projection, gain: float, vertex: float) -> float:
+    """Return how far the voltage would move if every source cell fired once."""
     kick = np.abs(_range(projection.g)).max() * abs(float(projection.jump))
     kick *= abs(projection._mean_connection)
     if isinstance(projection.weights, float):
@@ -96,11 +98,10 @@ def _self_excitation(
     if not projection.normalize:
         kick *= circuit._populations[projection.source].size
     if not projection._is_instantaneous:
-        kick *= float(projection.tau) * _largest(cell._input_gain, values)
+        kick *= float(projection.tau) * gain
     if projection.reversal is not None:
-        vertex = np.mean(_evaluate(-B / (2 * A), values))
         kick *= np.abs(_range(projection.reversal) - vertex).max()
-    return kick * _largest(A, values) / math.pi
+    return kick
 
 
 def _range(field: Field) -> np.ndarray:
@@ -114,7 +115,7 @@ def _range(field: Field) -> np.ndarray:
         elif isinstance(term, Varying):
             total += np.array([-1, 1]) * abs(float(getattr(term, next(iter(term._scalars)))))
         else:
-            total += np.percentile(np.asarray(term), [25, 75])
+            total += np.percentile(np.asarray(term), [25, 75]) if np.ndim(term) else float(term)
     return total
 
 

@@ -30,6 +30,23 @@ def _merged(paths: list[Path], *, isolate: bool) -> str:
     return "\n".join([*includes, *bodies])
 
 
+def write_units(directory: Path) -> list[Path]:
+    """Write ``unity/loop.cpp`` and ``unity/frame.cpp``, and return the files that they replace."""
+    loop, frame = sorted(directory.glob("code_objects/*.cpp")), sorted(directory.glob("*.cpp"))
+    (directory / "unity").mkdir(exist_ok=True)
+    for name, paths in (("loop", loop), ("frame", frame)):
+        source = _merged(paths, isolate=name == "loop")
+        (directory / "unity" / f"{name}.cpp").write_text(source, encoding="utf-8")
+    return loop + frame
+
+
+def flags(threads: int, precision: str) -> tuple[list[str], list[str]]:
+    """Return the compiler's flags for everything, and those for the loop on any CPU."""
+    # Brian2 writes every literal as a double, which would widen each operation.
+    narrow = ["-fsingle-precision-constant"] if precision == "float32" else []
+    return [*_COMMON, *(["-fopenmp"] if threads > 1 else [])], [*_FAST, *narrow]
+
+
 def compile_project(
     directory: Path,
     command: tuple[str, ...],
@@ -39,18 +56,11 @@ def compile_project(
     extra_flags: tuple[str, ...] = (),
 ) -> Path:
     """Compile a generated project, and return its program."""
-    loop, frame = sorted(directory.glob("code_objects/*.cpp")), sorted(directory.glob("*.cpp"))
-    (directory / "unity").mkdir(exist_ok=True)
-    for name, paths in (("loop", loop), ("frame", frame)):
-        source = _merged(paths, isolate=name == "loop")
-        (directory / "unity" / f"{name}.cpp").write_text(source, encoding="utf-8")
-    base = [*command, *_COMMON, *(["-fopenmp"] if threads > 1 else [])]
-    tuned = [*_FAST, *compiler.native_flags(command), *extra_flags]
-    if precision == "float32":
-        # Brian2 writes every literal as a double, which would widen each operation.
-        tuned.append("-fsingle-precision-constant")
+    write_units(directory)
+    common, fast = flags(threads, precision)
+    base, tuned = [*command, *common], [*fast, *compiler.native_flags(command), *extra_flags]
     compiler.run_together(
-        [[*base, *tuned, "-c", "unity/loop.cpp"], [*base, "-O0", "-c", "unity/frame.cpp"]],
+        [[*base, *tuned, "-c", "unity/loop.cpp"], [*base, "-O1", "-c", "unity/frame.cpp"]],
         directory,
     )
     # The tuned object comes first, so that its copies of shared inline functions are the ones kept.

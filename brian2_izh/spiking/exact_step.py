@@ -192,10 +192,10 @@ class ExactStep(StateUpdateMethod):
         """Apply the reset, and what it has changed in the half step since the average spike."""
         voltage = self._cell.voltage
         others = {n: substitute(f, {voltage: 0}) for n, f in slopes.items() if n != voltage}
-        before = {name: code.set(f"_before_{name}", name) for name in others}
+        before = {n: code.set(f"_before_{n}", DT / 2 * slope) for n, slope in others.items()}
         self._jump(code)
         changes = {
-            name: code.set(f"_change_{name}", DT / 2 * (slope - substitute(slope, before)))
+            name: code.set(f"_change_{name}", DT / 2 * slope - before[name])
             for name, slope in others.items()
         }
         for name, change in changes.items():

@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import sympy
 from brian2 import Clock, NeuronGroup, Quantity
 
 from ..model.circuit import Circuit
-from ..model.equations import Line
-from ..model.expressions import substitute, symbol
+from ..model.equations import Line, written_out
+from ..model.expressions import symbol
 from ..model.fields import check_number, check_type, within
 from ..model.lowering import warn_if_outlasted
 from ..model.units import TIME, with_dimension
@@ -60,7 +59,7 @@ class MeanFieldGroup(NeuronGroup):
         self._tables = list(terms.tables.values())
         self._health: Any = None
         parameters = {name: namespace.pop(name) for name in terms.parameters if name in namespace}
-        lines = field._lines({})
+        lines = field._lines(spell_delays=False)
         lines += [Line("parameter", name, "", terms.dimensions[name]) for name in parameters]
         options = {"method": method, "dt": dt, "clock": clock, "order": order, "name": name}
         super().__init__(1, "\n".join(map(str, lines)), namespace=namespace, **options)
@@ -75,9 +74,7 @@ class MeanFieldGroup(NeuronGroup):
         terms = field._terms
         variable, delay = terms.delays[name]
         named = {n: d.expression for n, d in terms.definitions.items() if n not in terms.initial}
-        value: sympy.Expr = symbol(variable)
-        while (deeper := substitute(value, named)) != value:
-            value = deeper
+        value = written_out(named).get(variable, symbol(variable))
         # The line takes its samples at the ends of steps, and is read for the middle of the next.
         lag = with_dimension(max(terms.value(delay) - self.clock.dt_ / 2, 0), TIME)
         line = DelayLine(self, value, lag, terms.dimensions[name], f"{self.name}_{name}")
