@@ -14,7 +14,7 @@ from ..model.equations import Line
 from ..model.expressions import T, names_in, parse, substitute, symbol, to_brian
 from ..model.fields import Field, Scalar, check_count, dimension_of_field, show
 from ..model.lowering import Lowering
-from ..model.stimuli import Noise, Sampled, Stimulus
+from ..model.stimuli import Noise, Ramp, Sampled, Sine, Stimulus
 from . import internals
 
 # Rounding must not put a step's time just before an edge that it falls on.
@@ -85,7 +85,9 @@ class Binding(Lowering):
                 f"{name}={show(stimulus)} changes faster than dt={show(self._dt)} can follow. "
                 f"Use a dt of {stimulus._briefest * 1000:g}*ms or less."
             )
-        return super().stimulus(name, stimulus, arguments | {T.name: _NUDGED_TIME})
+        # A stimulus without jumps keeps the true time, since a chaotic cell feels even the nudge.
+        time = T if isinstance(stimulus, Ramp | Sine) else _NUDGED_TIME
+        return super().stimulus(name, stimulus, arguments | {T.name: time})
 
     def sampled(self, name: str, stimulus: Sampled) -> sympy.Expr:
         label = f"{name}_samples"
