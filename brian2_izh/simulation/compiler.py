@@ -25,7 +25,8 @@ def find_compiler() -> tuple[str, ...] | None:
     return None
 
 
-def _output(command: Sequence[str]) -> str:
+def output(command: Sequence[str]) -> str:
+    """Return what a command prints, or nothing if it is missing or fails."""
     with suppress(OSError):
         done = subprocess.run(command, capture_output=True, text=True, input="", errors="replace")
         return done.stdout if done.returncode == 0 else ""
@@ -35,12 +36,12 @@ def _output(command: Sequence[str]) -> str:
 @cache
 def version(compiler: tuple[str, ...]) -> str:
     """Return the first line of what a compiler says about itself, or nothing if it cannot run."""
-    return _output([*compiler, "--version"]).partition("\n")[0]
+    return output([*compiler, "--version"]).partition("\n")[0]
 
 
 @cache
 def _native_macros(compiler: tuple[str, ...]) -> str:
-    return _output([*compiler, "-march=native", "-x", "c++", "-dM", "-E", "-"])
+    return output([*compiler, "-march=native", "-x", "c++", "-dM", "-E", "-"])
 
 
 def native_flags(compiler: tuple[str, ...]) -> list[str]:
@@ -60,10 +61,10 @@ def run_together(commands: Sequence[Sequence[str]], directory: Path) -> list[str
         logs = [directory / f"compiler{k}.log" for k in range(len(commands))]
         processes = []
         for command, log in zip(commands, logs, strict=True):
-            output = stack.enter_context(log.open("wb"))
+            file = stack.enter_context(log.open("wb"))
             # A group of its own lets an interrupt stop the compiler's children too.
             process = subprocess.Popen(
-                command, cwd=directory, stdout=output, stderr=output, start_new_session=True
+                command, cwd=directory, stdout=file, stderr=file, start_new_session=True
             )
             stack.callback(_stop, process)
             processes.append(process)

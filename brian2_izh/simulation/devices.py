@@ -19,7 +19,7 @@ from ..model.circuit import Circuit
 from ..model.lowering import warn_if_outlasted
 from ..spiking import internals
 from ..spiking.runners import Store
-from . import cache, compiler
+from . import cache, compiler, cuda
 from .assembly import Assembly
 from .progress import Report
 from .settings import Settings
@@ -29,6 +29,9 @@ from .unity import compile_project
 # one. If Python has died, writing to its pipe ends the program too.
 _PRINT_PROGRESS = """
 static inline double izh_report(double t) { printf("t %.17g\\n", t); fflush(stdout); return t; }
+"""
+_PRINT_PROGRESS_ON_GPU = """
+__device__ inline double izh_report(double t) { printf("t %.17g\\n", t); return t; }
 """
 _START_TIMER = "const auto _loop_start = std::chrono::steady_clock::now();"
 _STOP_TIMER = """printf("loop %.9f\\n", std::chrono::duration<double>(
@@ -52,6 +55,8 @@ def with_device(settings: Settings) -> Settings:
         raise SimulationError(f"{compiler.NO_COMPILER} Or use the device 'numpy'.")
     if device not in ("auto", "cpp") and settings.threads > 1:
         raise InputError(f"threads={settings.threads} needs the device 'cpp', not {device!r}.")
+    if device == "cuda":
+        cuda.require()
     return dataclasses.replace(settings, device="cpp" if device == "auto" else device)
 
 
@@ -81,7 +86,7 @@ def isolated(device: Any, settings: Settings, **preferences: Any) -> Iterator[No
 
 def run_network(circuit: Circuit, settings: Settings, report: Report) -> Run:
     """Run a circuit's network on the device that the settings name."""
-    if settings.device == "cpp":
+    if settings.device in ("cpp", "cuda"):
         return _run_standalone(circuit, settings, report)
     return run_in_python(lambda: Assembly(circuit, settings), settings, report)
 
@@ -109,13 +114,15 @@ def _reporter(settings: Settings) -> Store:
     reporter = Store(1, Clock(steps * settings.dt, name="progress_clock"), "progress")
     reporter.namespace["izh_report"] = function = Function(None, arg_units=[second], return_unit=1)
     function.implementations.add_implementation("cpp", _PRINT_PROGRESS, name="izh_report")
+    function.implementations.add_implementation("cuda", _PRINT_PROGRESS_ON_GPU, name="izh_report")
     reporter._add_scalar("reported")
     reporter._each_step("reported = izh_report(t)", "end", 0)
     return reporter
 
 
 def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run:
-    command, device = compiler.find_compiler(), internals.ReusableDevice()
+    command, on_gpu = compiler.find_compiler(), settings.device == "cuda"
+    device = cuda.new_device() if on_gpu else internals.ReusableDevice()
     assert command is not None
     with isolated(device, settings), tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
         report(0, "building")
@@ -132,6 +139,8 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
             report(0, "compiling")
             with warnings.catch_warnings(action="ignore"):
                 device.generate(network, settings.duration, directory / "project")
+            if on_gpu:
+                return cuda.compile_project(directory / "project", command)
             options: dict[str, Any] = {"threads": settings.threads, "precision": settings.precision}
             return compile_project(directory / "project", command, **options)
 
@@ -139,6 +148,7 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
             warn_if_outlasted(group._tables, settings.duration)
         try:
             structure = repr([device.structure(network), settings.threads, settings.precision])
+            structure += cuda.identity() if on_gpu else ""
             cache.fetch(structure, command, build, directory / "main")
             for folder in ("static_arrays", "results"):
                 (directory / folder).mkdir()
@@ -168,7 +178,7 @@ def _execute(directory: Path, settings: Settings, report: Report) -> float:
                     report(float(value) / float(settings.duration), "running")
                 elif kind == "loop":
                     loop_s = float(value)
-                else:
+                elif not cuda.is_chatter(line):
                     messages.append(line.strip())
             process.wait()
         finally:

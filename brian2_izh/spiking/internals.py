@@ -8,7 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from brian2 import Equations, Group, Network, NeuronGroup, Quantity, TimedArray, get_device, second
+from brian2 import (
+    Equations,
+    EventMonitor,
+    Group,
+    Network,
+    NeuronGroup,
+    Quantity,
+    StateMonitor,
+    TimedArray,
+    get_device,
+    second,
+)
 from brian2.core.names import find_name
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable, Subexpression
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
@@ -117,6 +128,8 @@ class ReusableDevice(CPPStandaloneDevice):
     One program then serves all values of the parameters, the seed and the duration.
     """
 
+    _source_attribute = "cpp_file"
+
     def __init__(self) -> None:
         super().__init__()
         self._values_are_inputs = True
@@ -133,6 +146,11 @@ class ReusableDevice(CPPStandaloneDevice):
         size = f"{name}.size()" if is_dynamic else f"_num_{name}"
         source = f"{self.static_array(name, values)}[{'i' if values.size > 1 else 0}]"
         self.insert_code("main", f"for (size_t i = 0; i < {size}; i++) {name}[i] = {source};")
+        self.insert_code("main", self._after_filling(name, is_dynamic))
+
+    def _after_filling(self, name: str, is_dynamic: bool) -> str:
+        """Return the code that takes an array to where it is used."""
+        return ""
 
     def seed(self, seed: int | None = None) -> None:
         # Brian2 appends an L to the seed, which makes this a sum with a long zero.
@@ -151,7 +169,10 @@ class ReusableDevice(CPPStandaloneDevice):
         arrays = [(name, var.size, np.dtype(var.dtype).str) for var, name in self.arrays.items()]
         steps = [a if kind == "insert_code" else kind for kind, a in self.main_queue]
         # Brian2 numbers a code object if an older one with its name is still alive.
-        ready = [c.code.cpp_file.replace(c.name, "") for c in self.code_objects.values()]
+        ready = [
+            getattr(c.code, self._source_attribute).replace(c.name, "")
+            for c in self.code_objects.values()
+        ]
         parts = [_structure_of(part) for part in network.sorted_objects]
         return repr([inputs, arrays, steps, ready, parts])
 
@@ -169,10 +190,13 @@ class ReusableDevice(CPPStandaloneDevice):
         """Make the objects' variables show the files that a run has written."""
         self.array_cache.clear()
         self.has_been_run, self.results_dir = True, str(directory)
-        for var in self.arrays:
+        # A CUDA program does not save the last step's spikes.
+        for var in (var for var in self.arrays if not var.name.endswith("space")):
             path = directory / self.get_array_filename(var)
             is_fixed = not isinstance(var, DynamicArrayVariable)
             expected = var.size * np.dtype(var.dtype).itemsize if is_fixed else 0
+            if not is_fixed and isinstance(var.owner, EventMonitor | StateMonitor):
+                expected = var.owner.variables["N"].get_value()[0] * np.dtype(var.dtype).itemsize
             if path.stat().st_size < expected:
                 raise OSError(f"{path} was cut short")
 

@@ -12,6 +12,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 from ..errors import InputError, unknown_name
 from ..model.fields import check_number, check_type, show, within
 from ..model.units import TIME, with_dimension
+from . import internals
 from .cell_group import CellGroup
 from .mean_field_group import MeanFieldGroup
 from .runners import Store, whole_group
@@ -78,7 +79,8 @@ class PopulationMonitor(BrianObject):
             self._estimator, window = self._choose_estimator(group, names, estimator, window)
         self._group, self._size, self._has_variance = group, len(source), variance
         self._dimensions = {variable: group.variables[variable].dim for variable in names}
-        clock = group.clock if dt is None else Clock(dt, name=f"{name.rstrip('*')}_clock*")
+        name = internals.unique_name(name)
+        clock = group.clock if dt is None else Clock(dt, name=f"{name}_clock")
         super().__init__(clock=clock, name=name)
         self.add_dependency(group)
 

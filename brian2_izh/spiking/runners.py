@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import Clock, CodeRunner, Group, Subgroup
+from brian2 import Clock, CodeRunner, Group, Subgroup, get_device
 from brian2.core.variables import Variables
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from ..model.fields import check_type
 from . import internals
+from .cuda_internals import mend_next_build
 from .functions import FUNCTIONS
 
 
@@ -117,4 +118,5 @@ class Sums(CodeRunner):
 
     def before_run(self, run_namespace: Mapping[str, Any]) -> None:
         self.codeobj_class = internals.code_object_class()
+        mend_next_build(get_device())
         super().before_run({**run_namespace, **FUNCTIONS})

@@ -1,0 +1,274 @@
+"""Exports a network as a project that needs no Python, and loads what that project has written."""
+
+import dataclasses
+import json
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from brian2 import Quantity
+
+from .._version import __version__
+from ..errors import InputError, SimulationError, unknown_name
+from ..model.circuit import Circuit
+from ..model.fields import check_type
+from ..model.lowering import warn_if_outlasted
+from ..model.serialization import from_json, to_json
+from ..spiking import internals
+from . import cuda, unity
+from .assembly import Assembly
+from .devices import Run, isolated
+from .results import PathLike
+from .settings import OPTIONS, Settings, check_memory, settle
+from .simulate import as_dataset
+
+FORMATS = ("cpp", "cuda")
+_MANIFEST, _MANIFEST_VERSION = "project.json", 1
+_RENAME_MAIN = "-Dmain=run_simulation"
+
+_CPP_MAKEFILE = """\
+# For a program that runs on other CPUs than this one: make ARCH=
+ARCH ?= $(shell $(CXX) -march=native -x c++ -E /dev/null >/dev/null 2>&1 && echo -march=native)
+FLAGS = {common}
+
+main: loop.o frame.o start.cpp
+\t$(CXX) $(FLAGS) loop.o frame.o start.cpp $(LDFLAGS) -o $@
+
+loop.o: unity/loop.cpp
+\t$(CXX) $(FLAGS) {fast} $(ARCH) $(CXXFLAGS) -c $< -o $@
+
+frame.o: unity/frame.cpp
+\t$(CXX) $(FLAGS) -O1 {rename} $(CXXFLAGS) -c $< -o $@
+"""
+_CUDA_MAKEFILE = """\
+# For other GPUs than this machine's: make ARCH=-arch=sm_80
+ARCH ?= -arch=native
+NVCC ?= $(if $(CUDA_PATH),"$(CUDA_PATH)/bin/nvcc",nvcc)
+
+main: all.o start.o
+\t$(NVCC) -ccbin $(CXX) $(ARCH) all.o start.o {libraries} $(LDFLAGS) -o $@
+
+all.o: {source} $(wildcard *.cu code_objects/*.cu)
+\t$(NVCC) -ccbin $(CXX) $(ARCH) {flags} {rename} $(NVCCFLAGS) -c $< -o $@
+
+start.o: start.cpp
+\t$(CXX) -std=c++17 -c $< -o $@
+"""
+_CLEAN = """
+.PHONY: clean
+clean:
+\trm -f main *.o
+"""
+
+
+def export_project(
+    circuit: Circuit,
+    directory: PathLike,
+    duration: Quantity | None = None,
+    *,
+    format: str = "cpp",
+    **options: Any,
+) -> Path:
+    """Write a circuit's network as a project that builds with ``make`` and needs no Python.
+
+    Its program is ``main``, and `load_project` reads what that has written. Nothing is compiled
+    here, so the export needs no compiler and no GPU.
+
+    Parameters
+    ----------
+    circuit : Circuit
+    directory : str or path
+        A folder that is empty or does not exist yet.
+    duration : Quantity, optional
+        By default the circuit's own.
+    format : {"cpp", "cuda"}
+        ``"cuda"`` needs brian2cuda.
+    **options
+        `dt`, `interval`, `method`, `peak`, `threads`, `precision`, `seed`, `sample` and
+        `estimator`, as for `simulate`. The project holds its seed, so each run gives the same.
+
+    Returns
+    -------
+    pathlib.Path
+        The project's folder.
+
+    Raises
+    ------
+    InputError
+        If an option is wrong, or the folder holds anything. Nothing is written then.
+    """
+    check_type("circuit", circuit, Circuit, "a Circuit, such as catalog.chen_campbell()")
+    kind = str(format).strip().lower()
+    if kind not in FORMATS:
+        raise unknown_name("format", format, FORMATS)
+    known = [name for name in OPTIONS if name != "device"]
+    for name in sorted(options.keys() - known):
+        raise unknown_name("option of an exported project:", name, known)
+    settings = settle(circuit, duration, device=kind, **options)
+    if kind == "cuda" and settings.threads > 1:
+        raise InputError(f"threads={settings.threads} needs format='cpp', not 'cuda'.")
+    target = _vacant(directory)
+    # Explicit connections are drawn where the project runs, which may be a larger machine.
+    check_memory(circuit, settings, network=not any(p._is_sparse for p in circuit._projections))
+    device = cuda.new_device() if kind == "cuda" else internals.ReusableDevice()
+    with _filling(target) as draft, _assembled(circuit, settings, device) as assembly:
+        for group in assembly.groups.values():
+            warn_if_outlasted(group._tables, settings.duration)
+        device.inputs(assembly.network, settings.duration)
+        with warnings.catch_warnings(action="ignore"):
+            device.generate(assembly.network, settings.duration, draft)
+        _finish(draft, circuit, settings)
+    return target
+
+
+def load_project(directory: PathLike) -> xr.Dataset:
+    """Read the output of a project from `export_project`, once its program has run.
+
+    It needs no compiler, no GPU and no brian2cuda.
+
+    Parameters
+    ----------
+    directory : str or path
+        The project's folder. Only ``project.json`` and ``results`` are read.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `simulate` returns for the same options.
+
+    Raises
+    ------
+    InputError
+        If the folder is no such project, or its results are missing or cut short.
+    SimulationError
+        If the run blew up.
+    """
+    folder = _as_path(directory)
+    circuit, settings, versions = _read_manifest(folder)
+    loop_s = _loop_time(folder)
+    device = internals.ReusableDevice()
+    # The objects are built again for their knowledge of the files. Nothing is generated or run.
+    with _assembled(circuit, settings, device) as assembly:
+        try:
+            device.read_results_from(folder / "results")
+            variables = assembly.read()
+        except OSError as error:
+            raise InputError(
+                f"The results in {str(folder)!r} are incomplete ({error}). Run or copy them again, "
+                f"and load them with brian2_izh {versions['brian2_izh']}, which exported them."
+            ) from None
+    result = as_dataset(circuit, settings, Run(variables, loop_s))
+    return result.assign_attrs(versions, build_s=0.0)
+
+
+@contextmanager
+def _assembled(circuit: Circuit, settings: Settings, device: Any) -> Iterator[Assembly]:
+    with isolated(device, settings):
+        assembly = Assembly(circuit, settings)
+        try:
+            yield assembly
+        finally:
+            internals.mark_as_used(assembly.network.sorted_objects)
+
+
+def _as_path(directory: PathLike) -> Path:
+    check_type("directory", directory, str | os.PathLike, "the name of a folder")
+    return Path(directory).expanduser()
+
+
+def _vacant(directory: PathLike) -> Path:
+    target, label = _as_path(directory), f"directory={str(directory)!r}"
+    if os.path.lexists(target) and (not target.is_dir() or any(target.iterdir())):
+        raise InputError(f"{label} already exists and is no empty folder. Choose a new name.")
+    place = target if target.is_dir() else target.parent
+    if not place.is_dir():
+        raise InputError(f"{label} is in a folder that does not exist. Create that first.")
+    if not os.access(place, os.W_OK):
+        raise InputError(f"{label} cannot be written to. Choose another place.")
+    return target
+
+
+@contextmanager
+def _filling(target: Path) -> Iterator[Path]:
+    """Yield a scratch folder whose contents reach `target` only once they are complete."""
+    exists = target.is_dir()
+    try:
+        with tempfile.TemporaryDirectory(".partial", ".", target if exists else target.parent) as t:
+            draft = Path(t) / "project"
+            yield draft
+            # An existing folder stays the same folder, since a shell may be standing in it.
+            for path in list(draft.iterdir()) if exists else [draft]:
+                path.rename(target / path.name if exists else target)
+    except OSError as error:
+        raise SimulationError(
+            f"The project {str(target)!r} could not be written ({error}). Check the free space."
+        ) from error
+
+
+def _finish(draft: Path, circuit: Circuit, settings: Settings) -> None:
+    """Replace Brian2's makefile, which holds paths of this machine, and add what loading needs."""
+    if settings.device == "cuda":
+        cuda.write_unit(draft)
+        words = {"source": [cuda.SOURCE], "flags": cuda.FLAGS, "libraries": cuda.LIBRARIES}
+    else:
+        for path in unity.write_units(draft):
+            path.unlink()
+        common, fast = unity.flags(settings.threads, settings.precision)
+        words = {"common": common, "fast": fast}
+    makefile = (_CUDA_MAKEFILE if settings.device == "cuda" else _CPP_MAKEFILE) + _CLEAN
+    parts = {name: " ".join(flags) for name, flags in words.items()}
+    (draft / "makefile").write_text(makefile.format(rename=_RENAME_MAIN, **parts))
+    shutil.rmtree(draft / "results")
+
+    inputs = sorted(draft.glob("static_arrays/*"))
+    rows = "\n".join(f'    {{"static_arrays/{p.name}", {p.stat().st_size}}},' for p in inputs)
+    start = Path(__file__).with_name("start.cpp").read_text()
+    (draft / "start.cpp").write_text(start.replace("%INPUTS%", rows))
+
+    manifest = {
+        "brian2_izh_project": _MANIFEST_VERSION,
+        "versions": {"brian2_izh": __version__} | {p: version(p) for p in ("brian2", "numpy")},
+        "settings": json.loads(to_json(vars(settings))),
+        "circuit": json.loads(to_json(circuit)),
+    }
+    (draft / _MANIFEST).write_text(json.dumps(manifest))
+
+
+def _read_manifest(folder: Path) -> tuple[Circuit, Settings, dict[str, str]]:
+    path = folder / _MANIFEST
+    if not path.is_file():
+        raise InputError(
+            f"directory={str(folder)!r} has no {_MANIFEST}. Give the folder of an exported project."
+        )
+    try:
+        manifest = json.loads(path.read_bytes())
+        if manifest["brian2_izh_project"] > _MANIFEST_VERSION:
+            raise InputError(f"{str(path)!r} comes from a newer release. Upgrade brian2_izh.")
+        circuit, stored = (from_json(json.dumps(manifest[key])) for key in ("circuit", "settings"))
+        check_type("circuit", circuit, Circuit, "a Circuit")
+        settings = settle(circuit, **{f.name: stored[f.name] for f in dataclasses.fields(Settings)})
+        packages = ("brian2_izh", "brian2", "numpy")
+        return circuit, settings, {name: str(manifest["versions"][name]) for name in packages}
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{str(path)!r} is damaged or foreign ({error!r}). Export the project again."
+        ) from None
+
+
+def _loop_time(folder: Path) -> float:
+    try:
+        seconds, _ = (folder / "results" / "last_run_info.txt").read_text().split()
+        return float(seconds)
+    except (OSError, ValueError):
+        raise InputError(
+            f"The project {str(folder)!r} has no finished run. Run 'make' and './main' in it."
+        ) from None
