@@ -209,7 +209,8 @@ def _numbered(parameters: Iterable[str]) -> dict[int, str]:
 
 def _fortran_listing(field: MeanField) -> _Listing:
     check_autonomous(field._system, "the auto export")
-    return _Listing(field, _FortranPrinter, _FORTRAN_WORDS, longest=60)
+    # AUTO keeps only this many characters of a name in its constants.
+    return _Listing(field, _FortranPrinter, _FORTRAN_WORDS, longest=13)
 
 
 def auto_constants(field: MeanField) -> str:

@@ -16,7 +16,7 @@ from ..simulation.simulate import simulate
 from .rows import Row
 
 # The modules that hold checks. Each one's name selects all of its checks.
-_GROUPS: tuple[str, ...] = ()
+_GROUPS: tuple[str, ...] = ("bifurcations",)
 
 
 @dataclass

@@ -108,8 +108,9 @@ def attractors(field: VectorField, p: Array, equilibria: list[Node], kicks: int)
                 node.u[: field.size] + 0.05 * field.scale * random.standard_normal(field.size)
             )
     for kick in range(kicks):
-        size = (2.0, 0.7, 5.0)[kick % 3] * field.scale
-        starts.append(centres[kick % len(centres)] + size * random.standard_normal(field.size))
+        direction = random.standard_normal(field.size)
+        size = (2.0, 0.7, 5.0)[kick % 3] * field.scale / np.sqrt(np.mean(direction**2))
+        starts.append(centres[kick % len(centres)] + size * direction)
     for x in starts:
         if reached := settle(field, p, np.where(field.is_rate, np.abs(x), x), time_scale):
             yield reached

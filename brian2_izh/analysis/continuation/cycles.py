@@ -106,15 +106,25 @@ class CycleCurve(Curve):
             ]
         )
 
-    def _shrinkage(self, node: Node) -> float:
-        """Return how fast the amplitude falls along the branch."""
-        product = (self.orbit_weights * self._swing(node.u) * self.orbit(node.tangent)).sum()
-        return float(-product / self.amplitude(node.u))
+    def _alternation(self, u: Array) -> Array:
+        """Return the part of an orbit that tells its two halves apart."""
+        orbit = self.orbit(u)
+        return (orbit - self.mesh.sample(orbit, (self.mesh.times + 0.5) % 1)) / 2
+
+    def _fading(self, part: Array, node: Node) -> tuple[float, float]:
+        """Return the size of a part of an orbit, and how fast it falls along the branch."""
+        size = float(np.sqrt((self.orbit_weights * part**2).sum())) + 1e-300
+        return size, float(-(self.orbit_weights * part * self.orbit(node.tangent)).sum() / size)
 
     def step_limit(self, node: Node) -> float:
-        # Through zero amplitude the branch would only retrace itself, half a period out of phase.
-        closing = max(self._shrinkage(node), 0.3 * self.amplitude(node.tangent), 1e-12)
-        return min(self.longest_step, 0.6 * self.amplitude(node.u) / closing)
+        # Through a Hopf point or a period doubling the branch would only retrace itself, half a
+        # period out of phase.
+        amplitude, shrinking = self._fading(self._swing(node.u), node)
+        alternation, merging = self._fading(self._alternation(node.u), node)
+        shrinking = max(shrinking, 0.3 * self.amplitude(node.tangent), 1e-12)
+        return min(
+            self.longest_step, 0.6 * amplitude / shrinking, 0.6 * alternation / max(merging, 1e-12)
+        )
 
     def watched(self, node: Node) -> Array:
         return np.array([parameter_slope(node), *log_moduli(node)[:3]]) * (not is_flat(node))
@@ -124,8 +134,11 @@ class CycleCurve(Curve):
 
     def ending(self, nodes: list[Node]) -> Ending | None:
         node = nodes[-1]
-        amplitude = self.amplitude(node.u)
-        if amplitude < self.small_amplitude and self._shrinkage(node) > 0:
+        amplitude, shrinking = self._fading(self._swing(node.u), node)
+        alternation, merging = self._fading(self._alternation(node.u), node)
+        if alternation < 2e-3 * amplitude and merging > 0:
+            return Ending("halved", "it joined a cycle of half the period at a period doubling")
+        if amplitude < self.small_amplitude and shrinking > 0:
             largest = max(cycle_curve(earlier).amplitude(earlier.u) for earlier in nodes)
             has_shrunk = amplitude < max(0.3 * largest, 0.1 * self.small_amplitude)
             # This amplitude also falls when an orbit spends ever longer at one state.

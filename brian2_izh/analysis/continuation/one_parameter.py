@@ -68,13 +68,16 @@ class Survey:
                 self.paths[-1].nodes = with_flat_stretches_judged(self.paths[-1].nodes)
                 self._join_to_hopf_points(self.paths[-1])
 
-    def add_equilibria(self, low: float, high: float, *, keep_scale: bool = False) -> None:
-        """Search for equilibria across a range, and follow their branches."""
+    def add_equilibria(self, low: float, high: float, *, is_one_of_many: bool = False) -> None:
+        """Search for equilibria across a range, and follow their branches.
+
+        The many lines across a plane share one scale, and each is searched at fewer places.
+        """
         # Irregular, because round values are where textbook systems are singular.
         shares = np.array([0.47, 0.002, 0.998, 0.13, 0.24, 0.36, 0.61, 0.73, 0.87])
-        values = (low + (high - low) * shares)[:, None]
+        values = (low + (high - low) * shares[: 4 if is_one_of_many else None])[:, None]
         found = find_equilibria(self.field, values)
-        if not keep_scale:
+        if not is_one_of_many:
             self.field.fit_scale(np.concatenate(found))
         for p, states in zip(values, found, strict=True):
             for x in states:

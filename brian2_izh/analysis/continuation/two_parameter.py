@@ -36,7 +36,7 @@ class _Plane:
     def line(self, held: int, value: float) -> Survey:
         """Return the equilibria along the line on which one parameter keeps a value."""
         survey = Survey(self.field.holding(held, value), tuple(self.bounds[1 - held]))
-        survey.add_equilibria(*self.bounds[1 - held], keep_scale=True)
+        survey.add_equilibria(*self.bounds[1 - held], is_one_of_many=True)
         return survey
 
     def add_from(self, survey: Survey, held: int, value: float, kinds: tuple[str, ...]) -> None:
