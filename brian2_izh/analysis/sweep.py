@@ -113,7 +113,7 @@ def sweep(
     if isinstance(model, MeanField):
         if level not in ("auto", "mean_field") or (reduction, classes) != ("auto", 1):
             raise InputError(
-                "A MeanField has its own level, reduction and classes. Sweep its circuit to set them."
+                "A MeanField has its own level, reduction and classes. Sweep its circuit instead."
             )
         level, classes = "mean_field", model.classes
         reduction = "auto" if " and " in model.reduction else model.reduction

@@ -80,7 +80,8 @@ def _prepared(job: Job) -> tuple[Circuit, dict[str, Any], SharedDerivation]:
 
 def _attempt(job: Job, point: Point) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)
         try:
             outcome = _measure(job, point)
         except (InputError, SimulationError) as error:

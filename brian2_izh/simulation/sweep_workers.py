@@ -83,7 +83,7 @@ def in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], count: in
             task = busy.pop(worker)
             if isinstance(answer, Lost) and worker.process.returncode == _PYTHON_FAILED:
                 raise SimulationError(
-                    "A worker process failed with the error above. Use workers=1 to run without any."
+                    "A worker failed with the error above. Use workers=1 to run without any."
                 )
             assign(None if isinstance(answer, Lost) else worker)
             yield task, answer
@@ -110,7 +110,8 @@ class _Worker:
     def send(self, message: Any) -> None:
         assert self.process.stdin is not None
         with suppress(OSError):  # The listener reports a dead worker.
-            pickle.dump(message, self.process.stdin)
+            # Twice, because opening it imports Brian2, which only a main thread can do.
+            pickle.dump(pickle.dumps(message), self.process.stdin)
             self.process.stdin.flush()
 
     def _listen(self, answers: "queue.SimpleQueue[tuple[_Worker, Any]]") -> None:
@@ -149,29 +150,28 @@ def _stop(workers: list[_Worker]) -> None:
         worker.join()
 
 
-def _receive(stream: IO[bytes], inbox: "queue.SimpleQueue[Any]") -> None:
-    try:
-        with suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                inbox.put(pickle.load(stream))
-        # The parent has finished or died. Unwinding stops a compiler or a simulation in progress.
-        os.kill(os.getpid(), signal.SIGTERM)
-    except Exception as error:
-        inbox.put(error)
+def _receive(stream: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            inbox.put(pickle.load(stream))
+    # The parent has finished or died. Unwinding stops a compiler or a simulation in progress.
+    if hasattr(signal, "pthread_kill"):
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    else:
+        os._exit(_INTERRUPTED)
 
 
 def _serve() -> None:
-    inbox, outbox = queue.SimpleQueue[Any](), os.fdopen(os.dup(1), "wb")
+    inbox, outbox = queue.SimpleQueue[bytes](), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # A stray print must not land among the answers.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     stream = os.fdopen(os.dup(0), "rb")
     try:
         threading.Thread(target=_receive, args=(stream, inbox), daemon=True).start()
-        while not isinstance(message := inbox.get(), Exception):
-            function, task = message
+        while True:
+            function, task = pickle.loads(inbox.get())
             pickle.dump(function(task), outbox)
             outbox.flush()
-        raise message
     except (KeyboardInterrupt, BrokenPipeError):
         # Nothing is left to tidy, and taking the interpreter down in order is slow.
         os._exit(_INTERRUPTED)
