@@ -1,0 +1,224 @@
+"""The targets for chen-campbell's network: 800 ms, with r, <v> and <w> every 0.2 ms."""
+
+import json
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from brian2 import ms
+from measuring import (
+    PROGRAMS,
+    Row,
+    execute,
+    not_measured,
+    script,
+    seconds,
+    speed_row,
+    times,
+    version_in,
+)
+
+import brian2_izh as izh
+from brian2_izh.analysis.statistics import population_statistics
+from brian2_izh.simulation.compiler import find_compiler, native_flags
+
+SIZE, DURATION, INTERVAL, DISCARD = 10_000, 800, 0.2, 300
+EULER_DT, CONVERGED_DT = 0.001, 0.002
+STEPS = (0.2, 0.1, 0.05, 0.02, 0.01)
+SHORT = 80  # ms, from which the slowest runs are scaled
+BASELINE, OURS = "Brian2 by hand, Euler", "`simulate`"
+
+
+class Run(NamedTuple):
+    """A run of 10⁴ cells."""
+
+    program: str
+    dt: float
+    loop_s: float
+    period_ms: float
+    rate_hz: float
+
+    @property
+    def errors(self) -> np.ndarray:
+        """The relative errors of the period and of the mean rate."""
+        exact = converged()
+        return np.abs([self.period_ms / exact.period_ms - 1, self.rate_hz / exact.rate_hz - 1])
+
+
+RUNS: list[Run] = []  # for the table of errors and the figure
+
+
+def _measured(program: str, dt: float, numbers: np.ndarray) -> Run:
+    """Return a run from its loop time and traces. All programs get the same statistics."""
+    late = dict(zip("rvw", numbers[1:].reshape(3, -1)[:, round(DISCARD / INTERVAL) :], strict=True))
+    circuit = izh.catalog.chen_campbell(size=SIZE)
+    found = population_statistics(circuit, "cells", late, INTERVAL, is_finite=True)
+    return Run(program, dt, numbers[0], found["period_ms"] or np.nan, found["mean_rate_hz"])
+
+
+def _kept(program: str, dt: float, numbers: np.ndarray) -> Run:
+    RUNS.append(_measured(program, dt, numbers))
+    return RUNS[-1]
+
+
+def _simulate(size: int, dt: float, repeats: int, **options: object) -> np.ndarray:
+    circuit = izh.catalog.chen_campbell(size=size)
+    options |= {"dt": dt * ms, "interval": INTERVAL * ms, "device": "cpp", "seed": 1}
+    runs = [izh.simulate(circuit, DURATION * ms, **options) for _ in range(repeats)]
+    return np.concatenate([[min(run.loop_s for run in runs)], *(runs[0][x].values for x in "rvw")])
+
+
+@cache
+def converged() -> Run:
+    return _measured(OURS, CONVERGED_DT, _simulate(SIZE, CONVERGED_DT, 1))
+
+
+@cache
+def ours(dt: float, precision: str) -> Run:
+    numbers = _simulate(SIZE, dt, 5 if dt >= 0.1 else 2, precision=precision)
+    return _kept(OURS if precision == "float64" else f"{OURS}, float32", dt, numbers)
+
+
+@cache
+def baseline(dt: float) -> tuple[Run, float]:
+    """Return the baseline's run, and the time of its whole process."""
+    process = script("baseline.py", SIZE, DURATION, dt)
+    return _kept(BASELINE, dt, process.numbers), process.wall_s
+
+
+@cache
+def _kernel_folder() -> tempfile.TemporaryDirectory:
+    folder, command = tempfile.TemporaryDirectory(), find_compiler()
+    # No reassociation, which would undo the kernel's own order of operations.
+    flags = ["-O3", "-std=c++20", "-fopenmp-simd", "-ffast-math", "-fno-associative-math"]
+    program = Path(folder.name, "kernel")
+    execute(*command, *flags, *native_flags(command), PROGRAMS / "kernel.cpp", "-o", program)
+    return folder
+
+
+@cache
+def kernel(dt: float) -> Run:
+    program = Path(_kernel_folder().name, "kernel")
+    runs = [execute(program, SIZE, DURATION, dt, "out").numbers for _ in range(5)]
+    return _kept("bare C++ kernel", dt, min(runs, key=lambda numbers: numbers[0]))
+
+
+def _is_accurate(run: Run) -> bool:
+    return bool((run.errors <= baseline(EULER_DT)[0].errors).all())
+
+
+@cache
+def fair_dt() -> float:
+    """Return the longest step at which neither of our errors exceeds the baseline's."""
+    return next(dt for dt in STEPS if _is_accurate(ours(dt, "float64")))
+
+
+def _against_baseline(measure: str, run: Run, least: float | None) -> Row:
+    measure = f"{measure}, dt {run.dt:g} ms"
+    row = speed_row(measure, run.loop_s, baseline(EULER_DT)[0].loop_s, "baseline", least)
+    if _is_accurate(run):
+        return row
+    return row._replace(
+        ratio=f"{row.ratio}, at a larger error", met=None if least is None else False
+    )
+
+
+def loop(_: str) -> Iterator[Row]:
+    run, limit = ours(fair_dt(), "float64"), kernel(fair_dt())
+    yield _against_baseline("Loop, 10⁴ cells, one thread, float64", run, 60)
+    ratio, theirs = run.loop_s / limit.loop_s, f"{seconds(limit.loop_s)}, bare kernel"
+    slower = f"{times(ratio)} its time"
+    yield Row("The same", seconds(run.loop_s), theirs, slower, "within 2×", ratio <= 2)
+
+
+def drop_in(_: str) -> Iterator[Row]:
+    run = _kept(
+        "drop-in objects", fair_dt(), script("drop_in.py", SIZE, DURATION, fair_dt()).numbers
+    )
+    yield _against_baseline("Loop, 10⁴ cells, drop-in objects", run, 40)
+
+
+def float32(_: str) -> Iterator[Row]:
+    single, double = (ours(fair_dt(), precision) for precision in ("float32", "float64"))
+    measure = "Loop, 10⁴ cells, float32 (errors {:.3%} in period, {:.3%} in rate)"
+    yield speed_row(measure.format(*single.errors), single.loop_s, double.loop_s, "float64", None)
+
+
+def brainpy(python: str) -> Iterator[Row]:
+    measure = "Loop, 10⁴ cells, beside BrainPy on one core"
+    if (release := version_in(python, "brainpy")) is None:
+        yield not_measured(measure, "BrainPy is not installed")
+        return
+    numbers = script(
+        "brainpy_network.py", SIZE, DURATION, EULER_DT, python=python, pin=True
+    ).numbers
+    theirs = _kept(f"BrainPy {release}, Euler", EULER_DT, numbers).loop_s
+    yield speed_row(measure, ours(fair_dt(), "float64").loop_s, theirs, "BrainPy", None)
+
+
+def _command(size: int, *flags: object, **options: object):
+    run = [sys.executable, "-m", "brian2_izh", "run", "chen-campbell", "--set", f"size={size}"]
+    job = ["--duration", DURATION, "--dt", fair_dt(), "--interval", INTERVAL, "--device", "cpp"]
+    return execute(*run, *job, "--json", *flags, **options)
+
+
+def process(_: str) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as empty:
+        cold = _command(10 * SIZE, cache=empty).wall_s
+        warm = min(_command(10 * SIZE, cache=empty).wall_s for _ in range(2))
+    short = script("baseline.py", 10 * SIZE, SHORT, EULER_DT)
+    theirs = short.wall_s + short.numbers[0] * (DURATION / SHORT - 1)
+    name = f"baseline, its loop scaled from {SHORT} ms"
+    yield speed_row("Whole process, 10⁵ cells, cold", cold, theirs, name, 5)
+    yield speed_row("Whole process, 10⁵ cells, warm", warm, theirs, name, 15)
+    with tempfile.TemporaryDirectory() as empty:
+        cold = _command(SIZE, cache=empty).wall_s
+    yield speed_row("Whole process, 10⁴ cells, cold", cold, baseline(EULER_DT)[1], "baseline", 1)
+
+
+@cache
+def _large_loop_s() -> float:
+    return _simulate(10 * SIZE, fair_dt(), 3)[0]
+
+
+def million(_: str) -> Iterator[Row]:
+    tenth, watched = _large_loop_s(), _command(100 * SIZE, memory=True)
+    watched_s = json.loads(watched.printed)["timing"]["loop_s"]
+    one = min(watched_s, _simulate(100 * SIZE, fair_dt(), 1)[0])
+    cost, theirs = one / (10 * tenth), f"{seconds(tenth)}, 10⁵ cells"
+    yield Row(
+        "Loop, 10⁶ cells",
+        seconds(one),
+        theirs,
+        f"{times(cost)} per cell",
+        "at most 1.5×",
+        cost <= 1.5,
+    )
+    peak, measure = watched.megabytes, "Memory, 10⁶ cells, Python and program together"
+    yield Row(measure, f"{peak:.0f} MB", "", "", "under 500 MB", peak < 500)
+    two = _simulate(100 * SIZE, fair_dt(), 2, threads=2)[0]
+    yield speed_row("Loop, 10⁶ cells, two threads", two, one, "one thread", 1.6)
+
+
+def classes(_: str) -> Iterator[Row]:
+    def whole(model: izh.Circuit | izh.MeanField) -> float:
+        runs = [izh.simulate(model, DURATION * ms, device="cpp") for _ in range(3)]
+        return min(run.build_s + run.loop_s for run in runs)
+
+    circuit = izh.catalog.chen_campbell(size=10 * SIZE)
+    measure = "Mean field with 32 classes, warm `simulate`"
+    resolved = whole(izh.mean_field(circuit, classes=32))
+    yield speed_row(measure, resolved, whole(circuit), "warm `simulate` of 10⁵ cells", 1)
+
+
+def errors(_: str) -> Iterator[Row]:
+    """Run the other steps that the figure of error against time shows."""
+    for dt in STEPS:
+        ours(dt, "float64"), ours(dt, "float32"), kernel(dt)
+    for dt in (EULER_DT, 2 * EULER_DT, 4 * EULER_DT):
+        baseline(dt)
+    yield from ()
