@@ -116,6 +116,7 @@ class CellGroup(NeuronGroup):
             order=order,
             name=name,
         )
+        internals.drop_numbering(self)
         binding.install(self)
         self._start(binding)
         self._add_bookkeeping()

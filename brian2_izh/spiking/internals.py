@@ -64,6 +64,15 @@ def unique_name(name: str) -> str:
     return find_name(name)
 
 
+def drop_numbering(group: NeuronGroup) -> None:
+    """Undo the number that Brian2 gives a group's noise updater while an older one is alive.
+
+    The name reaches generated code, so each run of a noisy circuit would compile again.
+    """
+    if group.subexpression_updater is not None:
+        group.subexpression_updater._name = f"{group.name}_subexpression_update"
+
+
 def as_integrated(group: NeuronGroup, equations: Equations) -> Equations:
     """Return equations with the changes that a group makes to those it is given."""
     if group._refractory is not False:
