@@ -31,7 +31,7 @@ _PRINT_PROGRESS = """
 static inline double izh_report(double t) { printf("t %.17g\\n", t); fflush(stdout); return t; }
 """
 _PRINT_PROGRESS_ON_GPU = """
-__device__ inline double izh_report(double t) { printf("t %.17g\\n", t); return t; }
+__device__ inline double izh_report(double t) { printf("t %g\\n", t); return t; }
 """
 _START_TIMER = "const auto _loop_start = std::chrono::steady_clock::now();"
 _STOP_TIMER = """printf("loop %.9f\\n", std::chrono::duration<double>(
