@@ -169,7 +169,7 @@ class ReusableDevice(CPPStandaloneDevice):
         """Return the contents of each file that the program reads, and stop adding to them."""
         self._values_are_inputs = False
         self.static_arrays[_DURATION] = np.array([float(duration)])
-        tables = {f"_{t.name}_values": t.values.astype(float) for t in _timed_arrays(network)}
+        tables = {f"{t.name}_values": t.values.astype(float) for t in _timed_arrays(network)}
         return self.static_arrays | tables
 
     def structure(self, network: Network) -> str:
