@@ -20,7 +20,6 @@ class MeanVoltage(Store):
         self._add_scalar("_previous", start)
         self._add_scalar("expected", start, cell._declared[v])
         self.add_attribute("epilogue")
-        self.add_attribute("epilogue")
         self.epilogue = ""
         if method == "exact" and cell._is_unbounded:
             # The mean of v at an instant is ruled by the cell nearest to infinity. Its mean over
