@@ -1,6 +1,6 @@
 """Published circuits, as descriptions only.
 
-Each function takes any of its circuit's parameters as a keyword, and returns a `Circuit`.
+Each function returns a `Circuit`. Those in `NAMES` take any of their parameters as a keyword.
 """
 
 from collections.abc import Callable
@@ -9,14 +9,17 @@ from typing import Any
 from ..errors import unknown_name
 from ..model.circuit import Circuit
 from .adapting import chen_campbell, memristive, two_population
-from .bursting import bursting_population, rebound
+from .bursting import bursting_population, lumped_cell, rebound
 from .classic import izhikevich_2003
 from .patterns import PATTERNS, izhikevich_2004
 from .qif import bimodal, e_pv_som, inhibitory_qif, montbrio
+from .steps import CELL_TYPES, STEP_RESPONSES, step_response
 
 __all__ = [
+    "CELL_TYPES",
     "NAMES",
     "PATTERNS",
+    "STEP_RESPONSES",
     "bimodal",
     "bursting_population",
     "chen_campbell",
@@ -25,9 +28,11 @@ __all__ = [
     "inhibitory_qif",
     "izhikevich_2003",
     "izhikevich_2004",
+    "lumped_cell",
     "memristive",
     "montbrio",
     "rebound",
+    "step_response",
     "two_population",
 ]
 

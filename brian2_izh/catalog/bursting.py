@@ -4,10 +4,12 @@ from typing import Any
 
 from brian2 import kHz, ms
 
+from ..errors import unknown_name
 from ..model.circuit import Circuit, Population
 from ..model.distributions import Normal
 from ..model.izhikevich import Izhikevich
 from ..model.projection import Projection
+from ..model.stimuli import Step
 
 _SOURCE = "Visser and van Gils 2014, EPJ Nonlinear Biomed. Phys. 2, 6"
 _DEVIATIONS = {"a": 0.001, "b": 0.01, "c": 1, "d": 0.1}
@@ -18,6 +20,32 @@ def _population(size: str, suffix: str, input_deviation: float) -> Population:
     current = Normal(f"I{suffix}", input_deviation) if input_deviation else f"I{suffix}"
     cell = Izhikevich(**fields, I_ext=current, initial={"v": -70})
     return Population(size, cell, f_min="f_min")
+
+
+def lumped_cell(experiment: str = "bursting") -> Circuit:
+    """One cell that is inhibited from 200 to 500 ms, to set beside its lumped reduction.
+
+    From Visser and van Gils 2014, EPJ Nonlinear Biomed. Phys. 2, 6.
+
+    Parameters
+    ----------
+    experiment : {"bursting", "rebound"}
+        A cell that bursts unless it is inhibited, or one that rests and bursts on release. The
+        second has the means of E1 in `rebound`, and an input that is this project's choice.
+    """
+    # a, b, d, the usual input and the inhibition.
+    cases = {"bursting": (0.02, 0.2, 2, 6, -12), "rebound": (0.03, 0.3, 1, -3, -10)}
+    if experiment not in cases:
+        raise unknown_name("experiment", experiment, cases)
+    a, b, d, usual, inhibition = cases[experiment]
+    current = usual + Step(inhibition, start=200 * ms, stop=500 * ms)
+    cell = Izhikevich(a=a, b=b, c=-55, d=d, I_ext=current, initial={"v": -70})
+    return Circuit(
+        {"cell": Population(1, cell, f_min=0.1 * kHz)},
+        name=f"{experiment} cell",
+        description=f"One bursting cell and a pulse of inhibition. {_SOURCE}.",
+        duration=1000 * ms,
+    )
 
 
 def bursting_population(**parameters: Any) -> Circuit:

@@ -16,7 +16,16 @@ from ..simulation.simulate import simulate
 from .rows import Row
 
 # The modules that hold checks. Each one's name selects all of its checks.
-_GROUPS: tuple[str, ...] = ("bifurcations",)
+_GROUPS: tuple[str, ...] = (
+    "adapting",
+    "memristive",
+    "qif",
+    "interneurons",
+    "cells",
+    "cortex",
+    "lumped",
+    "bifurcations",
+)
 
 
 @dataclass
@@ -49,6 +58,10 @@ class Bench:
         """Call `simulate` for a run so short that, unless asked for, compiling does not pay."""
         device = "numpy" if self.device == "auto" else self.device
         return self.simulate(circuit, duration, device=device, threads=1, **options)
+
+    def seeds(self, count: int) -> list[int]:
+        """Return the seeds of some repeated runs."""
+        return [(self.seed * count + k) % 2**32 for k in range(count)]
 
     def figure(self, name: str, draw: Callable[[], Any]) -> None:
         """Offer a figure. `draw` returns it, and is called only if figures were asked for."""

@@ -1,0 +1,127 @@
+"""Single cells, against ``reference/cells.json`` and closed forms."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from brian2 import cm, ms, pA, uA
+
+from .. import catalog
+from ..model.cell import Cell
+from ..model.circuit import Circuit, Population
+from ..model.comparison_cells import LIF, HodgkinHuxley
+from ..model.izhikevich import BiophysicalIzhikevich
+from ..model.qif import QIF, Theta
+from ..model.units import to_working
+from . import figures
+from .frame import Bench, check
+from .rows import Row, near, reference, same
+
+
+def _spike_errors(result: xr.Dataset, expected: Any) -> np.ndarray | None:
+    """Return how far each spike is from its expected time, or None if the counts differ."""
+    times = result["spike_t"].values
+    return np.abs(times - expected) if len(times) == len(expected) else None
+
+
+def _close_spikes(name: str, result: xr.Dataset, expected: Any, within: float) -> Iterator[Row]:
+    errors = _spike_errors(result, expected)
+    yield same(f"{name}: spikes", len(expected), result["spike_t"].size)
+    worst = None if errors is None else errors.max()
+    yield near(f"{name}: largest error in time (ms)", 0, worst, absolute=within)
+
+
+def _steps(bench: Bench, cases: str) -> Iterator[Row]:
+    results: dict[str, xr.Dataset] = {}
+    bench.figure(cases, figures.cells(results, 2))
+    for name, case in reference("cells")[cases]["cases"].items():
+        results[name] = bench.simulate_small(catalog.step_response(name))
+        yield from _close_spikes(name, results[name], case["spike_times_ms"], 0.5)
+
+
+@check("step-responses", "after Izhikevich 2004; reference/cells.json")
+def _step_responses(bench: Bench) -> Iterator[Row]:
+    yield from _steps(bench, "step_responses")
+
+
+@check("cell-types", "after Izhikevich 2003; reference/cells.json")
+def _cell_types(bench: Bench) -> Iterator[Row]:
+    yield from _steps(bench, "cell_type_survey")
+
+
+@check("izhikevich-2004", "Izhikevich 2004, figure 1, in its update order; reference/cells.json")
+def _patterns(bench: Bench) -> Iterator[Row]:
+    results: dict[str, xr.Dataset] = {}
+    bench.figure("izhikevich_2004", figures.cells(results, 4))
+    for name, case in reference("cells")["izhikevich_2004"]["cases"].items():
+        results[name] = result = bench.simulate_small(catalog.izhikevich_2004(name))
+        expected = case["spike_times_ms"]
+        errors = _spike_errors(result, expected)
+        hits = None if errors is None else int((errors < case["dt_ms"] / 2).sum())
+        yield same(f"{name}: spikes in the right step", len(expected), hits)
+
+
+def _runner(bench: Bench, duration: float, size: int = 1) -> Callable[..., xr.Dataset]:
+    def run(cell: Cell, **options: Any) -> xr.Dataset:
+        circuit = Circuit({"cells": Population(size, cell)}, name=type(cell).__name__)
+        return bench.simulate_small(circuit, duration * ms, **options)
+
+    return run
+
+
+def _interval(result: xr.Dataset, cell: int = 0, skip: int = 0) -> float | None:
+    """Return a cell's mean interval in ms, after its first `skip` spikes."""
+    times = result["spike_t"].values[result["spike_i"].values == cell][skip:]
+    return float(np.diff(times).mean()) if len(times) > 1 else None
+
+
+@check("physical-cell", "Chen and Campbell 2022: the CA3 cell and its dimensionless form")
+def _physical(bench: Bench) -> Iterator[Row]:
+    physical = BiophysicalIzhikevich(I_ext=2000 * pA)
+    converted, run = physical.to_dimensionless(), _runner(bench, 300)
+    published = {"alpha": 0.6215, "a": 0.0077, "b": -0.0062, "w_jump": 0.0189}
+    for name, value in published.items():
+        yield near(name, value, float(converted.parameters[name]), absolute=5e-5)
+    yield near("unit of time (ms)", 1.538, to_working(converted.parameters["tau"]), absolute=5e-4)
+    expected = run(physical)["spike_t"].values
+    yield from _close_spikes("dimensionless against physical", run(converted), expected, 1e-6)
+
+
+@check("theta-cell", "the closed form of the interval, pi tau/sqrt(eta)")
+def _theta(bench: Bench) -> Iterator[Row]:
+    etas, run = np.array([1.0, 4.0, 16.0]), _runner(bench, 200, 3)
+    theta = Theta(eta=etas, tau=5 * ms)
+    results = {
+        "QIF": run(QIF(eta=etas, tau=5 * ms), dt=0.1 * ms),
+        "theta": run(theta, dt=0.1 * ms),
+        # This one integrates the phase itself, where the exact step goes by way of v.
+        "theta with rk4": run(theta, dt=0.1 * ms, method="rk4"),
+    }
+    for form, result in results.items():
+        for cell, eta in enumerate(etas):
+            expected, measured = 5 * np.pi / np.sqrt(eta), _interval(result, cell)
+            yield near(f"{form}, eta {eta:g}: interval (ms)", expected, measured, relative=0.001)
+
+
+@check("lif", "the closed form of the rate")
+def _lif(bench: Bench) -> Iterator[Row]:
+    currents = np.array([160, 200, 300, 500])
+    cell = LIF(I_ext=currents * pA, refractory=2 * ms)
+    # A spike waits for the end of its step, so the step sets the error.
+    result = _runner(bench, 100, len(currents))(cell, dt=0.01 * ms)
+    for number, current in enumerate(currents):
+        drive, interval = current / 10, _interval(result, number)
+        expected = 1000 / (2 + 10 * np.log(drive / (drive - 15)))
+        measured = None if interval is None else 1000 / interval
+        yield near(f"{current} pA: rate (Hz)", expected, measured, relative=0.002)
+
+
+@check("hodgkin-huxley", "Hodgkin and Huxley 1952, integrated with SciPy's LSODA")
+def _hodgkin_huxley(bench: Bench) -> Iterator[Row]:
+    run = _runner(bench, 100)
+    result = run(HodgkinHuxley(I_ext=10 * uA / cm**2))
+    bench.figure("hodgkin_huxley", figures.traces(result))
+    yield near("10 µA/cm²: interval (ms)", 14.638, _interval(result, skip=2), relative=0.001)
+    rest = _runner(bench, 30)(HodgkinHuxley())
+    yield near("no input: v (mV)", -65, float(rest["v"][-1]), absolute=0.01)
