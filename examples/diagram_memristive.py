@@ -1,7 +1,7 @@
 """The memristive Izhikevich network: its diagram in eta, and the plane of eta and k1.
 
 The model is from Jomy 2023, with the corrected rate equation and this project's values. The
-memristor moves bursting to a higher eta, and ends it near k1 = 0.29.
+memristor moves bursting to a higher eta, and ends it near k1 = 0.3.
 """
 
 import matplotlib.pyplot as plt

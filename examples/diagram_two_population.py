@@ -13,7 +13,7 @@ cycles = True
 
 figure, axes = plt.subplots(1, len(kappas) + 1, figsize=(13, 4), layout="constrained")
 for kappa, ax in zip(kappas, axes, strict=False):
-    diagram = izh.bifurcation_diagram(izh.catalog.two_population(kappa=kappa), "eta", (0, 0.2))
+    diagram = izh.bifurcation_diagram(izh.catalog.two_population(kappa=kappa), "eta", (0, 0.25))
     print(diagram)
     diagram.plot(ax=ax).set_title(f"kappa = {kappa}")
 

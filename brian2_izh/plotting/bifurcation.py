@@ -55,6 +55,8 @@ def plot_diagram(
         values, lowest, highest = ranges
         ax.plot([*values, *values], [*lowest, *highest], "o", color=_GREEN, ms=3.5, label="network")
     ax.set(xlabel=view.label(view.horizontal), ylabel=view.label(view.vertical), title=diagram.name)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=6)
     ax.set_xlim(diagram._bounds[0] * view.factor(view.horizontal))
     if view.is_plane:
         ax.set_ylim(diagram._bounds[1] * view.factor(view.vertical))
@@ -148,17 +150,23 @@ def _draw_branch(ax: Axes, view: _View, branch: Branch) -> None:
 def _draw_points(ax: Axes, view: _View) -> None:
     ax.autoscale_view()
     to_axes = ax.transData + ax.transAxes.inverted()
-    labelled: list[Any] = []
+    along_lines = [
+        np.linspace(*ends, 6) for line in ax.lines for ends in pairwise(line.get_xydata())
+    ]
+    taken = to_axes.transform(np.concatenate([np.empty((0, 2)), *along_lines]))
+    corners = np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)])
     for point in view.diagram.points:
         x, lower, upper = view.place(point)
         if np.isnan(upper):
             continue
         text, marker = _POINTS[point.kind]
         ax.plot([x, x], [lower, upper], marker, ms=5.5, mfc=_ORANGE, mec="black", mew=0.6, zorder=5)
-        spot = to_axes.transform((x, upper))
-        crowd = sum(bool((np.abs(spot - other) < (0.07, 0.06)).all()) for other in labelled)
-        labelled.append(spot)
-        left, below = (crowd % 2 == 0) != (spot[0] < 0.06), crowd % 4 > 1
+        # The label goes to the corner that is furthest from lines, other labels and the frame.
+        spots = to_axes.transform((x, upper)) + 0.045 * corners
+        room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=0.04)
+        best = np.minimum(room, np.minimum(spots, 1 - spots).min(axis=1)).argmax()
+        taken = np.vstack([taken, spots[best]])
+        left, below = corners[best] < 0
         ax.annotate(
             text,
             (x, upper),
@@ -205,4 +213,6 @@ def add_legend(ax: Axes) -> None:
     """Add a legend that names each kind of line once."""
     handles, labels = ax.get_legend_handles_labels()
     if unique := dict(zip(labels, handles, strict=True)):
-        ax.legend(unique.values(), unique.keys(), fontsize="small", framealpha=0.9)
+        ax.legend(
+            unique.values(), unique.keys(), fontsize="x-small", labelspacing=0.3, framealpha=0.9
+        )

@@ -115,6 +115,8 @@ def find_equilibria(
     Newton's method runs from `starts` states of very different sizes at once, and from `guesses`.
     """
     random = np.random.default_rng(0)
+    # A large system gets fewer starts, so that their Jacobians fit in memory.
+    starts = min(starts, max(8, 3_000_000 // (len(values) * field.size**2)))
     shape = (len(values), starts, field.size)
     sizes = 10 ** (random.uniform(-1.5, 1.5, (*shape[:2], 1)) + random.uniform(-1, 0.5, shape))
     centres = field.initial * (random.random((*shape[:2], 1)) < 0.7)

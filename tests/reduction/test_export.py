@@ -126,9 +126,11 @@ def test_diagrams_equal_autos_away_from_the_published_values(
     folds = set()
     for hopf in hopfs[::2]:
         rows = auto.cycles(parameter, (0, high), "up", hopf.label, NTST=30, DSMAX=0.07, NMX=200)
-        marked = [row.values[parameter] for row in rows if row.kind == "cycle_fold"]
-        # AUTO also marks a fold where it turns back through the far Hopf point.
-        folds |= {round(v, 5) for v in marked if np.abs(v - np.array(at_hopfs)).min() > 1e-6}
+        for value in (row.values[parameter] for row in rows if row.kind == "cycle_fold"):
+            # At the far Hopf point AUTO turns back, marks a fold there, and retraces its steps.
+            if round(value, 5) in folds or np.abs(value - np.array(at_hopfs)).min() < 1e-6:
+                break
+            folds.add(round(value, 5))
     points = izh.bifurcation_diagram(circuit, parameter, (0, high)).points
     assert {point.kind for point in points} == {"hopf", "cycle_fold"}
     assert [p.value for p in points if p.kind == "hopf"] == pytest.approx(at_hopfs, abs=1e-6)
@@ -159,7 +161,9 @@ def test_the_brian2_text_runs_alone_in_a_neuron_group(name):
     group.set_states(field.initial)
     monitor = brian2.StateMonitor(group, "v", record=0, dt=0.2 * ms)
     brian2.Network(group, monitor).run(12 * ms, namespace={})
-    assert monitor.v[0] == pytest.approx(simulated(field, 12 * ms)[1]["v"].values, abs=5e-3)
+    # On average, because a fixed step misplaces each edge of a stimulus and so shifts the peaks.
+    expected = simulated(field, 12 * ms)[1]["v"].values
+    assert np.abs(monitor.v[0] - expected).mean() < 1e-4 * np.ptp(expected)
 
 
 def test_latex_has_a_row_for_each_variable():

@@ -344,7 +344,9 @@ def within_range(path: Path, low: float, high: float) -> list[Path]:
     for start, end in pairwise(path.nodes):
         for limit in (low, high) if start.p[0] < end.p[0] else (high, low):
             if (start.p[0] - limit) * (end.p[0] - limit) < 0:
-                nodes.append(at_parameter(start, end, limit).marked(None))
+                # Without it the branch stops at its last solution inside the range.
+                with suppress(NoConvergence):
+                    nodes.append(at_parameter(start, end, limit).marked(None))
         nodes.append(end)
     inside = np.array([False, *(low <= node.p[0] <= high for node in nodes), False])
     firsts, stops = np.flatnonzero(np.diff(inside)).reshape(-1, 2).T

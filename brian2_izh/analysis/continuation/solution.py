@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 from brian2 import Quantity, ms
 
+from ...errors import AccuracyWarning
 from ...model.circuit import Circuit
 from ...model.expressions import evaluate
 from ...model.fields import check_count, check_type
@@ -187,7 +189,19 @@ class Solution:
         Pass the result to `simulate` or `compare` to run the network or the mean field from here.
         """
         check_type("circuit", circuit, Circuit, "the Circuit that the diagram was made from")
-        return circuit.with_parameters(**self.parameters).starting_from(self.state)
+        state, known = self.state, circuit._state_dimensions
+        if parts := [name for name in state if name not in known]:
+            states = self._node.curve.states(self._node.u)
+            means = {n: x[0] for n, x in self._columns(states[:1]).items() if n in known}
+            if means.keys() > state.keys() - set(parts):
+                warnings.warn(
+                    f"A circuit starts from whole populations, so {', '.join(parts[:4])} and the "
+                    "like are replaced by their means. The run starts near this solution.",
+                    AccuracyWarning,
+                    stacklevel=2,
+                )
+                state = self._with_units(means)
+        return circuit.with_parameters(**self.parameters).starting_from(state)
 
     def __repr__(self) -> str:
         place = {name: describe(value) for name, value in (self.parameters or self.state).items()}

@@ -29,6 +29,14 @@ def test_a_network_from_an_equilibrium_stays_near_it(diagram):
     assert float(result.r.mean()) == pytest.approx(rest.state["r"] / Hz, rel=0.1)
 
 
+def test_a_mixture_starts_from_its_means_and_says_so():
+    circuit = izh.catalog.bimodal()
+    (rest,) = izh.equilibria(circuit)
+    with pytest.warns(izh.AccuracyWarning, match="replaced by their means"):
+        start = rest.apply_to(circuit).initial
+    assert start["r"] / Hz == pytest.approx((rest.state["r_1"] + rest.state["r_2"]) / 2 / Hz)
+
+
 def test_a_loaded_diagram_is_the_same_and_can_be_solved_anew(diagram, tmp_path):
     diagram.save(tmp_path / "é 1.nc")
     for copy in (
