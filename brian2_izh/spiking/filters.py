@@ -24,10 +24,11 @@ def filter_code(projection: Projection, is_first_order: bool) -> str:
         return "_before = s\ns = _amount/dt"
     lines = []
     if projection.tau_rise is not None:
-        passed = "s_rise*dt/tau_rise"
+        kept = "s_rise*(1 - dt/tau_rise) + _amount"
         if not is_first_order:
-            passed = "-s_rise*expm1(-dt/tau_rise) + _amount*(1 - exprel(-dt/tau_rise))"
-        lines = [f"_passed = {passed}", "s_rise += _amount - _passed", "_amount = _passed"]
+            kept = "s_rise*exp(-dt/tau_rise) + _amount*exprel(-dt/tau_rise)"
+        # Brian2 takes a temporary that calls a function for a vector, and then refuses to set s.
+        lines = ["_held = s_rise + _amount", f"s_rise = {kept}", "_amount = _held - s_rise"]
     if is_first_order:
         return "\n".join([*lines, "s = s*(1 - dt/tau) + _amount"])
     return "\n".join([*lines, "s = s*exp(-dt/tau) + _amount*exprel(-dt/tau)", "_before = _amount"])
