@@ -61,7 +61,8 @@ def _release(nvcc: str) -> tuple[int, ...]:
     return tuple(map(int, found.groups())) if found else ()
 
 
-def _toolkit_remedy(nvcc: str | None) -> str | None:
+def toolkit_remedy(nvcc: str | None) -> str | None:
+    """Return what to mend before this nvcc can build a project, or None."""
     host = compiler.find_compiler()
     if nvcc is None:
         return _NO_NVCC
@@ -82,7 +83,7 @@ def state() -> State:
         *(gpus or ["no GPU"]),
     ]
     # Without a GPU, installing the rest would be wasted effort.
-    remedy = _NO_GPU if not gpus else _NO_BRIAN2CUDA if not has_package else _toolkit_remedy(nvcc)
+    remedy = _NO_GPU if not gpus else _NO_BRIAN2CUDA if not has_package else toolkit_remedy(nvcc)
     return State(", ".join(found), remedy)
 
 
