@@ -47,7 +47,7 @@ def montbrio(**parameters: Any) -> Circuit:
 
 
 def bimodal(**parameters: Any) -> Circuit:
-    """`montbrio` with excitabilities from two Lorentzians, at ``eta - spread`` and ``eta + spread``.
+    """`montbrio` with excitabilities from two Lorentzians, at ``eta ± spread``.
 
     The centres are ±1.8 and the half-width 1.4. The coupling is this project's choice.
     """
@@ -66,7 +66,7 @@ def bimodal(**parameters: Any) -> Circuit:
 
 
 def inhibitory_qif(**parameters: Any) -> Circuit:
-    """One inhibitory population with exponential synapses. It oscillates at a period of 27.58 ms."""
+    """One inhibitory population with exponential synapses. Its period is 27.58 ms."""
     cell = QIF(eta=Lorentzian("mu", "delta"), tau="tau_m", I_ext="I_ext")
     values = {"tau_m": 10 * ms, "tau_s": 5 * ms, "mu": 4, "delta": 0.3, "g": -21, "I_ext": 0}
     return Circuit(
@@ -74,7 +74,7 @@ def inhibitory_qif(**parameters: Any) -> Circuit:
         [Projection("cells", "cells", g="g", tau="tau_s", jump="tau_m/tau_s")],
         {"size": 10_000, **values},
         name="inhibitory-qif",
-        description=f"QIF cells that oscillate by inhibiting each other. Reduced as in {_MONTBRIO}.",
+        description=f"QIF cells that oscillate by mutual inhibition. Reduced as in {_MONTBRIO}.",
         duration=600 * ms,
         discard=300 * ms,
     ).with_parameters(**parameters)

@@ -29,7 +29,7 @@ _STARTING_PHASE = 0.65
 def _cycles(bench: Bench) -> Iterator[Row]:
     for cycle, period in _PERIODS.items():
         found = bench.compare(catalog.e_pv_som(cycle=cycle), 2000 * ms, discard=1000 * ms)
-        bench.figure(f"e_pv_som_{cycle}", figures.traces(found.to_dataset().sel(t=slice(0, 500))))
+        bench.figure(f"e_pv_som_{cycle}", found.plot)
         counted, derived = (level["e"]["period_ms"] for level in found.statistics.values())
         yield near(f"{cycle} cycle, mean field: period (ms)", period, derived, relative=0.002)
         yield near(f"{cycle} cycle, network: period (ms)", period, counted, relative=0.01)
