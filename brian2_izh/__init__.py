@@ -41,6 +41,7 @@ _MODULES = {
     "simulation.cache": ["clear_cache"],
     "analysis.statistics": ["statistics", "synchrony"],
     "analysis.comparison": ["Comparison", "compare"],
+    "analysis.neo_export": ["to_neo"],
     "analysis.sweep": ["sweep"],
     "plotting.traces": ["plot"],
     "analysis.continuation": [

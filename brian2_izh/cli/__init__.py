@@ -1,6 +1,7 @@
 """The command line. Commands import Brian2 only once they run, so that --help is instant."""
 
 import argparse
+import logging
 import signal
 import sys
 import warnings
@@ -11,7 +12,7 @@ from typing import Any
 from .._version import __version__
 from ..errors import InputError, SimulationError
 
-_COMMANDS = ("listing", "running", "sweep", "bifurcate", "export", "validate")
+_COMMANDS = ("listing", "running", "doctor", "sweep", "bifurcate", "export", "validate")
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
 
@@ -40,6 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # A termination request unwinds like Ctrl-C, which stops child processes and removes their files.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        # Done ahead of Brian2, whose import would otherwise take the warnings over.
+        logging.captureWarnings(True)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return parsed.command(parsed) or 0

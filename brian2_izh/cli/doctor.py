@@ -1,0 +1,66 @@
+"""``doctor``."""
+
+import argparse
+import json
+import platform
+from importlib.metadata import PackageNotFoundError, version
+
+from .._version import __version__
+from . import options
+
+_REQUIRED = ("brian2", "numpy", "scipy", "sympy", "xarray", "h5netcdf", "matplotlib")
+_EXTRAS = {"distributed": "sweeps on a cluster", "neo": "to_neo"}
+
+
+def add_commands(commands: options.Commands) -> None:
+    """Add ``doctor``."""
+    parser = commands.add_parser("doctor", help="check the installation, and say what to mend")
+    parser.add_argument("--clear-cache", action="store_true", help="delete the compiled programs")
+    options.add_json(parser)
+    parser.set_defaults(command=_doctor)
+
+
+def _version(package: str, remedy: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return f"not installed. {remedy}"
+
+
+def _tools(*, clear: bool) -> dict[str, str]:
+    from ..simulation import cache, compiler, cuda
+
+    command, gpu = compiler.find_compiler(), cuda.state()
+    cleared = (
+        f"Deleted {cache.clear_cache()} programs." if clear else "Empty it with --clear-cache."
+    )
+    sizes = [status.st_size for status in cache.entries().values()]
+    return {
+        "compiler": (
+            f"{compiler.NO_COMPILER} Until then runs use NumPy, which is far slower."
+            if command is None
+            else compiler.version(command)
+        ),
+        "CUDA": f"{gpu.found}. {gpu.remedy or 'Check it with: brian2-izh validate --device cuda'}",
+        "cache": (
+            f"{cache.cache_directory()}: {len(sizes)} programs, {sum(sizes) / 1e6:.1f} of "
+            f"{cache.size_limit() / 1e6:g} MB. {cleared} Move it with BRIAN2_IZH_CACHE."
+        ),
+    }
+
+
+def _doctor(arguments: argparse.Namespace) -> int:
+    reinstall = "Install brian2_izh again with pip, which picks versions that work together."
+    found = {"brian2_izh": __version__, "Python": platform.python_version()}
+    found |= {package: _version(package, reinstall) for package in _REQUIRED}
+    for package, use in _EXTRAS.items():
+        found[package] = _version(package, f"For {use}, install the extra '{package}'.")
+    try:
+        found |= _tools(clear=arguments.clear_cache)
+    except (ImportError, AttributeError) as error:
+        # Such as Brian2 2.9 with NumPy 2.4, which is what this command is most needed for.
+        found["problem"] = f"Importing Brian2 fails: {error}. {reinstall}"
+    width = max(map(len, found))
+    lines = (f"{name:{width}}  {text}" for name, text in found.items())
+    print(json.dumps(found) if arguments.json else "\n".join(lines))
+    return int("problem" in found)
