@@ -189,7 +189,7 @@ class Description:
 
     def __repr__(self) -> str:
         values = ((f, getattr(self, f.name)) for f in dataclasses.fields(self))
-        shown = (f"{f.name}={show(value)}" for f, value in values if value is not f.default)
+        shown = (f"{f.name}={show(value)}" for f, value in values if show(value) != show(f.default))
         return f"{type(self).__name__}({', '.join(shown)})"
 
 

@@ -45,8 +45,8 @@ def _encoded(value: Any) -> Any:
         if isinstance(value, Cell):
             fields = {name: getattr(value, name) for name in Cell.__annotations__ if name[0] != "_"}
         else:
-            pairs = ((f, getattr(value, f.name)) for f in dataclasses.fields(kind))
-            fields = {f.name: item for f, item in pairs if item is not f.default}
+            fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(kind)}
+            fields = {name: item for name, item in fields.items() if item is not None}
         return {"type": kind.__name__, **{name: _encoded(item) for name, item in fields.items()}}
     if isinstance(value, Mapping):
         return {"type": "dict", "items": {name: _encoded(item) for name, item in value.items()}}

@@ -11,6 +11,7 @@ from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, link
 from ..model.circuit import Circuit
 from ..model.fields import within
 from ..model.units import RATE, TIME
+from ..spiking import internals
 from ..spiking.cell_group import CellGroup
 from ..spiking.monitor import PopulationMonitor
 from ..spiking.synapses import ExponentialSynapses
@@ -40,11 +41,15 @@ class Assembly:
         self._spikes: dict[str, SpikeMonitor] = {}
         self._activations: dict[str, StateMonitor] = {}
         self._seeds = np.random.default_rng(settings.seed)
-        for number, name in enumerate(circuit.populations):
-            if only is None or name in only:
-                with within(f"Population {name!r}"):
-                    self._add_population(name, f"cells{number}")
-        self._add_projections()
+        try:
+            for number, name in enumerate(circuit.populations):
+                if only is None or name in only:
+                    with within(f"Population {name!r}"):
+                        self._add_population(name, f"cells{number}")
+            self._add_projections()
+        except BaseException:
+            internals.mark_as_used(self.network.sorted_objects)
+            raise
 
     def _add_population(self, name: str, label: str) -> None:
         circuit, settings = self.circuit, self.settings
@@ -60,6 +65,7 @@ class Assembly:
             clock=self.clock,
             name=label,
         )
+        self.network.add(group)
         group._health.label = f"population {name!r}"
         names = {
             variable: circuit._variable(variable, name) for variable in ["r", *cell._variables]
@@ -72,7 +78,7 @@ class Assembly:
             estimator=settings.estimator,
             name=f"{label}_means",
         )
-        self.network.add(group, monitor)
+        self.network.add(monitor)
         if cells := settings.sample.get(name):
             self._add_spike_sample(name, group, cells)
 

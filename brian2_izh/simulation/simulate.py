@@ -187,7 +187,7 @@ def rerun(result: xr.Dataset, **changes: Any) -> xr.Dataset:
     Parameters
     ----------
     result : xarray.Dataset
-        From `simulate`, or from `load`.
+        From `simulate`, or from `load`. Of a saved comparison, the network is run.
     **changes
         Options of `simulate` that replace the stored ones.
 
@@ -195,9 +195,9 @@ def rerun(result: xr.Dataset, **changes: Any) -> xr.Dataset:
     -------
     xarray.Dataset
     """
-    check_result(result, *RUN_KINDS)
+    check_result(result, *RUN_KINDS, "comparison")
     model: Circuit | MeanField = circuit_of(result)
-    if result.attrs["kind"] != "network":
+    if result.attrs["kind"] in ("mean_field", "hybrid"):
         reduction, spiking = result.attrs["reduction"], result.attrs.get("spiking", "").split()
         reduction = "auto" if " and " in reduction else reduction
         model = derive(circuit_of(result), reduction, int(result.attrs["classes"]), spiking)

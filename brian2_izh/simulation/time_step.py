@@ -17,8 +17,7 @@ from ..model.fields import Field, Varying, terms_of
 from ..model.projection import Projection
 from ..model.stimuli import Sampled, Stimulus
 from ..model.units import UNITS
-from ..spiking.cell_group import PUBLISHED_PEAK
-from ..spiking.methods import choose_method
+from ..spiking.methods import choose_method, step_for_peak
 
 # Radians of a typical cell's cycle per step, steps per time constant, and the largest steps in s.
 _PHASE_PER_STEP = 0.25
@@ -43,9 +42,8 @@ def default_step(circuit: Circuit, method: str | None, peak: Any) -> Quantity:
             continue
         limit = min(limit, step / 10)
         if cell.threshold is None:
-            # An explicit step must resolve the last rise to the peak.
-            A = np.max(_evaluate(cell._quadratic().A, _typical_values(cell)))
-            limit = min(limit, 0.2 / (A * float(PUBLISHED_PEAK if peak is None else peak)))
+            A = _largest(cell._quadratic().A, _typical_values(cell))
+            limit = min(limit, step_for_peak(A, peak))
     return _round_down(limit)
 
 

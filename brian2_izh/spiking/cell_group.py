@@ -27,9 +27,7 @@ from .exact_step import ExactStep
 from .functions import FUNCTIONS
 from .gap_junctions import MeanVoltage
 from .health import Health
-from .methods import ExplicitStep, choose_method
-
-PUBLISHED_PEAK = 200
+from .methods import PUBLISHED_PEAK, ExplicitStep, choose_method, step_for_peak
 
 
 class CellGroup(NeuronGroup):
@@ -119,7 +117,7 @@ class CellGroup(NeuronGroup):
         internals.drop_numbering(self)
         binding.install(self)
         self._start(binding)
-        self._add_bookkeeping()
+        self._add_bookkeeping(peak)
         if population.g_gap is not None:
             self._add_gap_junctions(population.g_gap)
 
@@ -169,7 +167,7 @@ class CellGroup(NeuronGroup):
         for subgroup in self._subgroups:
             internals.refresh_subgroup(subgroup, self)
 
-    def _add_bookkeeping(self) -> None:
+    def _add_bookkeeping(self, peak: Any) -> None:
         size, cell = len(self), self.cell
         self.variables.add_array("_last_spike", size, TIME, dtype=np.float64)
         self.variables["_last_spike"].set_value(-1.0)
@@ -178,7 +176,10 @@ class CellGroup(NeuronGroup):
             self.variables.add_array("_one", 1, scalar=True, constant=True, values=np.float64(1))
         elif cell._is_quadratic and not cell._phase:
             self.variables.add_array("_stiffness", size)
-        self._health = Health(self, self._method, cell._phase or cell.voltage)
+        safe_step = np.inf
+        if cell.threshold is None and self._method != "exact":
+            safe_step = step_for_peak(np.max(self._evaluate(cell._quadratic().A)), peak)
+        self._health = Health(self, self._method, cell._phase or cell.voltage, safe_step)
         self.contained_objects.append(self._health)
 
     def _add_gap_junctions(self, strength: Field) -> None:

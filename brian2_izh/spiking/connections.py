@@ -59,12 +59,14 @@ def _connect(source: Group, target: Group, projection: Projection, name: str) ->
     if projection.p is not None:
         shared["p_connect"] = projection.p
     if isinstance(weights, Distribution):
-        shared |= {f"w_{field}": getattr(weights, field) for field in weights._scalars}
+        shared |= {f"w_syn_{field}": getattr(weights, field) for field in weights._scalars}
     synapses = Synapses(
         source,
         target,
-        "\n".join([f"{variable} : 1 (shared)" for variable in shared] + ["w : 1"] * is_weighted),
-        on_pre=f"arrived_post += {'w' if is_weighted else 1}",
+        "\n".join(
+            [f"{variable} : 1 (shared)" for variable in shared] + ["w_syn : 1"] * is_weighted
+        ),
+        on_pre=f"arrived_post += {'w_syn' if is_weighted else 1}",
         delay=projection.delay,
         namespace={},
         clock=source.clock,
@@ -75,7 +77,7 @@ def _connect(source: Group, target: Group, projection: Projection, name: str) ->
     if is_matrix:
         if weights.nnz:
             synapses.connect(i=weights.row, j=weights.col, namespace={})
-            synapses.variables["w"].set_value(np.asarray(weights.data))
+            synapses.variables["w_syn"].set_value(np.asarray(weights.data))
         else:
             synapses.connect(False, namespace={})
             synapses.active = False
@@ -83,6 +85,8 @@ def _connect(source: Group, target: Group, projection: Projection, name: str) ->
     chosen = "range(N_post)" if projection.p is None else "sample(N_post, p=p_connect)"
     synapses.connect(j=f"k for k in {chosen}", namespace={})
     if is_weighted:
-        fields = {field: symbol(f"w_{field}") for field in weights._scalars}
-        synapses.w.set_item(slice(None), to_brian(weights._random_formula(fields)), namespace={})
+        fields = {field: symbol(f"w_syn_{field}") for field in weights._scalars}
+        synapses.w_syn.set_item(
+            slice(None), to_brian(weights._random_formula(fields)), namespace={}
+        )
     return synapses

@@ -65,8 +65,8 @@ FUNCTIONS = {
     name: _function(name, *forms)  # type: ignore[arg-type]
     for name, forms in {
         "izh_select": ("condition a b", np.where, "condition ? a : A(b)", "a if condition else b"),
-        "izh_smaller": ("a b", np.minimum, "a < A(b) ? a : A(b)", "a if a < b else b"),
-        "izh_larger": ("a b", np.maximum, "a > A(b) ? a : A(b)", "a if a > b else b"),
+        "izh_smaller": ("a b", np.fmin, "a < A(b) ? a : A(b)", "a if a < b else b"),
+        "izh_larger": ("a b", np.fmax, "a > A(b) ? a : A(b)", "a if a > b else b"),
         "izh_log_ratio": ("a b", lambda a, b: np.log(a / b), "log(a/b)", "log(a/b)", _LOG_RATIO),
     }.items()
 }

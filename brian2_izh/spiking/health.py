@@ -23,11 +23,13 @@ _STIFFEST_Z = -6  # below this the exact step's mean of v is more than 1% off
 class Health(Store):
     """Samples a group during the run, and reports on it afterwards."""
 
-    def __init__(self, group: NeuronGroup, method: str, voltage: str) -> None:
+    def __init__(
+        self, group: NeuronGroup, method: str, voltage: str, safe_step: float = np.inf
+    ) -> None:
         name = f"{group.name}_health"
         clock = Clock(_STEPS_BETWEEN_CHECKS * group.clock.dt, name=f"{name}_clock")
         super().__init__(1, clock, name)
-        self._method, self._voltage = method, voltage
+        self._method, self._voltage, self._safe_step = method, voltage, safe_step
         self.add_attribute("label")
         self.label = group.name
         self._terms = {
@@ -94,11 +96,11 @@ class Health(Store):
         stiffness, dt = self._read("_stiffness", group), group.clock.dt
         if not (stiffness > _STABILITY_LIMIT).any():
             return
-        factor = 10 if np.nanmax(stiffness) < 20 else 100
+        shorter = min(dt / 10, self._safe_step * second)
         message = (
             f"{self._voltage} of {self.label} became unstable {self._when('_stiffness', group)} "
             f"with dt={show(dt)} and method={self._method!r}, which makes false spikes. Try "
-            f"dt={show(dt / factor)}, or method='exact', which is stable at any dt."
+            f"dt={show(shorter)}, or method='exact', which is stable at any dt."
         )
         # Whoever asks for a paper's scheme wants what that scheme does, faults included.
         if self._method not in PUBLISHED_ORDERS:

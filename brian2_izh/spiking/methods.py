@@ -14,6 +14,12 @@ from ..model.expressions import DT, parse_generated, symbol, to_brian
 PUBLISHED_ORDERS = {"izhikevich2003": 2, "izhikevich2004": 1}
 # With these, a synapse takes an Euler step too, and acts with its value at the start of a step.
 FIRST_ORDER = ("euler", *PUBLISHED_ORDERS)
+PUBLISHED_PEAK = 200
+
+
+def step_for_peak(A: float, peak: Any) -> float:
+    """Return the step, in seconds, with which an explicit method follows the rise to a peak."""
+    return 0.2 / (A * float(PUBLISHED_PEAK if peak is None else peak))
 
 
 def choose_method(cell: Cell, method: str | None) -> str:
@@ -58,7 +64,7 @@ class ExplicitStep(StateUpdateMethod):
         v, parts, lines = self._voltage, PUBLISHED_ORDERS.get(self._method, 1), []
         if self._watch_stiffness:
             stiffness = -DT / parts * parse_generated(slopes[v]).diff(symbol(v))
-            lines.append(f"_stiffness = izh_larger(_stiffness, {to_brian(stiffness)})")
+            lines.append(f"_stiffness = izh_larger({to_brian(stiffness)}, _stiffness)")
         if self._method not in PUBLISHED_ORDERS:
             method = StateUpdateMethod.stateupdaters[self._method]
             return "\n".join([*lines, method(equations, variables, method_options)])

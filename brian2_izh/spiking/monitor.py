@@ -143,6 +143,9 @@ class PopulationMonitor(BrianObject):
     @property
     def t(self) -> Quantity:
         """The times of the samples."""
+        # A standalone device has no values before a run, but its clock knows that there was none.
+        if self._group.variables["t"].get_value() == 0:
+            return np.zeros(0) * second
         return np.array(self._record.variables["t"].get_value()) * second
 
     @property

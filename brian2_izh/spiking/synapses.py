@@ -113,7 +113,10 @@ class ExponentialSynapses(Store):
 
     @property
     def connections(self) -> Synapses | None:
-        """The Brian2 ``Synapses`` that `p` or `weights` made, or None for all-to-all coupling."""
+        """The Brian2 ``Synapses`` that `p` or `weights` made, with the weights in ``w_syn``.
+
+        It is None for all-to-all coupling.
+        """
         explicit = (part for _, part in self._branches if isinstance(part, Connections))
         return next((part.synapses for part in explicit), None)
 
