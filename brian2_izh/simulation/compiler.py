@@ -18,9 +18,14 @@ NO_COMPILER = "No C++ compiler was found. Install g++ or clang++, or name one in
 
 def find_compiler() -> tuple[str, ...] | None:
     """Return the command of a GCC-like compiler, or None."""
-    named = os.environ.get("CXX", "").strip()
+    return _find(os.environ.get("CXX", "").strip(), os.environ.get("PATH"))
+
+
+# A search of the path takes a third as long as a small mean field's whole run.
+@cache
+def _find(named: str, search_path: str | None) -> tuple[str, ...] | None:
     for command in [shlex.split(named)] if named else [["c++"], ["g++"], ["clang++"]]:
-        if (path := shutil.which(command[0])) and version((path, *command[1:])):
+        if (path := shutil.which(command[0], path=search_path)) and version((path, *command[1:])):
             return (path, *command[1:])
     return None
 
