@@ -97,12 +97,15 @@ def drop_in_script(size):
         ),
     ]
     field = izh.MeanFieldGroup(izh.catalog.chen_campbell(), clock=cells.clock)
+    # More cells than the largest grid has threads for, in more blocks than one block has threads.
+    many = brian2.NeuronGroup(1_100_000, "v = i*(1 + t/ms) : 1", dt=1.5 * ms)
     monitors = [
         izh.PopulationMonitor(cells[3:], "v", dt=0.1 * ms, variance=True),
         izh.PopulationMonitor(plain, "v"),
         izh.PopulationMonitor(field, "v"),
+        izh.PopulationMonitor(many, "v"),
     ]
-    network = brian2.Network(cells, plain, field, synapses, monitors)
+    network = brian2.Network(cells, plain, field, many, synapses, monitors)
     network.run(1.5 * ms, namespace={})
     synapses[0].g = -2
     network.run(1.5 * ms, namespace={})
