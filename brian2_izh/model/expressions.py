@@ -42,7 +42,8 @@ def symbol(name: str) -> sympy.Symbol:
 
 T, DT = symbol("t"), symbol("dt")
 clip = sympy.Function("clip")
-indicator = sympy.Function("int_")
+# SymPy would take a function of a condition as not commuting, and then refuse to compare it.
+indicator = sympy.Function("int_", commutative=True)
 
 
 @lru_cache(maxsize=4096)
@@ -71,6 +72,8 @@ def parse_generated(text: str) -> sympy.Expr:
     expression = str_to_sympy(text)
     if isinstance(expression, bool):
         return sympy.true if expression else sympy.false
+    if "int" in text:
+        expression = expression.replace(sympy.Function("int_"), indicator)
     # Brian2 assumes that t and dt are positive, which would make them different symbols.
     return expression.xreplace({s: symbol(s.name) for s in expression.free_symbols})
 

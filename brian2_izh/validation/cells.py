@@ -117,7 +117,7 @@ def _lif(bench: Bench) -> Iterator[Row]:
         yield near(f"{current} pA: rate (Hz)", expected, measured, relative=0.002)
 
 
-@check("hodgkin-huxley", "Hodgkin and Huxley 1952, integrated with SciPy's LSODA")
+@check("hodgkin-huxley", "Hodgkin and Huxley 1952, integrated with SciPy's DOP853")
 def _hodgkin_huxley(bench: Bench) -> Iterator[Row]:
     run = _runner(bench, 100)
     result = run(HodgkinHuxley(I_ext=10 * uA / cm**2))
