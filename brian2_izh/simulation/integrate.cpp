@@ -1,5 +1,7 @@
 // The Dormand-Prince 5(4) pair with dense output, for equations with delays.
-// The lines above define VARIABLES, SOURCES, TAPS, derivatives() and sources().
+// The lines above define VARIABLES, PARAMETERS, SOURCES, TAPS, derivatives() and sources().
+#include <stdint.h>
+#include <string.h>
 
 // A ring of the delayed quantities on an even grid, and the taps that read it.
 struct History {
@@ -38,29 +40,44 @@ static const double DENSE[7] = {
     701980252875./199316789632, -1453857185./822651844, 69997945./29380423,
 };
 
+// x to the power -0.1 within 5%, from the bits of a double, which are nearly its logarithm. The next
+// step waits for this, and pow would take as long as a step of a small system.
+static inline double inverse_tenth_root(double x)
+{
+    const int64_t one = 0x3FF0000000000000, bias = 0x00008C0000000000;
+    int64_t bits;
+    memcpy(&bits, &x, sizeof x);
+    bits = one - bias - (bits - one)/10;
+    memcpy(&x, &bits, sizeof x);
+    return x;
+}
+
 enum { FINISHED, PAUSED, STALLED };
 
 // Advances y from clock[0] to `end`, and writes it to `out` at each of `times` that it passes.
 // clock[1] is the next step size, and *written counts the times that are done. It pauses now and
 // then, so that Python can notice an interrupt.
-extern "C" int advance(double *y, double *clock, double begin, double end, const double *p,
-                       const double *times, long count, long *written, double *out,
-                       History *history, double longest, double rtol, double atol)
+extern "C" int advance(double *state, double *clock, double begin, double end,
+                       const double *parameters, const double *times, long count, long *written,
+                       double *out, History *history, double longest, double rtol, double atol)
 {
-    double k[7][VARIABLES], trial[VARIABLES], bulge[VARIABLES], lag[TAPS + 1];
+    // Nothing can alias these copies, so they stay in registers, and constant terms leave the loop.
+    double y[VARIABLES], p[PARAMETERS + 1];
+    for (int n = 0; n < VARIABLES; n++) y[n] = state[n];
+    for (int n = 0; n < PARAMETERS; n++) p[n] = parameters[n];
+    double k[7][VARIABLES], trial[VARIABLES], curve[4][VARIABLES], lag[TAPS + 1];
     double t = clock[0], h = clock[1];
+    long done = *written;
     // A stimulus jumps only at the ends of a span, so its value there is taken from inside.
     const double first = begin + 1e-9*(end - begin), last = end - 1e-9*(end - begin);
-    auto slope = [&](double at, const double *state, double *result) {
+    auto slope = [&](double at, const double *where, double *result) {
         read_taps(history, at, lag);
-        derivatives(at < first ? first : at > last ? last : at, state, p, lag, result);
+        derivatives(at < first ? first : at > last ? last : at, where, p, lag, result);
     };
-    auto between = [&](double x, double step, double *state) {
-        for (int n = 0; n < VARIABLES; n++) {
-            const double rise = trial[n] - y[n], lead = step*k[0][n] - rise;
-            const double bend = rise - step*k[6][n] - lead;
-            state[n] = y[n] + x*(rise + (1 - x)*(lead + x*(bend + (1 - x)*bulge[n])));
-        }
+    auto between = [&](double x, double *result) {
+        for (int n = 0; n < VARIABLES; n++)
+            result[n] = y[n] + x*(curve[0][n] + (1 - x)*(curve[1][n]
+                                  + x*(curve[2][n] + (1 - x)*curve[3][n])));
     };
 
     int status = FINISHED;
@@ -73,32 +90,43 @@ extern "C" int advance(double *y, double *clock, double begin, double end, const
         #pragma GCC unroll 6
         for (int stage = 1; stage < 7; stage++) {
             for (int n = 0; n < VARIABLES; n++) {
-                double sum = 0;
+                // The newest slope comes last, so that only one operation has to wait for it.
+                double rise = 0;
                 #pragma GCC unroll 6
-                for (int j = 0; j < stage; j++) sum += STAGES[stage][j]*k[j][n];
-                trial[n] = y[n] + step*sum;
+                for (int j = 0; j < stage - 1; j++) rise += STAGES[stage][j]*k[j][n];
+                trial[n] = (y[n] + step*rise) + (step*STAGES[stage][stage - 1])*k[stage - 1][n];
             }
             slope(t + NODES[stage]*step, trial, k[stage]);
         }
         double error = 0;
         for (int n = 0; n < VARIABLES; n++) {
-            double sum = 0, curve = 0;
-            for (int j = 0; j < 7; j++) { sum += ERROR[j]*k[j][n]; curve += DENSE[j]*k[j][n]; }
-            const double scaled = step*sum/(atol + rtol*fabs(y[n]));
-            error += scaled*scaled/VARIABLES;
-            bulge[n] = step*curve;
+            double sum = 0;
+            #pragma GCC unroll 7
+            for (int j = 0; j < 7; j++) sum += ERROR[j]*k[j][n];
+            const double scaled = sum*(step/(atol + rtol*fabs(y[n])));
+            error += scaled*scaled;
         }
+        error /= VARIABLES;
         // Written so that a NaN counts as too large an error.
-        const double growth = error < 1e6 ? 0.9*pow(error + 1e-8, -0.1) : 0.2;
+        const double growth = error < 1e6 ? 0.9*inverse_tenth_root(error + 1e-8) : 0.2;
         if (!(error <= 1)) {
             h = step*growth;
         } else {
-            for (; *written < count && times[*written] <= reached; ++*written)
-                between((times[*written] - t)/step, step, out + *written*VARIABLES);
+            for (int n = 0; n < VARIABLES; n++) {
+                double bulge = 0;
+                #pragma GCC unroll 7
+                for (int j = 0; j < 7; j++) bulge += DENSE[j]*k[j][n];
+                const double rise = trial[n] - y[n], lead = step*k[0][n] - rise;
+                curve[0][n] = rise, curve[1][n] = lead;
+                curve[2][n] = rise - step*k[6][n] - lead, curve[3][n] = step*bulge;
+            }
+            const double per_step = 1/step;
+            for (; done < count && times[done] <= reached; done++)
+                between((times[done] - t)*per_step, out + done*VARIABLES);
             for (; SOURCES && history->next*history->spacing <= reached; history->next++) {
-                double state[VARIABLES];
-                between((history->next*history->spacing - t)/step, step, state);
-                sources(state, p, history->values + (history->next & (history->length - 1))*SOURCES);
+                double past[VARIABLES];
+                between((history->next*history->spacing - t)*per_step, past);
+                sources(past, p, history->values + (history->next & (history->length - 1))*SOURCES);
             }
             for (int n = 0; n < VARIABLES; n++) { y[n] = trial[n]; k[0][n] = k[6][n]; }
             t = reached;
@@ -106,6 +134,8 @@ extern "C" int advance(double *y, double *clock, double begin, double end, const
         }
         if (h < 1e-10) { status = STALLED; break; }
     }
+    for (int n = 0; n < VARIABLES; n++) state[n] = y[n];
+    *written = done;
     clock[0] = t;
     clock[1] = h;
     return status;

@@ -91,6 +91,10 @@ class Integrator:
 
     def _start_history(self, start: list[float], resolution: float) -> None:
         delays = self._tap_delay
+        if not len(delays):
+            self._longest, self._past = math.inf, np.empty((1, 0))
+            self._history = History(None, 1, 1, resolution)
+            return
         spacing = min(resolution, delays.min(initial=np.inf) / 4)
         # Cubic interpolation looks two points ahead, and they must be in the past.
         self._longest = delays.min(initial=np.inf) - 2.5 * spacing

@@ -96,15 +96,18 @@ def compiled_advance(
     """Return the function ``advance`` of ``integrate.cpp`` for these equations."""
     arrays = {"y": variables, "p": parameters, "lag": taps}
     places = {n: f"{array}[{k}]" for array, names in arrays.items() for k, n in enumerate(names)}
+    is_small = len(variables) <= 16
     source = f"""{_HEADER}
 enum {{ VARIABLES = {len(variables)}, SOURCES = {len(sources)}, TAPS = {len(taps)} }};
+enum {{ PARAMETERS = {len(parameters)} }};
+{"inline __attribute__((always_inline))" if is_small else ""}
 static void derivatives(double t, const double *y, const double *p, const double *lag, double *out)
 {{\n{_body(derivatives, places)}\n}}
 static void sources(const double *y, const double *p, double *out)
 {{\n{_body(sources, places)}\n}}
 {Path(__file__).with_name("integrate.cpp").read_text()}"""
     # Full optimisation of hundreds of equations takes longer than it saves.
-    level = "-O2" if len(variables) < 150 else "-O1"
+    level = "-O3" if is_small else "-O2" if len(variables) < 150 else "-O1"
     with tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
         directory = Path(scratch)
 
@@ -112,6 +115,7 @@ static void sources(const double *y, const double *p, double *out)
             (directory / "equations.cpp").write_text(source)
             flags = [
                 level,
+                *compiler.native_flags(command),
                 "-fno-math-errno",
                 "-freciprocal-math",
                 "-std=c++17",
