@@ -1,6 +1,7 @@
 """The targets for the two circuits with explicit synapses, beside plain Brian2."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from brian2 import ms
@@ -43,15 +44,18 @@ def izhikevich_2003(_: str) -> Iterator[Row]:
     yield _row("Loop, `izhikevich-2003`", (loop_s, rates), plain, "plain Brian2, same scheme")
 
 
-def _error(**options: object) -> float:
-    """Return the largest relative error of a population's rate in one network of `rebound`."""
+@cache
+def _running_counts(**options: float | str) -> np.ndarray:
+    """Return each population's spikes so far, in the first 300 ms of one network of `rebound`."""
     circuit = izh.catalog.rebound()
-    names = [f"r_{name}" for name in circuit.populations]
-    rates = [
-        izh.simulate(circuit, 300 * ms, device="cpp", seed=1, interval=0.1 * ms, **choice)[names]
-        for choice in (options, {"dt": 0.001 * ms})
-    ]
-    measured, exact = (np.cumsum(run.to_dataarray().values, axis=1) for run in rates)
+    options |= {"dt": options["dt"] * ms} if "dt" in options else {}
+    run = izh.simulate(circuit, 300 * ms, device="cpp", seed=1, interval=0.1 * ms, **options)
+    return np.cumsum([run[f"r_{name}"].values for name in circuit.populations], axis=1)
+
+
+def _error(**options: float | str) -> float:
+    """Return the worst population's mean error in that count, against a converged run."""
+    measured, exact = _running_counts(**options), _running_counts(dt=0.001)
     return float((np.abs(measured - exact).mean(axis=1) / exact.mean(axis=1)).max())
 
 
@@ -61,13 +65,13 @@ def rebound(_: str) -> Iterator[Row]:
     # Our method="euler" is Brian2's own, and runs the very network that the exact step does.
     allowed = _error()
     for dt in (0.1, 0.05, 0.02, 0.01, 0.005):
-        if (error := _error(method="euler", dt=dt * ms)) <= allowed:
+        if (error := _error(method="euler", dt=dt)) <= allowed:
             break
     name = f"plain Brian2, Euler, dt {dt:g} ms, error {error:.2%}"
     measure = f"Loop, `rebound`, error {allowed:.2%} in the running spike count"
     yield _row(measure, (loop_s, rates), _plain(circuit, dt, interval, "euler"), name)
     if dt != interval:
         plain_s, name = _plain(circuit, interval, interval, "euler")[0], "plain Brian2, Euler"
-        coarse = _error(method="euler", dt=interval * ms)
+        coarse = _error(method="euler", dt=interval)
         measure = f"The same, at equal dt ({interval:g} ms)"
         yield speed_row(measure, loop_s, plain_s, f"{name}, error {coarse:.2%}", None)

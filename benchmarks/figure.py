@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from network_rows import Run
+from network_rows import BASELINE, OURS, Run
 
 from brian2_izh.plotting.style import colour
 
@@ -18,7 +18,7 @@ def save_figure(runs: list[Run], path: Path) -> None:
             points = [(run.loop_s, 100 * run.errors[k]) for run in own]
             style = {"color": colour(number), "marker": _MARKERS[number], "ms": 5, "lw": 1}
             ax.loglog(*zip(*points, strict=True), label=program.replace("`", ""), **style)
-            for run, point in zip(own, points, strict=True) if number < 2 else ():
+            for run, point in zip(own, points, strict=True) if program in (OURS, BASELINE) else ():
                 place = {"xytext": (4, 4), "textcoords": "offset points", "fontsize": 7}
                 ax.annotate(f"{run.dt:g}", point, color=colour(number), **place)
         ax.set(xlabel="loop time (s)", ylabel=f"error of the {('period', 'mean rate')[k]} (%)")

@@ -1,9 +1,15 @@
-"""The targets for chen-campbell's network: 800 ms, with r, <v> and <w> every 0.2 ms."""
+"""The targets for chen-campbell's network: 800 ms, with r, <v> and <w> every 0.2 ms.
+
+A loop time covers the steps and the recording, and for `simulate` also its default raster of 300
+cells. It is the best of several for runs of about a second. A whole process is ``brian2-izh run``
+or the baseline's script, from start to exit, with an empty build cache if it is cold. Rows that name
+no dt use the longest at which our larger error is within the baseline's larger one.
+"""
 
 import json
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -107,39 +113,44 @@ def kernel(dt: float) -> Run:
     return _kept("bare C++ kernel", dt, min(runs, key=lambda numbers: numbers[0]))
 
 
-def _is_accurate(run: Run) -> bool:
-    return bool((run.errors <= baseline(EULER_DT)[0].errors).all())
+def _is_accurate(run: Run, *, each: bool) -> bool:
+    """Return whether each error, or else the larger of the two, is within the baseline's."""
+    allowed = baseline(EULER_DT)[0].errors
+    return bool((run.errors <= (allowed if each else allowed.max())).all())
 
 
 @cache
-def fair_dt() -> float:
-    """Return the longest step at which neither of our errors exceeds the baseline's."""
-    return next(dt for dt in STEPS if _is_accurate(ours(dt, "float64")))
+def fair_dt(*, each: bool = False) -> float:
+    """Return the longest step at which we are as accurate as the baseline."""
+    return next(dt for dt in STEPS if _is_accurate(ours(dt, "float64"), each=each))
 
 
-def _against_baseline(measure: str, run: Run, least: float | None) -> Row:
-    measure = f"{measure}, dt {run.dt:g} ms"
-    row = speed_row(measure, run.loop_s, baseline(EULER_DT)[0].loop_s, "baseline", least)
-    if _is_accurate(run):
-        return row
-    return row._replace(
-        ratio=f"{row.ratio}, at a larger error", met=None if least is None else False
-    )
+def _against_baseline(measure: str, run_at: Callable[[float], Run], least: float) -> Iterator[Row]:
+    """Yield a row for each of the two readings of "as accurate", if they need different steps."""
+    readings = {fair_dt(): False, fair_dt(each=True): True}
+    for dt, each in readings.items():
+        run, theirs = run_at(dt), baseline(EULER_DT)[0].loop_s
+        errors = "both errors are" if each else "the larger error is"
+        label = f"{measure}, dt {dt:g} ms, where {errors} within the baseline's"
+        row = speed_row(label, run.loop_s, theirs, "baseline", least)
+        is_fair = _is_accurate(run, each=each)
+        yield row if is_fair else row._replace(ratio=f"{row.ratio}, but less accurate", met=False)
 
 
 def loop(_: str) -> Iterator[Row]:
+    measure = "Loop, 10⁴ cells, one thread, float64"
+    yield from _against_baseline(measure, lambda dt: ours(dt, "float64"), 60)
     run, limit = ours(fair_dt(), "float64"), kernel(fair_dt())
-    yield _against_baseline("Loop, 10⁴ cells, one thread, float64", run, 60)
     ratio, theirs = run.loop_s / limit.loop_s, f"{seconds(limit.loop_s)}, bare kernel"
-    slower = f"{times(ratio)} its time"
-    yield Row("The same", seconds(run.loop_s), theirs, slower, "within 2×", ratio <= 2)
+    measure, slower = f"The same, dt {run.dt:g} ms", f"{times(ratio)} its time"
+    yield Row(measure, seconds(run.loop_s), theirs, slower, "within 2×", ratio <= 2)
 
 
 def drop_in(_: str) -> Iterator[Row]:
-    run = _kept(
-        "drop-in objects", fair_dt(), script("drop_in.py", SIZE, DURATION, fair_dt()).numbers
-    )
-    yield _against_baseline("Loop, 10⁴ cells, drop-in objects", run, 40)
+    def run_at(dt: float) -> Run:
+        return _kept("drop-in objects", dt, script("drop_in.py", SIZE, DURATION, dt).numbers)
+
+    yield from _against_baseline("Loop, 10⁴ cells, drop-in objects", run_at, 40)
 
 
 def float32(_: str) -> Iterator[Row]:
