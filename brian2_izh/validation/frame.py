@@ -24,6 +24,7 @@ _GROUPS: tuple[str, ...] = (
     "cells",
     "cortex",
     "lumped",
+    "ingredients",
     "bifurcations",
 )
 
