@@ -13,6 +13,7 @@ from .analysis.continuation import (
 from .analysis.f_i_curve import f_i_curve
 from .analysis.neo_export import to_neo
 from .analysis.phase_plane import PhasePlane, phase_plane
+from .analysis.rerun import rerun
 from .analysis.statistics import statistics, synchrony
 from .analysis.sweep import sweep
 from .errors import AccuracyWarning, InputError, ReductionError, SimulationError
@@ -36,7 +37,7 @@ from .reduction.mean_field import MeanField, mean_field
 from .simulation.cache import clear_cache
 from .simulation.project import export_project, load_project
 from .simulation.results import load, save
-from .simulation.simulate import rerun, simulate
+from .simulation.simulate import simulate
 from .spiking.cell_group import CellGroup
 from .spiking.mean_field_group import MeanFieldGroup
 from .spiking.monitor import PopulationMonitor

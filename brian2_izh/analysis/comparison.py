@@ -66,7 +66,7 @@ class Comparison:
         """Write `to_dataset` to a NetCDF file, which `load` reads."""
         save(self.to_dataset(), path)
 
-    def plot(self, ax: "Sequence[Axes] | None" = None) -> "Figure":
+    def plot(self, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
         """Draw the raster, the rate and each mean variable, with the mean field on top.
 
         Parameters

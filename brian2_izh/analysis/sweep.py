@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 import xarray as xr
-from brian2 import Quantity
+from brian2 import Quantity, get_dimensions
 from tqdm.auto import tqdm
 
 from .._version import __version__
@@ -20,7 +20,7 @@ from ..errors import AccuracyWarning, InputError, ReductionError, SimulationErro
 from ..model.circuit import Circuit
 from ..model.fields import check_count, check_type, show
 from ..model.serialization import to_json
-from ..model.units import to_working
+from ..model.units import to_working, with_dimension
 from ..reduction.mean_field import MeanField, mean_field
 from ..simulation import sweep_grid, sweep_workers
 from ..simulation.devices import with_device
@@ -179,6 +179,16 @@ def sweep(
     attributes = {"name": circuit.name, "circuit": job.circuit, "settings": job.options}
     derivation = {"reduction": reduction, "classes": job.classes} if "mean_field" in levels else {}
     extra = {"discard_ms": job.discard_ms, "resumed": resumed, **derivation, **versions}
+    request = {
+        "parameters": {
+            name: with_dimension(values, get_dimensions(circuit.parameters[name]))
+            for name, values in axes.items()
+        },
+        "seed": seeds if has_seeds else seeds[0],
+        "level": "both" if len(levels) > 1 else levels[0],
+        "traces": traces,
+    }
+    attributes["grid"] = to_json(request)
     result.attrs = stamped("sweep", attributes | extra)
     return result if has_seeds else result.squeeze("seed")
 

@@ -150,7 +150,7 @@ def check_field(label: str, value: Any) -> Field:
     if isinstance(value, TimedArray):
         from .stimuli import Sampled
 
-        return Sampled.from_timed_array(value)
+        return Sampled._from_timed_array(value)
     if isinstance(value, Varying):
         return value
     if isinstance(value, list | tuple | range) or np.ndim(value):

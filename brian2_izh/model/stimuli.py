@@ -205,7 +205,7 @@ class Sampled(Varying):
         self._set("dt", check_number("dt", self.dt, TIME, "positive"))
 
     @classmethod
-    def from_timed_array(cls, array: TimedArray) -> Sampled:
+    def _from_timed_array(cls, array: TimedArray) -> Sampled:
         """Return the stimulus that a Brian2 ``TimedArray`` describes."""
         return cls(with_dimension(array.values, array.dim), dt=with_dimension(array.dt, TIME))
 

@@ -18,7 +18,7 @@ from .devices import Run, run_network, with_device
 from .hybrid import run_hybrid, with_runtime_device
 from .mean_field_run import run_mean_field, sample_times
 from .progress import progress_bar
-from .results import RUN_KINDS, check_result, circuit_of, stamped
+from .results import stamped
 from .settings import Settings, check_memory, settle
 
 
@@ -177,28 +177,3 @@ def settings_of(result: xr.Dataset) -> dict[str, Any]:
     if not isinstance(stored, dict) or not stored.keys() <= known:
         raise InputError("The result's settings are damaged. Run it afresh.")
     return stored
-
-
-def rerun(result: xr.Dataset, **changes: Any) -> xr.Dataset:
-    """Run a result again from its own attributes.
-
-    On the same device and machine, with the same number of threads, the numbers are the same.
-
-    Parameters
-    ----------
-    result : xarray.Dataset
-        From `simulate`, or from `load`. Of a saved comparison, the network is run.
-    **changes
-        Options of `simulate` that replace the stored ones.
-
-    Returns
-    -------
-    xarray.Dataset
-    """
-    check_result(result, *RUN_KINDS, "comparison")
-    model: Circuit | MeanField = circuit_of(result)
-    if result.attrs["kind"] in ("mean_field", "hybrid"):
-        reduction, spiking = result.attrs["reduction"], result.attrs.get("spiking", "").split()
-        reduction = "auto" if " and " in reduction else reduction
-        model = derive(circuit_of(result), reduction, int(result.attrs["classes"]), spiking)
-    return simulate(model, **settings_of(result) | changes)

@@ -75,7 +75,7 @@ def test_a_comparison_prints_plots_and_saves(tmp_path):
     both.save(tmp_path / "both.nc")
     loaded = izh.load(tmp_path / "both.nc")
     assert loaded["w"].sel(level="mean_field").values == pytest.approx(both.mean_field["w"].values)
-    assert izh.rerun(loaded)["w"].values == pytest.approx(both.network["w"].values)
+    assert izh.rerun(loaded).equals(loaded)
 
 
 def test_compare_says_why_no_reduction_applies():

@@ -1,0 +1,68 @@
+"""Runs the code blocks of the README and the docs, top to bottom on each page."""
+
+import re
+import shlex
+from pathlib import Path
+
+import brian2
+import pytest
+
+import brian2_izh as izh
+from brian2_izh import cli
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\S*)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+    return [code for language, code in found if language in languages]
+
+
+def commands(page):
+    text = "\n".join(blocks(page, "sh", "bash", "console")).replace("\\\n", " ")
+    lines = (shlex.split(line.removeprefix("$ "), comments=True) for line in text.splitlines())
+    return [words[1:] for words in lines if words[:1] == ["brian2-izh"]]
+
+
+def pages_with(content):
+    return pytest.mark.parametrize("page", [p for p in PAGES if content(p)], ids=lambda p: p.name)
+
+
+@pytest.mark.compiles
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
+@pages_with(lambda page: blocks(page, "python"))
+def test_python_blocks(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__docs__"}
+    try:
+        for code in blocks(page, "python"):
+            exec(compile(code, str(page), "exec"), namespace)
+    finally:
+        if brian2.get_device() is not brian2.all_devices["runtime"]:
+            brian2.device.reinit()
+            brian2.set_device("runtime")
+    assert namespace["izh"] is izh
+
+
+@pytest.mark.compiles
+@pages_with(commands)
+def test_commands(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for words in commands(page):
+        # These need a GPU, a cluster or minutes, and have tests or a CI step of their own.
+        if words[0] == "validate" or {"cuda", "--scheduler"} & set(words):
+            assert cli._parser().parse_args(words).command
+        else:
+            assert cli.main(words) == 0, words
+
+
+@pages_with(lambda page: True)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    assert listed == set(izh.__all__)
