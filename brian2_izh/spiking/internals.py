@@ -222,7 +222,7 @@ def _structure_of(part: Any) -> list[Any]:
     facts += [
         vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold", "_options")
     ]
-    for name, var in getattr(part, "variables", {}).items():
+    for name, var in sorted(getattr(part, "variables", {}).items()):
         where = (var.owner.name, var.name) if isinstance(var, ArrayVariable) else None
         facts.append((name, where, getattr(var, "expr", None), getattr(var, "value", None)))
     for table in (vars(part).get("namespace") or {}).values():
