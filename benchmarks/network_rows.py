@@ -2,8 +2,8 @@
 
 A loop time covers the steps and the recording, and for `simulate` also its default raster of 300
 cells. It is the best of several for runs of about a second. A whole process is ``brian2-izh run``
-or the baseline's script, from start to exit, with an empty build cache if it is cold. Rows that name
-no dt use the longest at which our larger error is within the baseline's larger one.
+or the baseline's script, from start to exit, with an empty build cache if it is cold. Rows that
+name no dt use the longest at which our larger error is within the baseline's larger one.
 """
 
 import json

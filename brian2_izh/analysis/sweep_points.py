@@ -5,6 +5,7 @@ import threading
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..model.circuit import Circuit
 from ..model.serialization import from_json
 from ..model.units import to_working
 from ..simulation.mean_field_run import run_mean_field, sample_times
-from ..simulation.settings import settle
+from ..simulation.settings import Settings, settle
 from ..simulation.simulate import run
 from ..simulation.sweep_fields import SharedDerivation
 from ..simulation.sweep_grid import circuit_at
@@ -26,6 +27,7 @@ _ONE_AT_A_TIME = threading.Lock()
 # What a point gave, as JSON can hold it: "error", or else "statistics" by population, "units" by
 # variable, "warnings", "dt_ms", "interval_ms" and "traces".
 Outcome = dict[str, Any]
+_Settled = tuple[Circuit, Settings]
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Batch(NamedTuple):
 def run_batch(batch: Batch) -> list[Outcome]:
     """Return the outcome of each point."""
     with _ONE_AT_A_TIME:
-        return [_attempt(batch.job, point) for point in batch.points]
+        common = _common_settings(batch)
+        return [_attempt(batch.job, point, common) for point in batch.points]
 
 
 def unpacked(trace: str) -> np.ndarray:
@@ -74,16 +77,42 @@ def unpacked(trace: str) -> np.ndarray:
 
 @lru_cache(maxsize=1)
 def _prepared(job: Job) -> tuple[Circuit, dict[str, Any], SharedDerivation]:
-    derivation = SharedDerivation(job.swept, job.reduction, job.classes)
-    return from_json(job.circuit), from_json(job.options), derivation
+    circuit = from_json(job.circuit)
+    return circuit, from_json(job.options), SharedDerivation(circuit, job.reduction, job.classes)
 
 
-def _attempt(job: Job, point: Point) -> Outcome:
+def _settled(job: Job, values: tuple[float, ...], seed: int) -> _Settled:
+    base, options, _ = _prepared(job)
+    circuit = circuit_at(base, dict(zip(job.swept, values, strict=True)))
+    return circuit, settle(circuit, **options, seed=seed, sample=0)
+
+
+def _common_settings(batch: Batch) -> _Settled | None:
+    """Return one corner of a batch of mean fields, if all agree on the sizes, dt and interval.
+
+    To work those out for each point would take ten times as long as to integrate it.
+    """
+    axes = zip(*(point.values for point in batch.points), strict=True)
+    corners = list(product(*(sorted({min(axis), max(axis)}) for axis in axes)))
+    if len(corners) >= len(batch.points):
+        return None
+    try:
+        found = [_settled(batch.job, values, 0) for values in corners]
+    except InputError:
+        return None
+    scales = {
+        (float(own.dt), float(own.interval), *(p.size for p in circuit._populations.values()))
+        for circuit, own in found
+    }
+    return found[0] if len(scales) == 1 else None
+
+
+def _attempt(job: Job, point: Point, common: _Settled | None) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
         try:
-            outcome = _measure(job, point)
+            outcome = _measure(job, point, common)
         except (InputError, SimulationError) as error:
             return {"error": str(error)}
         except Exception as error:  # Whatever it is, it must not cost the other points.
@@ -92,29 +121,28 @@ def _attempt(job: Job, point: Point) -> Outcome:
     return outcome | {"warnings": list(dict.fromkeys(texts))}
 
 
-def _measure(job: Job, point: Point) -> Outcome:
-    base, options, derivation = _prepared(job)
-    circuit = circuit_at(base, dict(zip(job.swept, point.values, strict=True)))
-    settings = settle(circuit, **options, seed=point.seed, sample=0)
+def _measure(job: Job, point: Point, common: _Settled | None) -> Outcome:
+    circuit, settings = common or _settled(job, point.values, point.seed)
     is_network = point.level == "network"
     if is_network:
         series = {str(n): v.variable for n, v in run(circuit, settings).data_vars.items()}
     else:
-        series = run_mean_field(derivation.at(circuit), settings).variables
+        field = _prepared(job)[2].at(dict(zip(job.swept, point.values, strict=True)))
+        series = run_mean_field(field, settings).variables
     times = sample_times(settings)
     first = min(int(np.searchsorted(times, job.discard_ms - 1e-9)), len(times) - 2)
-    late: Any = {name: values[first:] for name, values in series.items()}
+    late: Any = {name: trace[first:] for name, trace in series.items()}
     kept = series if job.traces else {}
     return {
         "statistics": {
             name: population_statistics(circuit, name, late, float(times[1]), is_finite=is_network)
             for name in circuit.populations
         },
-        "units": {name: values.attrs["units"] for name, values in series.items()},
+        "units": {name: trace.attrs["units"] for name, trace in series.items()},
         "dt_ms": to_working(settings.dt),
         "interval_ms": to_working(settings.interval),
         "traces": {
-            name: base64.b64encode(values.values.astype("<f8").tobytes()).decode()
-            for name, values in kept.items()
+            name: base64.b64encode(trace.values.astype("<f8").tobytes()).decode()
+            for name, trace in kept.items()
         },
     }

@@ -2,43 +2,50 @@
 
 import copy
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Mapping
 
 import numpy as np
+import sympy
 
 from ..model.circuit import Circuit
 from ..model.expressions import T, names_in
 from ..model.units import UNITS, to_working, with_dimension
 from ..reduction.mean_field import MeanField, derive
+from .sweep_grid import circuit_at
 
 
 class SharedDerivation:
-    """The mean fields of circuits that differ only in the values of the `swept` parameters."""
+    """The mean fields of a circuit at other values of the same few parameters."""
 
-    def __init__(self, swept: Collection[str], reduction: str, classes: int) -> None:
-        self._swept, self._options = set(swept), (reduction, classes)
+    def __init__(self, circuit: Circuit, reduction: str, classes: int) -> None:
+        self._circuit, self._options = circuit, (reduction, classes)
         self._field: MeanField | None = None
+        self._signs: dict[sympy.Expr, float | None] = {}
+        self._starts: dict[str, sympy.Expr] = {}
 
-    def at(self, circuit: Circuit) -> MeanField:
-        """Return what `mean_field` would, deriving it only if the last derivation does not hold."""
-        if self._field is not None and (field := self._moved(self._field, circuit)) is not None:
+    def at(self, values: Mapping[str, float]) -> MeanField:
+        """Return a mean field to run at these SI values. Its circuit may be another point's.
+
+        It is derived again only if a sign that the last derivation relied on has changed.
+        """
+        if self._field is not None and (field := self._moved(self._field, values)) is not None:
             return field
-        self._field = field = derive(circuit, *self._options)
+        self._field = field = derive(circuit_at(self._circuit, values), *self._options)
         terms = field._terms
         known = {T.name, *terms.parameters, *terms.tables, *UNITS}
         used = {expression: names_in(expression) for expression in terms.evaluated}
         self._signs = {
             expression: np.sign(terms.value(expression)) if names <= known else None
             for expression, names in used.items()
-            if names & self._swept or not names <= known
+            if names & values.keys() or not names <= known
         }
-        self._starts = {n: e for n, e in terms.initial.items() if names_in(e) & self._swept}
+        self._starts = {n: e for n, e in terms.initial.items() if names_in(e) & values.keys()}
         return field
 
-    def _moved(self, field: MeanField, circuit: Circuit) -> MeanField | None:
-        values = {name: circuit.parameters[name] for name in self._swept}
+    def _moved(self, field: MeanField, values: Mapping[str, float]) -> MeanField | None:
         terms = copy.copy(field._terms)
-        terms.circuit, terms.parameters, terms.evaluated = circuit, terms.parameters | values, set()
+        changed = {name: with_dimension(v, terms.dimensions[name]) for name, v in values.items()}
+        terms.parameters, terms.evaluated = terms.parameters | changed, set()
         if any(s is None or np.sign(terms.value(e)) != s for e, s in self._signs.items()):
             return None
         starts = {
@@ -48,7 +55,7 @@ class SharedDerivation:
         system, moved = field._system, MeanField(terms, field.reduction, field.classes)
         vars(moved)["_system"] = dataclasses.replace(
             system,
-            parameters=system.parameters | {name: to_working(v) for name, v in values.items()},
+            parameters=system.parameters | {name: to_working(v) for name, v in changed.items()},
             initial=system.initial | starts,
         )
         return moved

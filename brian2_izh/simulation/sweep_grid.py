@@ -29,8 +29,12 @@ def _distinct(name: str, given: Any, values: list[Any]) -> list[Any]:
     return values
 
 
+def _fraction(value: float) -> float:
+    return value % 1
+
+
 def read_axes(circuit: Circuit, grid: Mapping[str, Any]) -> Axes:
-    """Return the axes, once the circuit has accepted each of their values."""
+    """Return the axes, once the circuit has accepted their values."""
     axes = {}
     for name, given in grid.items():
         if name not in circuit.parameters:
@@ -46,7 +50,8 @@ def read_axes(circuit: Circuit, grid: Mapping[str, Any]) -> Axes:
         axes[name] = _distinct(name, given, values)
     first = {name: values[0] for name, values in axes.items()}
     for name, values in axes.items():
-        for value in values:
+        # A field asks only for a range or a whole number, so these values stand for the others.
+        for value in {min(values), max(values), min(values, key=abs), max(values, key=_fraction)}:
             circuit_at(circuit, first | {name: value})
     return axes
 

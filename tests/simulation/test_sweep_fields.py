@@ -1,0 +1,29 @@
+"""A shared derivation is the one that each point would get for itself."""
+
+import pytest
+
+import brian2_izh as izh
+from brian2_izh.simulation import sweep_fields
+
+
+@pytest.mark.parametrize("name", ["two-population", "montbrio", "bimodal", "bursting-population"])
+def test_one_derivation_serves_other_values_of_every_parameter(name, monkeypatch):
+    circuit = izh.catalog.get(name)
+    values = {key: float(value) * 0.98 for key, value in circuit.parameters.items()}
+    shared = sweep_fields.SharedDerivation(circuit, "auto", 1)
+    shared.at({key: float(value) for key, value in circuit.parameters.items()})
+    monkeypatch.setattr(sweep_fields, "derive", None)
+    moved = circuit.with_parameters(**{k: v * 0.98 for k, v in circuit.parameters.items()})
+    assert shared.at(values)._system == izh.mean_field(moved)._system
+
+
+def test_a_sign_that_the_derivation_relied_on_is_not_carried_over():
+    cell = izh.Cell(
+        "dv/dt = (v**2 + gain*eta)/ms : 1",
+        parameters={"eta": izh.Lorentzian(1, 0.1), "gain": "k"},
+    )
+    circuit = izh.Circuit({"cells": izh.Population(10, cell)}, [], {"k": 1})
+    shared = sweep_fields.SharedDerivation(circuit, "auto", 1)
+    before, after = (shared.at({"k": k})._system for k in (1.0, -1.0))
+    assert after == izh.mean_field(circuit.with_parameters(k=-1))._system
+    assert after.derivatives != before.derivatives
