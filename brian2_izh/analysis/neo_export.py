@@ -20,8 +20,8 @@ def to_neo(result: xr.Dataset) -> Any:
     Returns
     -------
     neo.Segment
-        One ``SpikeTrain`` for each sampled cell, annotated with its ``population`` and ``cell``, and
-        one ``AnalogSignal`` for each trace, under its name in the result.
+        One ``SpikeTrain`` for each sampled cell, annotated with its ``population`` and ``cell``,
+        and one ``AnalogSignal`` for each trace, under its name in the result.
     """
     try:
         import neo

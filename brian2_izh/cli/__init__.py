@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from .options import protect_negative_numbers
 
     parsed = _parser().parse_args(protect_negative_numbers(arguments))
-    # A termination request unwinds like Ctrl-C, which stops child processes and removes their files.
+    # A termination request unwinds like Ctrl-C, which stops children and removes their files.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         # Done ahead of Brian2, whose import would otherwise take the warnings over.

@@ -10,7 +10,7 @@ Commands = Any  # what ArgumentParser.add_subparsers returns
 
 
 def protect_negative_numbers(arguments: Sequence[str] | None) -> list[str]:
-    """Give values such as ``-1e-3`` a Unicode minus, so that argparse does not take them for flags."""
+    """Give values such as ``-1e-3`` a Unicode minus, lest argparse take them for flags."""
     given = sys.argv[1:] if arguments is None else arguments
     return [re.sub(r"^-(?=\.?\d)", "−", argument) for argument in given]
 

@@ -320,8 +320,8 @@ class Cell:
         if self.threshold is None:
             if self.voltage in dict(self._statements):
                 raise InputError(
-                    f"reset={self.reset!r} sets {self.voltage}, but there is no threshold. Add one, "
-                    "or leave the voltage to pass through infinity."
+                    f"reset={self.reset!r} sets {self.voltage}, but there is no threshold. Add "
+                    "one, or leave the voltage to pass through infinity."
                 )
             try:
                 self._quadratic()

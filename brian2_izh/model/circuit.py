@@ -227,10 +227,8 @@ class Circuit:
         if len(self.projections) > 20:
             rows.append(("…", f"{len(self.projections) - 20} more projections"))
         rows += [(name, show(value)) for name, value in self.parameters.items()]
-        body = "".join(
-            f"<tr><th>{html.escape(name)}</th><td style='text-align:left'>{html.escape(text)}</td></tr>"
-            for name, text in rows
-        )
+        layout = "<tr><th>{}</th><td style='text-align:left'>{}</td></tr>"
+        body = "".join(layout.format(*map(html.escape, row)) for row in rows)
         title = f"<b>{html.escape(self.name)}</b> {html.escape(self.description)}"
         return f"<p>{title}</p><table>{body}</table>"
 

@@ -14,11 +14,6 @@ from .fields import Scalar, Varying, check_array, check_count, check_number, sho
 from .units import RATE, TIME, with_dimension
 
 
-def _time(milliseconds: float) -> Any:
-    # Dataclasses refuse a quantity as a plain default, because it is mutable.
-    return field(default_factory=lambda: milliseconds * ms)
-
-
 class Stimulus(Varying):
     """A field that is a formula in time, and the same for every cell."""
 
@@ -58,7 +53,7 @@ class Step(Stimulus):
 
     amplitude: Scalar
     _: KW_ONLY
-    start: Scalar = _time(0)
+    start: Scalar = field(default_factory=lambda: 0 * ms)
     stop: Scalar | None = None
 
     _scalars: ClassVar = {"amplitude": (None, None), "start": (TIME, None), "stop": (TIME, None)}
@@ -88,7 +83,7 @@ class PulseTrain(Stimulus):
     _: KW_ONLY
     width: Scalar
     period: Scalar
-    start: Scalar = _time(0)
+    start: Scalar = field(default_factory=lambda: 0 * ms)
     count: Scalar | None = None
 
     _scalars: ClassVar = {
@@ -136,7 +131,7 @@ class Ramp(Stimulus):
 
     amplitude: Scalar
     _: KW_ONLY
-    start: Scalar = _time(0)
+    start: Scalar = field(default_factory=lambda: 0 * ms)
     stop: Scalar
 
     _scalars: ClassVar = {"amplitude": (None, None), "start": (TIME, None), "stop": (TIME, None)}
@@ -253,7 +248,7 @@ class GaussianNoise(Noise):
 
     std: Scalar
     _: KW_ONLY
-    interval: Scalar = _time(1)
+    interval: Scalar = field(default_factory=lambda: 1 * ms)
 
     _scalars: ClassVar = {"std": (None, "non-negative"), "interval": (TIME, "positive")}
     _formula = "std*sqrt(interval/dt)*randn()"

@@ -1,5 +1,6 @@
-"""The lumped reduction of bursting cells: Visser and van Gils 2014, EPJ Nonlinear Biomed. Phys. 2, 6.
+"""The lumped reduction of bursting cells.
 
+From Visser and van Gils 2014, EPJ Nonlinear Biomed. Phys. 2, 6.
 An exponential wall holds the mean voltage just above the reset for as long as a burst lasts, and
 the rate there is the inverse of one cell's time from reset to peak.
 """

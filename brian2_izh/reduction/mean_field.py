@@ -80,7 +80,8 @@ class MeanField:
         return derive(self.circuit, reduction, self.classes, spiking)
 
     def __repr__(self) -> str:
-        return f"<MeanField of {self.circuit.name}: {self.reduction}, {len(self._terms.initial)} variables>"
+        count = len(self._terms.initial)
+        return f"<MeanField of {self.circuit.name}: {self.reduction}, {count} variables>"
 
     def __str__(self) -> str:
         return self.equations

@@ -27,8 +27,8 @@ def with_runtime_device(settings: Settings) -> Settings:
     """Return settings whose device can call Python in every step."""
     if settings.device in ("cpp", "cuda"):
         raise InputError(
-            f"device={settings.device!r} cannot run networks and mean fields together. Use 'numpy', "
-            "or 'cython' for large networks."
+            f"device={settings.device!r} cannot run networks and mean fields together. Use "
+            "'numpy', or 'cython' for large networks."
         )
     return dataclasses.replace(settings, device=settings.device.replace("auto", "numpy"))
 

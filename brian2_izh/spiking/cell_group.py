@@ -45,7 +45,7 @@ class CellGroup(NeuronGroup):
         All-to-all gap junctions, which give each cell the current ``g_gap*(mean(v) - v)``.
     method : str, optional
         ``"exact"``, the default for a quadratic cell, is the exact step. ``"izhikevich2003"`` and
-        ``"izhikevich2004"`` are the update orders of those papers. Any method of Brian2's works too.
+        ``"izhikevich2004"`` are the update orders of those papers. Brian2's methods work too.
     peak : float or Quantity, optional
         For a cell that spikes at infinity and a method other than the exact step: the voltage at
         which v changes its sign. The default for a dimensionless cell is 200.

@@ -5,11 +5,12 @@ Over a step of length h, with A, B and C held at their mid-step values, let
     y = h (A v + B/2)        z = h**2 (A C - B**2/4)        P/Q = tan(sqrt(z))/sqrt(z)
 
 Then y becomes ``(y Q + z P)/D`` with ``D = Q - y P``, and has passed through infinity exactly when
-D is negative. The mean of y over the step is ``-log(D**2/(Q**2 + z P**2))/2``, as a principal value.
+D is negative. The principal value of the mean of y over the step is
+``-log(D**2/(Q**2 + z P**2))/2``.
 
 P/Q is the Padé approximant ``(105 - 10 z)/(105 - 45 z + z**2)``, whose relative error is
 ``z**4/99225``. Unlike a series it keeps the cell's fixed points and their stability for every z, so
-a strongly inhibited cell cannot spike. At z = 10.5 a cell spikes in every step, and z is capped there.
+a strongly inhibited cell cannot spike. At z = 10.5 a cell spikes in every step, and z is capped.
 """
 
 from collections import defaultdict

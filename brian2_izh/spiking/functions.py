@@ -28,8 +28,10 @@ static inline Real _log_ratio_of(Real a, Real b)
     exponent.bits &= ~one;
     return exponent.real*Real(0.6931471805599453) + s*series;
 }
-static inline double izh_log_ratio(double a, double b) { return _log_ratio_of<double, uint64_t, 52>(a, b); }
-static inline float izh_log_ratio(float a, float b) { return _log_ratio_of<float, uint32_t, 23>(a, b); }
+static inline double izh_log_ratio(double a, double b)
+{ return _log_ratio_of<double, uint64_t, 52>(a, b); }
+static inline float izh_log_ratio(float a, float b)
+{ return _log_ratio_of<float, uint32_t, 23>(a, b); }
 """
 
 

@@ -30,5 +30,8 @@ class MeanVoltage(Store):
             term = f"clip({v}, -{_WINDOW}, {_WINDOW})" if cell._phase else v
             lead = 0.0 if method in FIRST_ORDER else 0.5
         self._sum(group, {"_total": term}, "sum", when="before_groups")
-        code = f"_mean = _total/{size}\nexpected = _mean + {lead}*(_mean - _previous)\n_previous = _mean"
+        code = f"""
+            _mean = _total/{size}
+            expected = _mean + {lead}*(_mean - _previous)
+            _previous = _mean"""
         self._each_step(code, "before_groups", 1)

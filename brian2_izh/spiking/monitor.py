@@ -212,7 +212,7 @@ class PopulationMonitor(BrianObject):
             raise unknown_name("recorded variable", variable, self._dimensions)
         total = self._recorded(f"{which}{list(self._dimensions).index(variable)}")
         if variable == self._voltage and self._estimator == "window":
-            # With every cell beyond the window, the voltage is infinite, and 0 is its principal value.
+            # With every cell beyond the window, v is infinite, and 0 is its principal value.
             return total / np.maximum(self._recorded("inside"), 1)
         return total / self._size
 

@@ -24,7 +24,7 @@ def whole_group(label: str, group: Group) -> tuple[Group, int, int]:
 
 
 class Store(Group):
-    """Variables without equations, which ``store`` and ``restore`` cover like those of any group."""
+    """Variables without equations, which ``store`` and ``restore`` cover as in any group."""
 
     def __init__(self, size: int, clock: Clock, name: str) -> None:
         super().__init__(clock=clock, name=name, namespace=dict(FUNCTIONS))

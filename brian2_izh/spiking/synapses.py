@@ -217,7 +217,7 @@ class ExponentialSynapses(Store):
     def _arriving(
         self, target: Group, projection: Projection, inlet: Inlet, label: str
     ) -> tuple[Store, sympy.Expr]:
-        """Return the activation that a target sees in its next step, and who holds its variables."""
+        """Return who holds the activation that a target sees next, and that activation."""
         # Extrapolating a kick overshoots, which only a cell without a threshold forgives.
         extrapolate = inlet.is_unbounded and not projection._is_sparse
         activation = coming_mean(projection, self._is_first_order, extrapolate)

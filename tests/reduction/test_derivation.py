@@ -53,7 +53,8 @@ def test_two_population():
     for x in "pq":
         published |= {
             f"r_{x}": f"delta/pi + 2*r_{x}*v_{x} - (alpha + {G})*r_{x}",
-            f"v_{x}": f"v_{x}*(v_{x} - alpha) - w_{x} + eta + I_ext + {G}*(e_r - v_{x}) - (pi*r_{x})**2",
+            f"v_{x}": f"v_{x}*(v_{x} - alpha) - w_{x} + eta + I_ext"
+            f" + {G}*(e_r - v_{x}) - (pi*r_{x})**2",
             f"w_{x}": f"a_{x}*(b*v_{x} - w_{x}) + w_jump_{x}*r_{x}",
             f"s_{x}": f"-s_{x}/tau_s + s_jump*r_{x}",
         }
