@@ -128,7 +128,7 @@ def sweep(
     axes = sweep_grid.read_axes(circuit, grid)
     corners = list(sweep_grid.corners(circuit, axes))
     levels = _levels(level, [*corners, circuit], reduction, classes)
-    seeds = sweep_grid.read_seeds(seed) if has_seeds else [seed]
+    seeds: list[Any] = sweep_grid.read_seeds(seed) if has_seeds else [seed]
     extremes = [settle(c, duration, seed=max(seeds), sample=0, **options) for c in corners]
     for corner, settings in zip(corners, extremes, strict=True):
         check_memory(corner, settings, network="network" in levels)

@@ -97,7 +97,7 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
                     {"units": "ms"},
                 )
 
-    dims = []
+    dims: list[str] = []
     for name, values in layout.axes.items():
         dim = name
         while dim in (*_OWN_NAMES, *numbers, *dims) or (dim != name and dim in layout.axes):

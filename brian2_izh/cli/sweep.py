@@ -98,11 +98,11 @@ def _sweep(arguments: argparse.Namespace) -> int:
     )
     if result.attrs["resumed"]:
         print(f"{result.attrs['resumed']} points were taken from {checkpoint}", file=sys.stderr)
-    dims = list(result["message"].dims[: len(ranges)])
+    dims = [str(dim) for dim in result["message"].dims[: len(ranges)]]
     points = _points(result, dims)
     failed = sum("error" in point for point in points)
-    summary = {"units": {dim: result[dim].units for dim in dims}, "points": points}
-    summary |= {"failed": failed, "resumed": result.attrs["resumed"]}
+    units, resumed = {dim: result[dim].units for dim in dims}, result.attrs["resumed"]
+    summary = {"units": units, "points": points, "failed": failed, "resumed": resumed}
 
     def draw() -> Any:
         from ..plotting.traces import plot
