@@ -102,6 +102,9 @@ def _dies_away(signal: np.ndarray, period: int) -> bool:
     # Aitken's extrapolation gives the limit of a geometric approach.
     slowing = (first - middle) - (middle - last)
     is_steady_fall = bool((np.diff(sizes[-1 - 2 * gap :]) < 0).all())
+    # On the way to a cycle, the share that is lost in each period would shrink.
+    if is_steady_fall and last < 0.7 * first and last / middle < (middle / first) ** 0.8:
+        return True
     return last < 0.2 * first or (
         is_steady_fall and slowing > 0 and abs(last - (middle - last) ** 2 / slowing) < 0.35 * last
     )

@@ -124,3 +124,15 @@ def test_a_circuit_knows_its_name_and_refuses_other_parameters(name):
 def test_a_typo_gets_a_suggestion(build, typo, meant):
     with pytest.raises(izh.InputError, match=f"Did you mean '{meant}'"):
         build(typo)
+
+
+@pytest.mark.parametrize(("mu_e", "is_rhythmic"), [(0.5, False), (0.6, False), (0.75, True)])
+def test_slow_ringing_below_the_cycle_fold_is_no_rhythm(mu_e, is_rhythmic):
+    found = izh.statistics(derived(catalog.e_pv_som(mu_e=mu_e), 1000))
+    assert (found["e"]["period_ms"] is not None) is is_rhythmic
+
+
+def test_the_lumped_cell_takes_a_step_with_an_end():
+    rate = derived(catalog.lumped_cell("rebound"), 600).r
+    assert rate.sel(t=slice(200, 500)).max() < 0.01
+    assert rate.sel(t=slice(500, 600)).max() > 100
