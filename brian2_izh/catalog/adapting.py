@@ -61,7 +61,9 @@ def two_population(**parameters: Any) -> Circuit:
     shares = {"p": "kappa", "q": "(1 - kappa)"}
     apart = {f"g_{x}{y}": _SHARED["g"] for x in shares for y in shares if f"g_{x}{y}" in parameters}
     cells = {
-        name: DimensionlessIzhikevich(**_FIELDS | {"a": f"a_{name}", "w_jump": f"w_jump_{name}"})
+        name: DimensionlessIzhikevich(**_FIELDS).with_parameters(
+            a=f"a_{name}", w_jump=f"w_jump_{name}"
+        )
         for name in shares
     }
     adaptation = {f"{n}_p": v for n, v in _STRONG.items()} | {f"{n}_q": v for n, v in _WEAK.items()}
@@ -87,7 +89,7 @@ def memristive(**parameters: Any) -> Circuit:
     `MemristiveIzhikevich` for the correction to its rate equation.
     """
     flux = {"k1": 0.1, "alpha1": 1, "beta": 1, "gamma": 1, "k2": 0.05, "k3": 0.1}
-    cell = MemristiveIzhikevich(**_FIELDS | {name: name for name in flux})
+    cell = MemristiveIzhikevich(**_FIELDS).with_parameters(**{name: name for name in flux})
     return Circuit(
         {"cells": Population("size", cell)},
         [_synapses("cells", "cells", "g")],

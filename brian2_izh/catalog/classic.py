@@ -18,7 +18,10 @@ def _cell(noise: str, **formulas: str) -> Cell:
     lines = [str(line) for line in classic._lines if line.name not in formulas]
     lines += [f"{name} = {formula} : 1" for name, formula in formulas.items()]
     kept = {name: value for name, value in classic.parameters.items() if name not in formulas}
-    changes = {"equations": "\n".join(lines), "parameters": kept | {"x": Uniform(0, 1)}}
+    changes: dict[str, Any] = {
+        "equations": "\n".join(lines),
+        "parameters": kept | {"x": Uniform(0, 1)},
+    }
     return Cell(**vars(classic) | changes)
 
 

@@ -113,7 +113,7 @@ def e_pv_som(*, cell: str = "qif", cycle: str = "big", **parameters: Any) -> Cir
         **{f"tau_m_{x}": tau * ms for x, tau in membrane.items()},
         **{f"tau_s_{x}": tau * ms for x, tau in synaptic.items()},
     }
-    state = {}
+    state: dict[str, Any] = {}
     for x, (width, v, s) in _CYCLES[cycle].items():
         state |= {f"r_{x}": width / (np.pi * membrane[x] * ms), f"v_{x}": v, f"s_{x}": s}
     return Circuit(

@@ -286,7 +286,7 @@ class Circuit:
     @cached_property
     def _state_dimensions(self) -> dict[str, Dimension]:
         """The variables of a mean-field state."""
-        dimensions = {}
+        dimensions: dict[str, Dimension] = {}
         for name, population in self._populations.items():
             own = {v: population.cell._declared[v] for v in population.cell._variables}
             if "r" in own:

@@ -131,7 +131,7 @@ class MemristiveIzhikevich(DimensionlessIzhikevich):
     ) -> None:
         flux = arguments(locals(), "others")
         cell = DimensionlessIzhikevich(**others).with_flux(**flux)
-        Cell.__init__(self, **(vars(cell) | {"initial": initial}))
+        vars(self).update(vars(cell._changed(initial=initial)))
 
 
 class BiophysicalIzhikevich(Cell):

@@ -150,9 +150,8 @@ def _draw_branch(ax: Axes, view: _View, branch: Branch) -> None:
 def _draw_points(ax: Axes, view: _View) -> None:
     ax.autoscale_view()
     to_axes = ax.transData + ax.transAxes.inverted()
-    along_lines = [
-        np.linspace(*ends, 6) for line in ax.lines for ends in pairwise(line.get_xydata())
-    ]
+    lines = [np.asarray(line.get_xydata()) for line in ax.lines]
+    along_lines = [np.linspace(a, b, 6) for line in lines for a, b in pairwise(line)]
     taken = to_axes.transform(np.concatenate([np.empty((0, 2)), *along_lines]))
     corners = np.array([(-1, 1), (1, 1), (1, -1), (-1, -1)])
     for point in view.diagram.points:

@@ -103,4 +103,4 @@ def _latex(field: MeanField) -> str:
         for name, value in field._terms.parameters.items()
         if name in field.namespace
     )
-    return f"% {_title(field)}\n% {values}\n\\[\n{field._repr_latex_().strip('$')}\n\\]\n"
+    return f"% {_title(field)}\n% {values}\n\\[\n{field._typeset()}\n\\]\n"

@@ -155,6 +155,8 @@ def _slopes(
     cell_slope = substitute(cell.derivatives[v.name], {INPUT: current})
     if names_in(A) & {*cell.derivatives, "t"}:
         raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not constant.")
+    if not A.free_symbols & labels.keys() and terms.value(A) <= 0:
+        raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not positive.")
     r_slope = [(2 * A * v) * r, form.B * r]
     v_slope = [cell_slope, -(sympy.pi**2) * r**2 / A]
     for stand_in, width in widths.items():

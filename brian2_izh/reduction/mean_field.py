@@ -87,8 +87,10 @@ class MeanField:
         return self.equations
 
     def _repr_latex_(self) -> str | None:
-        if len(self._terms.definitions) > _MOST_LINES_TYPESET:
-            return None
+        is_short = len(self._terms.definitions) <= _MOST_LINES_TYPESET
+        return f"$${self._typeset()}$$" if is_short else None
+
+    def _typeset(self) -> str:
         terms, rows = self._terms, []
         past = {n: sympy.Function(d.variable)(T - d.delay) for n, d in terms.delays.items()}
         for name, (kind, expression) in terms.definitions.items():
@@ -96,7 +98,7 @@ class MeanField:
             left = rf"\frac{{d {left}}}{{dt}}" if kind == "derivative" else left
             right = substitute(expression, past)
             rows.append(f"{left} &= {sympy.latex(right).replace('int}_{}', 'int}')}")
-        return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"
+        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
     @cached_property
     def _used_names(self) -> set[str]:

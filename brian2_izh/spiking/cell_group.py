@@ -117,6 +117,8 @@ class CellGroup(NeuronGroup):
         internals.drop_numbering(self)
         binding.install(self)
         self._start(binding)
+        if cell._is_quadratic:
+            self._check_shape()
         self._add_bookkeeping(peak)
         if population.g_gap is not None:
             self._add_gap_junctions(population.g_gap)
@@ -166,6 +168,24 @@ class CellGroup(NeuronGroup):
         internals.redefine(self, INPUT, self._input_line().text)
         for subgroup in self._subgroups:
             internals.refresh_subgroup(subgroup, self)
+
+    def _check_shape(self) -> None:
+        """Refuse values, drawn ones too, with which a cell would not spike as it is meant to."""
+        cell, v = self.cell, self.cell.voltage
+        A = cell._quadratic().A
+        # A coefficient that a stimulus or the state sets can start at zero.
+        if np.any(self._evaluate(A) < 0) or not np.isfinite(self._evaluate(A)).all():
+            internals.mark_as_used([self, *self.contained_objects])
+            raise InputError(
+                f"The coefficient {to_brian(A)} of {v}**2 is not positive for every cell. "
+                "Check the signs of its parameters, and the widths of their distributions."
+            )
+        if cell._peak is not None and np.any(self._evaluate(cell._after_spike[v] - cell._peak) > 0):
+            internals.mark_as_used([self, *self.contained_objects])
+            raise InputError(
+                f"The reset {cell.reset!r} leaves {v} above the peak {to_brian(cell._peak)} in "
+                "some cells, which would fire in every step. Lower the reset."
+            )
 
     def _add_bookkeeping(self, peak: Any) -> None:
         size, cell = len(self), self.cell

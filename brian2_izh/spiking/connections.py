@@ -30,7 +30,7 @@ class Connections(Store):
     ) -> None:
         whole, start, stop = whole_group("target", target)
         super().__init__(len(whole), whole.clock, name)
-        vars(self).update(start=0, stop=len(whole))  # brian2cuda reads these of every target
+        self.__dict__.update(start=0, stop=len(whole))  # brian2cuda reads these of every target
         self.variables.add_array("arrived", len(whole))
         for variable in ("s", "s_rise", "_before", "jump", "tau", "tau_rise"):
             if variable not in kinetics.variables:

@@ -222,6 +222,9 @@ def _structure_of(part: Any) -> list[Any]:
     facts += [
         vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold", "_options")
     ]
+    if cell := vars(part).get("cell"):
+        # The exact step derives its threshold and reset only as a run begins.
+        facts += [cell.threshold, cell.reset, cell.voltage]
     for name, var in sorted(getattr(part, "variables", {}).items()):
         where = (var.owner.name, var.name) if isinstance(var, ArrayVariable) else None
         facts.append((name, where, getattr(var, "expr", None), getattr(var, "value", None)))

@@ -97,6 +97,9 @@ class PopulationMonitor(BrianObject):
             totals, [*terms, "spikes"], record=0, clock=clock, order=1, name=f"{self.name}_record"
         )
         self.contained_objects.extend([totals, self._record])
+        # Like Brian2's own monitors, one can join a simulation between two calls of `run`.
+        for part in (totals, *totals.contained_objects):
+            part.invalidates_magic_network = False
 
     def _choose_estimator(
         self, group: Group, names: list[str], estimator: str, window: Any

@@ -52,6 +52,14 @@ def test_new_values_compile_nothing_and_take_effect(folder):
     assert not cache.entries()
 
 
+def test_cells_that_differ_only_in_their_reset_do_not_share_a_program():
+    def final_count(step):
+        cell = izh.Cell("dv/dt = (v**2 + 1)/ms : 1\ndx/dt = 0/ms : 1", reset=f"x += {step}")
+        return float(izh.simulate(izh.Circuit({"a": izh.Population(1, cell)}), 6 * ms)["x"][-1])
+
+    assert [final_count(1), final_count(5)] == [2, 10]
+
+
 def test_concurrent_requests_build_once(folder, tmp_path):
     built = []
     with ThreadPoolExecutor(4) as pool:

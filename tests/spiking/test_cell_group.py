@@ -150,6 +150,13 @@ def test_each_cell_can_have_its_own_samples(finish):
     assert cells.v[:] == pytest.approx([4, 7])
 
 
+def test_drawn_values_that_break_a_cell_are_refused():
+    with pytest.raises(izh.InputError, match=r"1/tau of v\*\*2 is not positive"):
+        izh.CellGroup(100, izh.QIF(tau=izh.Normal(1 * ms, 2 * ms)), seed=0)
+    with pytest.raises(izh.InputError, match="above the peak 30"):
+        izh.CellGroup(2, izh.Izhikevich(c=[-65, 65]))
+
+
 def test_a_pulse_briefer_than_the_step_is_refused():
     with pytest.raises(izh.InputError, match=r"Use a dt of 0.01\*ms or less"):
         izh.CellGroup(1, izh.QIF(I_ext=izh.PulseTrain(1, width=0.01 * ms, period=1 * ms)))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from brian2 import Hz, Network, NeuronGroup, PopulationRateMonitor, StateMonitor, ms, mV
+from brian2 import Hz, Network, NeuronGroup, PopulationRateMonitor, StateMonitor, ms, mV, run
 from brian2.core.variables import ArrayVariable
 
 import brian2_izh as izh
@@ -35,6 +35,14 @@ def test_it_equals_the_mean_of_brian2s_own_monitors(part, finish):
     assert ours.variance("v") / mV**2 == pytest.approx(np.var(states.v / mV, axis=0), abs=1e-9)
     per_step = rates.rate / Hz
     assert ours.r / Hz == pytest.approx([per_step[k : k + 5].mean() for k in range(0, 202, 5)])
+
+
+def test_it_can_join_between_two_runs():
+    group = plain_group()
+    run(5 * ms)
+    monitor = izh.PopulationMonitor(group, "v", dt=1 * ms)
+    run(3 * ms)
+    assert monitor.t / ms == pytest.approx([5, 6, 7])
 
 
 def test_memory_does_not_grow_with_the_group():
