@@ -20,9 +20,13 @@ def blocks(page, *languages):
 
 
 def commands(page):
-    text = "\n".join(blocks(page, "sh", "bash", "console")).replace("\\\n", " ")
-    lines = (shlex.split(line.removeprefix("$ "), comments=True) for line in text.splitlines())
-    return [words[1:] for words in lines if words[:1] == ["brian2-izh"]]
+    """Return each command's words, and whether it is part of a job for a cluster."""
+    return [
+        (shlex.split(line, comments=True)[1:], "#SBATCH" in block)
+        for block in blocks(page, "sh")
+        for line in block.splitlines()
+        if line.startswith("brian2-izh ")
+    ]
 
 
 def pages_with(content):
@@ -49,9 +53,9 @@ def test_python_blocks(page, tmp_path, monkeypatch):
 @pages_with(commands)
 def test_commands(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for words in commands(page):
+    for words, is_batch_job in commands(page):
         # These need a GPU, a cluster or minutes, and have tests or a CI step of their own.
-        if words[0] == "validate" or {"cuda", "--scheduler"} & set(words):
+        if is_batch_job or words[0] == "validate" or "cuda" in words:
             assert cli._parser().parse_args(words).command
         else:
             assert cli.main(words) == 0, words

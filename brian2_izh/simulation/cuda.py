@@ -23,7 +23,7 @@ FLAGS = ("-w", "-std=c++17", "-O2", "-rdc=true", "-I.")
 LIBRARIES = ("-lcurand",)
 _OLDEST_NVCC = (11, 6)  # the first with -arch=native
 _CHATTER = ("INFO", "WARNING", "Number of ", "num_per_gen_poisson", "\t")
-_NO_BRIAN2CUDA = "brian2cuda is not installed. Run: pip install 'brian2_izh[cuda]'"
+_NO_BRIAN2CUDA = "brian2cuda is not installed. In brian2_izh's folder, run: pip install '.[cuda]'"
 _NO_GPU = "No NVIDIA GPU was found. Check that nvidia-smi lists one, and CUDA_VISIBLE_DEVICES."
 _NO_NVCC = (
     "nvcc was not found. Install the CUDA toolkit, and put it on PATH or name it in CUDA_PATH."
@@ -103,7 +103,7 @@ def new_device() -> ReusableDevice:
     except ImportError as error:
         raise SimulationError(
             f"brian2cuda does not work with Brian2 {version('brian2')} ({error}). For a matching "
-            "pair, run: pip install 'brian2_izh[cuda]'"
+            "pair, run this in brian2_izh's folder: pip install '.[cuda]'"
         ) from error
     # Lines must reach a pipe as they are printed, and kernels must end before a timer stops.
     device.insert_code("before_start", "setvbuf(stdout, NULL, _IOLBF, BUFSIZ);")

@@ -157,19 +157,22 @@ def test_a_stimulus_acts_alike_on_both_levels(stimulus):
 
 
 @pytest.mark.compiles
-def test_a_users_own_cell_gets_a_mean_field_that_matches_its_network():
+@pytest.mark.parametrize(("jump", "classes"), [(0, 1), (0.02, 64)], ids=["exact", "adapting"])
+def test_a_users_own_cell_gets_a_mean_field_that_matches_its_network(jump, classes):
+    """At 10⁴ cells, finite size alone would add 1% to this rate."""
     cell = izh.Cell(
         """dV/dt = (2*V**2 - 0.5*V - 3*bias - z + I_syn)/tau : 1
            dz/dt = -z/(20*ms) : 1""",
-        {"bias": izh.Lorentzian(-1, 0.05), "tau": 10 * ms},
-        reset="z += 0.02",
+        {"bias": izh.Lorentzian(-1, 0.05), "tau": 10 * ms, "jump": jump},
+        reset="z += jump",
         voltage="V",
     )
     synapse = izh.Projection("a", "a", g=8, reversal=-2, tau=5 * ms, jump=2)
-    circuit = izh.Circuit({"a": izh.Population(10_000, cell)}, [synapse])
-    differences = izh.compare(circuit, 600 * ms).differences["a"]
+    circuit = izh.Circuit({"a": izh.Population(100_000, cell)}, [synapse])
+    differences = izh.compare(circuit, 600 * ms, classes=classes).differences["a"]
     assert abs(differences["mean_rate_hz"]) < 0.01
-    assert abs(differences["z_max"]) < 0.02
+    assert abs(differences["period_ms"]) < 0.01
+    assert abs(differences["z_max" if jump else "s_max"]) < 0.02
 
 
 def test_a_network_starts_on_a_mean_field_state():

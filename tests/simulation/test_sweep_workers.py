@@ -16,7 +16,7 @@ SCRIPT = """
 import subprocess, sys
 from brian2_izh.simulation.sweep_workers import in_processes
 
-command = [sys.executable, "-c", "import time; print('running', flush=True); time.sleep(600)"]
+command = [sys.executable, "-c", "import os, time; os.write(1, b'running '); time.sleep(100)"]
 list(in_processes(subprocess.call, [command] * 3, 2))
 """
 
@@ -40,7 +40,7 @@ def test_no_process_outlives_a_script_without_a_main_guard(tmp_path, ending):
     (script := tmp_path / "script.py").write_text(SCRIPT)
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with psutil.Popen([sys.executable, script], stderr=subprocess.PIPE, env=environment) as parent:
-        assert parent.stderr.readline() + parent.stderr.readline() == b"running\n" * 2
+        assert parent.stderr.read(16) == b"running " * 2
         children = parent.children(recursive=True)
         parent.send_signal(ending)
         # The pipe ends only once every process that inherited it has.
