@@ -13,6 +13,9 @@ demo: $(READY)-product
 validate: $(READY)-product
 	$(BIN)/brian2-izh validate
 
+benchmark: $(READY)-product
+	$(BIN)/python benchmarks/run.py
+
 test: $(READY)-test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
 

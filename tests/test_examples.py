@@ -144,7 +144,7 @@ def _(network, lumped, **_):
     assert peak(lumped.s, 300) == pytest.approx(2916, rel=0.01)
 
 
-@example("visser_2014_rebound", duration="450 * ms", device="'numpy'")
+@example("visser_2014_rebound", pytest.mark.compiles, duration="450 * ms")
 def _(comparisons, **_):
     rebound, shunting = comparisons.values()
     assert peak(rebound.network.s_E1, 300) > 2 * peak(shunting.network.s_E1, 300)
