@@ -197,9 +197,10 @@ def _large_loop_s() -> float:
 
 
 def million(_: str) -> Iterator[Row]:
-    tenth, watched = _large_loop_s(), _command(100 * SIZE, memory=True)
-    watched_s = json.loads(watched.printed)["timing"]["loop_s"]
-    one = min(watched_s, _simulate(100 * SIZE, fair_dt(), 1)[0])
+    tenth = _large_loop_s()
+    cold, warm = (_command(100 * SIZE, memory=True) for _ in range(2))
+    watched_s = [json.loads(run.printed)["timing"]["loop_s"] for run in (cold, warm)]
+    one = min(*watched_s, _simulate(100 * SIZE, fair_dt(), 1)[0])
     cost, theirs = one / (10 * tenth), f"{seconds(tenth)}, 10⁵ cells"
     yield Row(
         "Loop, 10⁶ cells",
@@ -209,8 +210,11 @@ def million(_: str) -> Iterator[Row]:
         "at most 1.5×",
         cost <= 1.5,
     )
-    peak, measure = watched.megabytes, "Memory, 10⁶ cells, Python and program together"
-    yield Row(measure, f"{peak:.0f} MB", "", "", "under 500 MB", peak < 500)
+    for measure, peak in (
+        ("Memory, 10⁶ cells, Python and program together", warm.megabytes),
+        ("The same, cold, with the compiler's processes", cold.megabytes),
+    ):
+        yield Row(measure, f"{peak:.0f} MB", "", "", "under 500 MB", peak < 500)
     two = _simulate(100 * SIZE, fair_dt(), 2, threads=2)[0]
     yield speed_row("Loop, 10⁶ cells, two threads", two, one, "one thread", 1.6)
 

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import correlate, find_peaks
 
 from ..spiking.smoothing import smoothed
 
@@ -58,15 +57,19 @@ def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     early, late = np.cumsum(x)[::-1] / overlap, np.cumsum(x[::-1])[::-1] / overlap
     early_variance = np.cumsum(x**2)[::-1] / overlap - early**2
     late_variance = np.cumsum(x[::-1] ** 2)[::-1] / overlap - late**2
-    covariance = correlate(x, x)[count - 1 :] / overlap - early * late
+    # Without scipy.signal, whose import takes longer than a run of 10⁵ cells.
+    padded = 1 << (2 * count).bit_length()
+    products = np.fft.irfft(np.abs(np.fft.rfft(x, padded)) ** 2)[:count]
+    covariance = products / overlap - early * late
     correlation = covariance / np.sqrt(np.maximum(early_variance * late_variance, 1e-6))
     correlation = correlation[: 2 * count // 3]
     # Ringing within a burst gives peaks too, but before the correlation has first turned negative.
-    peaks = find_peaks(correlation, height=_LEAST_CORRELATION, prominence=0.05)[0]
-    peaks = peaks[np.minimum.accumulate(correlation)[peaks] < 0]
-    # The first peak of each positive stretch need not be its highest.
-    stretch = np.cumsum(correlation < 0)[peaks]
-    peaks = np.array([max(peaks[stretch == k], key=correlation.item) for k in np.unique(stretch)])
+    stretch = np.cumsum(correlation < 0)
+    high = np.flatnonzero((stretch > 0) & (correlation >= _LEAST_CORRELATION))
+    parts = np.split(high, np.flatnonzero(np.diff(stretch[high])) + 1)
+    tops = [part[correlation[part].argmax()] for part in parts if len(part)]
+    # The last positive stretch may have been cut off before its peak.
+    peaks = np.array([top for top in tops if correlation[top:].min() < correlation[top] - 0.05])
     if not len(peaks):
         return None, 0.0
     best = peaks[correlation[peaks] >= 0.7 * correlation[peaks].max()][0]

@@ -1,6 +1,9 @@
 """``run`` and ``compare``."""
 
 import argparse
+import gc
+import sys
+from importlib import import_module
 from typing import Any
 
 from . import options
@@ -16,6 +19,18 @@ def add_commands(commands: options.Commands) -> None:
         options.add_outputs(parser)
         parser.set_defaults(command=command)
     options.add_classes(compare)
+
+
+def _import_quickly() -> None:
+    """Load the libraries out of the garbage collector's sight, which saves most of a second."""
+    if "brian2" in sys.modules:
+        return
+    gc.disable()
+    try:
+        import_module("..simulation.simulate", __package__)
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _about(network: Any) -> tuple[dict[str, Any], str]:
@@ -35,6 +50,7 @@ def _about(network: Any) -> tuple[dict[str, Any], str]:
 
 
 def _run(arguments: argparse.Namespace) -> None:
+    _import_quickly()
     from ..analysis.statistics import choose_discard, statistics
     from ..analysis.tables import as_text, statistics_rows
     from ..simulation.results import save
@@ -62,6 +78,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _compare(arguments: argparse.Namespace) -> None:
+    _import_quickly()
     from ..analysis.comparison import compare
     from .output import check_outputs, deliver
     from .values import read_circuit, read_count, read_run_options

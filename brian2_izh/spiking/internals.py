@@ -175,7 +175,8 @@ class ReusableDevice(CPPStandaloneDevice):
     def structure(self, network: Network) -> str:
         """Return a text that determines the generated code, without generating any."""
         inputs = [(name, a.shape, a.dtype.str) for name, a in self.static_arrays.items()]
-        arrays = [(name, var.size, np.dtype(var.dtype).str) for var, name in self.arrays.items()]
+        # A monitor adds its arrays from a set, whose order differs between processes.
+        arrays = sorted((name, v.size, np.dtype(v.dtype).str) for v, name in self.arrays.items())
         steps = [a if kind == "insert_code" else kind for kind, a in self.main_queue]
         # Brian2 numbers a code object if an older one with its name is still alive.
         ready = [

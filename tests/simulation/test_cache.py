@@ -60,6 +60,23 @@ def test_cells_that_differ_only_in_their_reset_do_not_share_a_program():
     assert [final_count(1), final_count(5)] == [2, 10]
 
 
+def test_processes_that_order_sets_differently_share_a_program_and_its_numbers(folder):
+    script = (
+        "import brian2_izh as z; run = z.simulate(z.catalog.memristive(size=300), seed=1);"
+        "print(float(run.v.sum()).hex())"
+    )
+
+    def printed(hash_seed):
+        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
+        return subprocess.check_output([sys.executable, "-c", script], env=environment)
+
+    first, entries = printed("1"), set(cache.entries())
+    assert printed("2") == first
+    assert set(cache.entries()) == entries
+    izh.clear_cache()
+    assert printed("2") == first
+
+
 def test_concurrent_requests_build_once(folder, tmp_path):
     built = []
     with ThreadPoolExecutor(4) as pool:
