@@ -46,6 +46,14 @@ def find_rhythm(signal: np.ndarray, spikes: np.ndarray, *, is_finite: bool) -> R
     return Rhythm(guess, end % guess, end)
 
 
+def is_unsettled(spikes: np.ndarray) -> bool:
+    """Return whether the rate more than halves or doubles, and by far more than chance would."""
+    width = max(len(spikes) / 40, 1)
+    smooth = smoothed(spikes, width)
+    highest = max(smooth.max(), 0)
+    return bool(np.ptp(smooth) > max(highest / 2, 10 * np.sqrt(highest / width)))
+
+
 def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     """Return the shortest lag at which a signal repeats itself well, and the correlation there."""
     count = len(signal)

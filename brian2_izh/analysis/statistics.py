@@ -1,17 +1,20 @@
 """The period, mean rate and ranges of each population in a result."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 from brian2 import Quantity, ms
 
-from ..errors import InputError, unknown_name
+from ..errors import AccuracyWarning, InputError, unknown_name
 from ..model.circuit import Circuit
-from ..model.fields import check_number, show
+from ..model.fields import check_number, show, terms_of
+from ..model.stimuli import Stimulus
 from ..model.units import TIME, to_working
 from ..simulation.results import RUN_KINDS, check_result, circuit_of
 from ..spiking.monitor import check_interval
 from ..spiking.smoothing import smoothed
-from .rhythm import find_rhythm
+from .rhythm import find_rhythm, is_unsettled
 
 Statistics = dict[str, dict[str, float | None]]
 _SMOOTHING = 3  # samples; the same at both levels, so that their ranges can be compared
@@ -56,6 +59,11 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
         a half periods were recorded; ``mean_rate_hz``, over whole periods; ``rate_min_hz`` and
         ``rate_max_hz``; and ``v_min``, ``v_max`` and the like for each variable, in the result's
         units. The rate and the voltage are smoothed over three samples for their ranges.
+
+    Warns
+    -----
+    AccuracyWarning
+        If a population has no period but is far from steady, and no stimulus explains it.
     """
     circuit, late, interval = _late_part(result, discard)
     is_network = result.attrs["kind"] == "network"
@@ -64,6 +72,11 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
         name: population_statistics(circuit, name, late, interval, is_finite=name in spiking)
         for name in circuit.populations
     }
+
+
+def _is_stimulated(circuit: Circuit) -> bool:
+    fields = (field for p in circuit._populations.values() for field in p.cell.parameters.values())
+    return any(isinstance(term, Stimulus) for field in fields for term in terms_of(field))
 
 
 def population_statistics(
@@ -85,6 +98,14 @@ def population_statistics(
     signal = next((traces[v] for v in slow if np.ptp(traces[v])), smoothed(rate, 2))
     spikes = rate * interval / 1000 * population.size
     rhythm = find_rhythm(signal, spikes, is_finite=is_finite)
+    if rhythm is None and is_unsettled(spikes) and not _is_stimulated(circuit):
+        warnings.warn(
+            f"Population {name!r} of the {'network' if is_finite else 'mean field'} neither "
+            f"settles nor repeats within the {len(rate) * interval:g} ms that its statistics "
+            "cover, so it gets no period. Run for longer.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
 
     start, stop = (0.0, float(len(rate))) if rhythm is None else (rhythm.start, rhythm.stop)
     totals = np.interp([start, stop], np.arange(len(rate) + 1), np.cumsum([0, *rate]))

@@ -27,7 +27,7 @@ def statistics_rows(columns: Mapping[str, Statistics], differences: Statistics |
         for key in found:
             values = [level[population][key] for level in columns.values()]
             row = [population if key == "period_ms" else "", _label(key)]
-            row += ["steady" if value is None else f"{value:.5g}" for value in values]
+            row += ["none" if value is None else f"{value:.5g}" for value in values]
             if differences:
                 difference = differences[population][key]
                 row.append("" if difference is None else f"{difference:+.2%}")

@@ -46,8 +46,10 @@ def deliver(
     draw: Callable[[], Any],
 ) -> None:
     """Print a command's findings, and then write its files, so that a full disk loses less."""
-    print(json.dumps(summary, allow_nan=False) if arguments.json else text, flush=True)
-    if arguments.out is not None:
-        save(arguments.out)
-    if arguments.plot is not None:
-        save_figure(draw, arguments.plot)
+    try:
+        print(json.dumps(summary, allow_nan=False) if arguments.json else text, flush=True)
+    finally:  # A reader that has left, as `head` does, must not cost the files.
+        if arguments.out is not None:
+            save(arguments.out)
+        if arguments.plot is not None:
+            save_figure(draw, arguments.plot)

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 
 import brian2_izh as izh
 from brian2_izh import catalog
-from brian2_izh.analysis.rhythm import find_rhythm
+from brian2_izh.analysis.rhythm import find_rhythm, is_unsettled
 
 T = np.arange(6000)
 
@@ -44,6 +44,17 @@ def test_a_slow_approach_to_a_cycle_has_its_period():
 
 def test_a_drift_has_no_period():
     assert period_of(5 + np.exp(-T / 1500)) is None
+
+
+@pytest.mark.parametrize("mean_count", [0, 0.001, 0.05, 5, 5000])
+def test_counting_noise_is_not_unsettled(mean_count):
+    assert not is_unsettled(np.random.default_rng(0).poisson(mean_count, len(T)).astype(float))
+
+
+def test_a_rhythm_too_slow_for_the_run_is_not_passed_off_as_steady():
+    result = izh.simulate(izh.mean_field(catalog.chen_campbell()), 500 * ms, device="numpy")
+    with pytest.warns(izh.AccuracyWarning, match="'cells' of the mean field neither settles nor"):
+        assert izh.statistics(result)["cells"]["period_ms"] is None
 
 
 def test_the_mean_rate_covers_whole_periods():
