@@ -2,17 +2,17 @@
 
 import html
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
-from brian2 import Quantity
+from brian2 import Quantity, ms
 
 from ..errors import unknown_name
 from ..model.circuit import Circuit
 from ..model.fields import show
 from ..model.units import to_working
 from ..reduction.mean_field import mean_field
-from ..simulation.results import PathLike, save
+from ..simulation.results import PathLike, check_result, load, save
 from ..simulation.settings import OPTIONS, check_memory, settle
 from ..simulation.simulate import run
 from .statistics import Statistics, choose_discard, statistics
@@ -63,8 +63,15 @@ class Comparison:
         return result.assign_attrs(kind="comparison", discard_ms=discard, **derivation)
 
     def save(self, path: PathLike) -> None:
-        """Write `to_dataset` to a NetCDF file, which `load` reads."""
+        """Write `to_dataset` to a NetCDF file."""
         save(self.to_dataset(), path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a comparison that `save` wrote."""
+        both = check_result(load(path), "comparison")
+        network, field = (check_result(both.sel(level=x)) for x in ("network", "mean_field"))
+        return cls(network, field, both.attrs["discard_ms"] * ms)
 
     def plot(self, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
         """Draw the raster, the rate and each mean variable, with the mean field on top.

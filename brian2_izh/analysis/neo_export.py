@@ -28,7 +28,8 @@ def to_neo(result: xr.Dataset) -> Any:
         import quantities
     except ImportError as error:
         raise ImportError("to_neo needs Neo. Install brian2_izh with the extra 'neo'.") from error
-    circuit, settings = circuit_of(check_result(result, *RUN_KINDS)), settings_of(result)
+    result = check_result(result, *RUN_KINDS)
+    circuit, settings = circuit_of(result), settings_of(result)
     segment = neo.Segment(name=circuit.name)
     timing = {
         "t_start": float(result["t"][0]) * quantities.ms,

@@ -7,21 +7,21 @@ from brian2 import ms
 
 from ..model.serialization import from_json
 from ..reduction.mean_field import derive
-from ..simulation.results import RUN_KINDS, check_result, circuit_of
+from ..simulation.results import RUN_KINDS, Result, check_result, circuit_of
 from ..simulation.simulate import settings_of, simulate
 from .comparison import compare
 from .sweep import sweep
 
 
-def rerun(result: xr.Dataset, **changes: Any) -> xr.Dataset:
+def rerun(result: Result, **changes: Any) -> xr.Dataset:
     """Repeat a run, a comparison or a sweep from what its result records.
 
     On the same device and machine, with the same number of threads, the numbers are the same.
 
     Parameters
     ----------
-    result : xarray.Dataset
-        From `simulate`, `sweep` or `load`.
+    result : xarray.Dataset or Comparison
+        From `simulate`, `compare`, `sweep` or `load`.
     **changes
         Options that replace the stored ones, such as ``dt`` or ``seed``.
 
@@ -29,7 +29,8 @@ def rerun(result: xr.Dataset, **changes: Any) -> xr.Dataset:
     -------
     xarray.Dataset
     """
-    stored = check_result(result, *RUN_KINDS, "comparison", "sweep").attrs
+    result = check_result(result, *RUN_KINDS, "comparison", "sweep")
+    stored = result.attrs
     circuit, options = circuit_of(result), settings_of(result) | changes
     if stored["kind"] == "network":
         return simulate(circuit, **options)

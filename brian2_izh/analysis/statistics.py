@@ -9,7 +9,7 @@ from brian2 import Quantity, ms
 from ..errors import AccuracyWarning, InputError, unknown_name
 from ..model.circuit import Circuit
 from ..model.fields import check_number, show, terms_of
-from ..model.stimuli import Stimulus
+from ..model.stimuli import Sampled, Stimulus
 from ..model.units import TIME, to_working
 from ..simulation.results import RUN_KINDS, check_result, circuit_of
 from ..spiking.monitor import check_interval
@@ -34,7 +34,9 @@ def choose_discard(circuit: Circuit, duration: Quantity, discard: Quantity | Non
 
 def _late_part(result: xr.Dataset, discard: Quantity | None) -> tuple[Circuit, xr.Dataset, float]:
     """Return a result's circuit, its samples after the transient, and their spacing in ms."""
-    circuit, times = circuit_of(check_result(result, *RUN_KINDS)), result["t"].values
+    circuit, times = circuit_of(result), result["t"].values
+    if discard is None and "discard_ms" in result.attrs:
+        discard = result.attrs["discard_ms"] * ms
     interval = float(times[1] - times[0]) if len(times) > 1 else 1.0
     skipped = to_working(choose_discard(circuit, (times[-1] + interval) * ms, discard))
     first = min(int(np.searchsorted(times, skipped - 1e-9)), len(times) - 1)
@@ -50,7 +52,7 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
         From `simulate`, at either level.
     discard : Quantity, optional
         The transient to skip. The default is the circuit's own, kept between a quarter and a half
-        of the run.
+        of the run. One level of a saved comparison keeps that comparison's.
 
     Returns
     -------
@@ -65,6 +67,7 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
     AccuracyWarning
         If a population has no period but is far from steady, and no stimulus explains it.
     """
+    result = check_result(result, *RUN_KINDS)
     circuit, late, interval = _late_part(result, discard)
     is_network = result.attrs["kind"] == "network"
     spiking = circuit.populations if is_network else str(result.attrs.get("spiking", "")).split()
@@ -76,7 +79,7 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
 
 def _is_stimulated(circuit: Circuit) -> bool:
     fields = (field for p in circuit._populations.values() for field in p.cell.parameters.values())
-    return any(isinstance(term, Stimulus) for field in fields for term in terms_of(field))
+    return any(isinstance(term, Stimulus | Sampled) for f in fields for term in terms_of(f))
 
 
 def population_statistics(

@@ -213,7 +213,7 @@ def _split(
             options[name] = value
         elif name in grid:
             raise InputError(f"{name} is given as a keyword and in parameters. Keep one.")
-        elif name in circuit.parameters:
+        elif name in circuit.parameters or not circuit.parameters:
             grid[name] = value
         else:
             known = [*circuit.parameters, *_RUN_OPTIONS, *(sweep.__kwdefaults__ or ())]

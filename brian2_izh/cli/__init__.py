@@ -35,9 +35,9 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    from .options import protect_negative_numbers
+    from .options import free_positionals, protect_negative_numbers
 
-    parsed = _parser().parse_args(protect_negative_numbers(arguments))
+    parsed = _parser().parse_args(free_positionals(protect_negative_numbers(arguments)))
     # A termination request unwinds like Ctrl-C, which stops children and removes their files.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -15,6 +15,16 @@ def protect_negative_numbers(arguments: Sequence[str] | None) -> list[str]:
     return [re.sub(r"^-(?=\.?\d)", "−", argument) for argument in given]
 
 
+def free_positionals(arguments: list[str]) -> list[str]:
+    """Move a leading ``--set`` to the end, lest it swallow the circuit's name."""
+    end = 1
+    while arguments[end : end + 1] == ["--set"] or (
+        end > 1 and "=" in "".join(arguments[end:][:1])
+    ):
+        end += 1
+    return [*arguments[:1], *arguments[end:], *arguments[1:end]]
+
+
 def add_circuit(parser: argparse.ArgumentParser) -> None:
     """Add NAME and --set."""
     parser.add_argument("name", metavar="NAME", help="a circuit that 'list' shows")

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..errors import unknown_name
+from ..errors import InputError, unknown_name
 from ..simulation.results import check_destination, replacing
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_NOT_NETCDF = (*_FIGURE_FORMATS, ".csv", ".json", ".mat", ".npy", ".npz", ".pkl", ".txt", ".xlsx")
 
 
 def check_outputs(arguments: argparse.Namespace) -> None:
@@ -17,6 +18,8 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     for path in (arguments.out, arguments.plot):
         if path is not None:
             check_destination(path)
+    if arguments.out is not None and Path(arguments.out).suffix.lower() in _NOT_NETCDF:
+        raise InputError(f"--out {arguments.out!r} would hold NetCDF. End its name in .nc.")
     if arguments.plot is not None:
         suffix = Path(arguments.plot).suffix.lower()
         if suffix not in _FIGURE_FORMATS:

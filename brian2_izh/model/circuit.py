@@ -30,6 +30,7 @@ from .fields import (
     show,
     terms_of,
     within,
+    words_in,
 )
 from .frozen import FrozenDict
 from .projection import Projection
@@ -165,8 +166,7 @@ class Circuit:
         """
         parameters, populations = dict(self.parameters), dict(self.populations)
         for name, value in values.items():
-            if name not in parameters:
-                raise unknown_name(f"parameter of {self.name}:", name, list(self.parameters))
+            self._check_parameter(name)
             value = check_field(name, value)
             if isinstance(value, str | float) or getattr(value, "ndim", None) == 0:
                 value = resolve(name, value, self.parameters)
@@ -174,12 +174,13 @@ class Circuit:
                 continue
             del parameters[name]
             populations = {key: _with_field(p, name, value) for key, p in populations.items()}
+            if name in _words_used(populations, self.projections):
+                raise InputError(f"{name}={show(value)} is not one number. {_NOT_A_WHOLE_FIELD}")
         try:
             return dataclasses.replace(self, populations=populations, parameters=parameters)
         except InputError as error:
             changes = ", ".join(f"{name}={show(value)}" for name, value in values.items())
-            remedy = "" if len(parameters) == len(self.parameters) else _NOT_A_WHOLE_FIELD
-            raise InputError(f"With {changes}: {error}{remedy}") from None
+            raise InputError(f"With {changes}: {error}") from None
 
     def with_stimulus(self, stimulus: Field, population: str | None = None) -> Circuit:
         """Return a copy with a stimulus, or noise, added to ``I_ext``.
@@ -231,6 +232,19 @@ class Circuit:
         body = "".join(layout.format(*map(html.escape, row)) for row in rows)
         title = f"<b>{html.escape(self.name)}</b> {html.escape(self.description)}"
         return f"<p>{title}</p><table>{body}</table>"
+
+    def _check_parameter(self, name: str) -> None:
+        """Raise `InputError` unless a change of this parameter would have an effect."""
+        if not self.parameters:
+            raise InputError(f"{self.name} has no parameter {name!r}, nor any other. {_NAME_IT}")
+        if name not in self.parameters:
+            raise unknown_name(f"parameter of {self.name}:", name, list(self.parameters))
+        if name not in self._words:
+            raise InputError(f"No field of {self.name} uses the parameter {name!r}. {_NAME_IT}")
+
+    @cached_property
+    def _words(self) -> set[str]:
+        return _words_used(self.populations, self.projections)
 
     @cached_property
     def _populations(self) -> dict[str, Population]:
@@ -298,9 +312,18 @@ class Circuit:
 
 
 _NOT_A_WHOLE_FIELD = (
-    " Only a parameter that is the whole value of a cell's field can vary in time or between "
+    "Only a parameter that is the whole value of a cell's field can vary in time or between "
     "cells. For an input, use with_stimulus."
 )
+_NAME_IT = "To vary a field, write a name in it, as in g='J', and pass parameters={'J': 5}."
+
+
+def _words_used(
+    populations: Mapping[str, Population], projections: Sequence[Projection]
+) -> set[str]:
+    cells = [population.cell for population in populations.values()]
+    fields = [f for cell in cells for f in (*cell.parameters.values(), *cell.initial.values())]
+    return words_in((*populations.values(), *projections, *fields))
 
 
 def _with_field(population: Population, name: str, value: Field) -> Population:

@@ -42,7 +42,8 @@ def show(value: Any) -> str:
     """Return a field as it would be typed, with long arrays abridged."""
     if isinstance(value, np.ndarray) and value.ndim:
         return f"<array of shape {value.shape} in {working_name(get_dimensions(value))}>"
-    return describe(value) if isinstance(value, Quantity | float) else repr(value)
+    text = describe(value) if isinstance(value, Quantity | float) else repr(value)
+    return f"<{type(value).__name__}>" if "\n" in text else text
 
 
 def is_reserved(name: str) -> bool:
@@ -263,6 +264,16 @@ def is_resolved(field: Field) -> bool:
         names = [*field._scalars, "terms", "components", "weights"]
         return all(is_resolved(getattr(field, name, None)) for name in names)
     return not isinstance(field, str)
+
+
+def words_in(field: Field) -> set[str]:
+    """Return every word in a field's expressions."""
+    if isinstance(field, str):
+        return set(re.findall(r"\w+", field))
+    if isinstance(field, Description):
+        names = {f.name for f in dataclasses.fields(field)} - {"source", "target"}
+        field = tuple(getattr(field, name) for name in names)
+    return set().union(*map(words_in, field)) if isinstance(field, tuple) else set()
 
 
 def check_length(label: str, field: Field, size: int) -> None:

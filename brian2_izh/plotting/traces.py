@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ..errors import unknown_name
 from ..model.circuit import Circuit
-from ..simulation.results import RUN_KINDS, check_result, circuit_of
+from ..simulation.results import RUN_KINDS, Result, check_result, circuit_of
 from ..spiking.smoothing import smoothed
 from .style import colour, stacked_axes, with_unit
 from .sweep import plot_sweep
@@ -19,17 +19,17 @@ _MOST_IN_LEGEND = 6
 
 
 def plot(
-    result: xr.Dataset,
+    result: Result,
     *,
     rows: Sequence[str] | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
-    """Draw a run, or a saved comparison, against time, or a sweep against its parameters.
+    """Draw a run or a comparison against time, or a sweep against its parameters.
 
     Parameters
     ----------
-    result : xarray.Dataset
-        From `simulate`, `sweep` or `load`.
+    result : xarray.Dataset or Comparison
+        From `simulate`, `compare`, `sweep` or `load`.
     rows : sequence of str, optional
         What to draw, from ``"spikes"``, ``"r"``, the cells' variables and ``"s"``. By default all
         but ``"s"``. For a sweep: any statistic, such as ``"period_ms"``, or in one parameter a
@@ -41,9 +41,10 @@ def plot(
     -------
     matplotlib.figure.Figure
     """
-    if check_result(result).attrs.get("kind") == "sweep":
+    result = check_result(result, *RUN_KINDS, "comparison", "sweep")
+    if result.attrs["kind"] == "sweep":
         return plot_sweep(result, rows, ax)
-    circuit = circuit_of(check_result(result, *RUN_KINDS, "comparison"))
+    circuit = circuit_of(result)
     cells = [population.cell for population in circuit.populations.values()]
     usual = list(dict.fromkeys(["spike_t", "r", *(v for cell in cells for v in cell._variables)]))
     present = [

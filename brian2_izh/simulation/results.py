@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,18 @@ from ..model.units import display_unit, working_unit
 FORMAT_VERSION = 1
 RUN_KINDS = ("network", "mean_field", "hybrid")
 _VERSION_KEY = "brian2_izh_format"
+_INSTEAD = {
+    "comparison": " Choose a level, as in izh.load(path).sel(level='network').",
+    "bifurcation_diagram": " For a diagram, use the methods of BifurcationDiagram.load(path).",
+}
 PathLike = str | os.PathLike[str]
+
+
+class _HasDataset(Protocol):
+    def to_dataset(self) -> xr.Dataset: ...
+
+
+Result = xr.Dataset | _HasDataset
 
 
 def labelled(dims: str | tuple[str, ...], si_values: Any, dimension: Dimension) -> xr.Variable:
@@ -37,19 +48,36 @@ def stamped(kind: str, attributes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_result(result: Any, *kinds: str) -> xr.Dataset:
-    """Return a Dataset that this package made, of one of the given kinds."""
+    """Return a Dataset that this package made, of one of the given kinds.
+
+    A comparison or a diagram stands for its Dataset, and one level of a comparison for that run.
+    """
+    if hasattr(result, "to_dataset") and not isinstance(result, xr.DataArray):
+        result = result.to_dataset()
     check_type("result", result, xr.Dataset, "a Dataset from simulate or load")
     if _VERSION_KEY not in result.attrs:
         raise InputError(
             f"This Dataset has no attribute {_VERSION_KEY!r}, so it is not a result of brian2_izh, "
             "or has lost its attributes. Use xarray's own methods on it."
         )
-    if kinds and result.attrs.get("kind") not in kinds:
+    if result.attrs.get("kind") == "comparison" and "level" not in result.dims:
+        result = _one_level(result)
+    kind = result.attrs.get("kind")
+    if kinds and kind not in kinds:
         raise InputError(
-            f"This result is of the kind {result.attrs.get('kind')!r}. Give one of the kind "
-            f"{' or '.join(map(repr, kinds))}."
+            f"This result is of the kind {kind!r}. Give one of the kind "
+            f"{' or '.join(map(repr, kinds))}.{_INSTEAD.get(str(kind), '')}"
         )
     return result
+
+
+def _one_level(comparison: xr.Dataset) -> xr.Dataset:
+    if "level" not in comparison.coords:
+        raise InputError("This comparison has lost its level. Select one without drop=True.")
+    level, run = str(comparison["level"].item()), comparison.drop_vars("level")
+    if level == "mean_field":
+        run = run.drop_dims([dim for dim in run.dims if dim != "t"])
+    return run.assign_attrs(kind=level)
 
 
 def circuit_of(result: xr.Dataset) -> Circuit:
@@ -83,13 +111,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def save(result: xr.Dataset, path: PathLike) -> None:
+def save(result: Result, path: PathLike) -> None:
     """Write a result to a NetCDF file. If that fails, a file already there stays as it was.
 
     Parameters
     ----------
-    result : xarray.Dataset
-        What `simulate` or `sweep` returned.
+    result : xarray.Dataset, Comparison or BifurcationDiagram
+        What `simulate`, `sweep`, `compare` or `bifurcation_diagram` returned.
     path : str or path
     """
     # Made in memory, because HDF5 can crash when a disk fills up under it.

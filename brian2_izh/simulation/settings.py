@@ -107,7 +107,7 @@ def settle(
         interval=interval,
         method=method,
         peak=peak,
-        device=_choice("device", device, DEVICES),
+        device=_choice("device", str(device).removesuffix("_standalone"), DEVICES),
         threads=threads,
         precision=_choice("precision", getattr(precision, "__name__", precision), PRECISIONS),
         seed=seed,
@@ -158,7 +158,7 @@ def check_memory(circuit: Circuit, settings: Settings, *, network: bool = True) 
     if needed > available:
         largest = max(parts, key=parts.__getitem__)
         remedy = {
-            "samples": "Shorten the duration, or raise the interval.",
+            "samples": f"Shorten the duration, or raise interval={show(settings.interval)}.",
             "cells": "Lower the size.",
             "synapses": "Lower the size or p, or use all-to-all coupling.",
         }[largest]

@@ -8,7 +8,7 @@ import numpy as np
 from brian2 import Quantity
 from brian2.units.fundamentalunits import get_dimensions
 
-from ..errors import InputError, unknown_name
+from ..errors import InputError
 from ..model.circuit import Circuit
 from ..model.fields import check_count, check_number, show
 from ..model.units import with_dimension
@@ -37,8 +37,7 @@ def read_axes(circuit: Circuit, grid: Mapping[str, Any]) -> Axes:
     """Return the axes, once the circuit has accepted their values."""
     axes = {}
     for name, given in grid.items():
-        if name not in circuit.parameters:
-            raise unknown_name(f"parameter of {circuit.name}:", name, list(circuit.parameters))
+        circuit._check_parameter(name)
         if not is_series(given):
             raise InputError(
                 f"{name}={show(given)} is not a list or an array. Give the values to sweep, or fix "

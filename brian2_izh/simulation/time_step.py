@@ -124,6 +124,10 @@ def _typical_values(cell: Cell) -> dict[str, Any]:
             values[name] = _evaluate(substitute(parse(start), inline(cell._lines)[1]), values)
         else:
             values[name] = _range(start)
+    v = cell.voltage
+    if v not in values and v in cell._after_spike:
+        # Zero volts would lie far above the threshold, where an exponential term is immense.
+        values[v] = _evaluate(cell._after_spike[v], values)
     return values
 
 

@@ -46,6 +46,7 @@ class Connections(Store):
         self.add_attribute("synapses")
         self.synapses = _connect(source, self._target if is_part else self, projection, name)
         self.contained_objects.append(self.synapses)
+        self.__dict__.update(is_empty=not self.synapses.active)
 
     def before_run(self, run_namespace: Any = None) -> None:
         internals.announce_synapses(self.synapses)

@@ -1,6 +1,6 @@
 """Every use of Brian2's private interface. One test fails clearly if a release moves any of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 from brian2 import (
+    CodeRunner,
     Equations,
     EventMonitor,
+    Function,
     Group,
     Network,
     NeuronGroup,
@@ -20,6 +22,8 @@ from brian2 import (
     get_device,
     second,
 )
+from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
+from brian2.codegen.translation import analyse_identifiers
 from brian2.core.names import find_name
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable, Subexpression
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
@@ -41,6 +45,20 @@ def _with_our_templates(base: type) -> type:
 def code_object_class() -> type:
     """Return the current device's kind of code object, extended by this package's templates."""
     return _with_our_templates(get_device().code_object_class())
+
+
+def lend_python_functions(runner: CodeRunner, namespace: Mapping[str, Any]) -> None:
+    """Let a runner call Python functions on NumPy, as Brian2 does only for its own code objects."""
+    if not issubclass(runner.codeobj_class, NumpyCodeObject):
+        return
+    variables = {**runner.group.variables, **runner.variables}
+    external = analyse_identifiers(runner.abstract_code, variables, recursive=True)[2]
+    for value in runner.group.resolve_all(external, namespace, user_identifiers=set()).values():
+        if isinstance(value, Function):
+            try:
+                value.implementations[NumpyCodeObject]
+            except KeyError:
+                value.implementations.add_numpy_implementation(value.pyfunc)
 
 
 def targets_cpp_standalone() -> bool:

@@ -119,4 +119,6 @@ class Sums(CodeRunner):
     def before_run(self, run_namespace: Mapping[str, Any]) -> None:
         self.codeobj_class = internals.code_object_class()
         mend_next_build(get_device())
-        super().before_run({**run_namespace, **FUNCTIONS})
+        namespace = {**run_namespace, **FUNCTIONS}
+        internals.lend_python_functions(self, namespace)
+        super().before_run(namespace)

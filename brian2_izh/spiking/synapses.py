@@ -26,7 +26,7 @@ from .filters import (
     shared_plasticity_code,
 )
 from .inputs import Inlet, add_input, inlet_of
-from .runners import Store, whole_group
+from .runners import Store, Sums, whole_group
 
 
 class ExponentialSynapses(Store):
@@ -120,6 +120,19 @@ class ExponentialSynapses(Store):
         explicit = (part for _, part in self._branches if isinstance(part, Connections))
         return next((part.synapses for part in explicit), None)
 
+    @property
+    def active(self) -> bool:
+        """Whether spikes are passed on. While they are not, the activation decays."""
+        return self._counter.active
+
+    @active.setter
+    def active(self, value: bool) -> None:
+        # Brian2 would stop the decay too, and leave the target with a constant current.
+        self._counter.active = value
+        for _, part in self._branches:
+            if isinstance(part, Connections) and not part.is_empty:
+                part.synapses.active = value
+
     def __repr__(self) -> str:
         return f"<ExponentialSynapses {self.name!r} from {self._source.name!r}>"
 
@@ -140,11 +153,12 @@ class ExponentialSynapses(Store):
             self._add_scalar("tau_rise", projection.tau_rise, TIME)
             self._add_scalar("s_rise")
         size, plasticity = len(self._source), projection.plasticity
-        code = [f"_fired = _count/{size}"]
+        code = [f"_fired = _count/{size}", "_count = 0"]
         if plasticity is not None and plasticity.per_cell:
-            self._count_released(plasticity)
+            self._counter = self._count_released(plasticity)
         else:
-            self._sum(self._source, {"_count": "1"}, "count", when="after_resets", over_spikes=True)
+            options: dict[str, Any] = {"when": "after_resets", "over_spikes": True}
+            self._counter = self._sum(self._source, {"_count": "1"}, "count", **options)
         if plasticity is not None and not plasticity.per_cell:
             self._add_plasticity(self, plasticity)
             code.append(shared_plasticity_code(plasticity))
@@ -170,7 +184,7 @@ class ExponentialSynapses(Store):
                 holder.variables.add_array(name, len(holder), values=np.full(len(holder), value))
         return [*values, *states]
 
-    def _count_released(self, plasticity: Plasticity) -> None:
+    def _count_released(self, plasticity: Plasticity) -> Sums:
         cells = Store(len(self._whole_source), self.clock, f"{self.name}_plasticity")
         cells.variables.add_array("time", len(cells), TIME, dtype=np.float64)
         self.contained_objects.append(cells)
@@ -180,6 +194,7 @@ class ExponentialSynapses(Store):
         )
         for name in ["time", *self._add_plasticity(cells, plasticity)]:
             runner.variables.add_reference(f"_stp_{name}", cells, name)
+        return runner
 
     def _connect(self, target: Group, projection: Projection, seed: Any = None) -> None:
         """Let this activation drive a target. A circuit drives several with one activation."""

@@ -87,6 +87,16 @@ def test_a_comparison_prints_plots_and_saves(tmp_path):
     loaded = izh.load(tmp_path / "both.nc")
     assert loaded["w"].sel(level="mean_field").values == pytest.approx(both.mean_field["w"].values)
     assert izh.rerun(loaded).equals(loaded)
+    assert izh.rerun(both).equals(loaded)
+    assert len(izh.plot(both).axes) == 4
+    izh.save(both, tmp_path / "again.nc")
+    again = izh.Comparison.load(tmp_path / "again.nc")
+    assert (repr(again), again.statistics) == (repr(both), both.statistics)
+    assert again.mean_field.equals(both.mean_field)
+    assert again.to_dataset().equals(loaded)
+    assert izh.statistics(loaded.sel(level="network")) == both.statistics["network"]
+    with pytest.raises(izh.InputError, match="Choose a level"):
+        izh.statistics(loaded)
 
 
 def test_compare_says_why_no_reduction_applies():

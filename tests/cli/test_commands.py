@@ -54,6 +54,11 @@ def test_a_closed_pipe_does_not_cost_the_result(tmp_path):
     assert "r" in izh.load(tmp_path / "run.nc")
 
 
+def test_set_can_come_before_the_name(capsys):
+    out = call(capsys, "export", "--set", "eta=-7.5", "J=3", "montbrio", "--format", "xpp")[1]
+    assert "eta=-7.5" in out
+
+
 def test_the_table(capsys):
     out = call(capsys, "compare", "chen-campbell", *QUICK)[1]
     assert out.splitlines()[2].split() == ["population", "network", "mean", "field", "difference"]

@@ -127,3 +127,18 @@ def test_descriptions_cannot_be_changed():
         cell.threshold = "v > 1"
     with pytest.raises(TypeError):
         catalog.montbrio().parameters["J"] = 3
+
+
+def test_a_parameter_that_would_change_nothing_cannot_be_changed():
+    unused = izh.Circuit({"eta": POPULATION}, parameters={"eta": 1})
+    for circuit, message in ((unused, "No field of circuit uses"), (looped(), "nor any other")):
+        with pytest.raises(izh.InputError, match=f"{message}.*write a name in it"):
+            circuit.with_parameters(eta=2)
+        with pytest.raises(izh.InputError, match=f"{message}.*write a name in it"):
+            izh.sweep(circuit, 10 * ms, eta=[1, 2])
+
+
+@pytest.mark.parametrize("name", catalog.NAMES)
+def test_every_parameter_of_the_catalogue_can_be_changed(name):
+    circuit = catalog.get(name)
+    assert circuit.with_parameters(**circuit.parameters).parameters == circuit.parameters

@@ -191,7 +191,8 @@ def test_every_catalogue_circuit_is_generated_with_block_sums(name, tmp_path, ca
     unit = (project / cuda.SOURCE).read_text()
     assert all(f'{path.name}"' in unit for path in project.glob("code_objects/*.cu"))
     assert "<=Clock_epsilon*fmax(1.0, t)" in (project / "network.cu").read_text()
-    assert dict(brian2.prefs) == before
+    # The first import of brian2cuda adds its own.
+    assert {key: brian2.prefs[key] for key in before} == before
     assert brian2.get_device() is brian2.all_devices["runtime"]
     assert "INFO" not in capfd.readouterr().err
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from brian2 import Hz, TimedArray, ms, prefs
+from scipy.integrate import quad
 
 import brian2_izh as izh
 from brian2_izh import catalog
@@ -266,3 +267,11 @@ def test_running_does_not_load_matplotlib_through_us():
         "import brian2_izh as z, sys; z.compare; print('brian2_izh.plotting.traces' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_an_exponential_cell_without_a_start_gets_a_usable_step():
+    equations = "dv/dt = (-45*mV - v + 2*mV*exp((v + 50*mV)/(2*mV)))/(10*ms) : volt"
+    cell = izh.Cell(equations, threshold="v > -40*mV", reset="v = -70*mV")
+    result = izh.simulate(izh.Circuit({"a": izh.Population(1, cell)}), 60 * ms, device="numpy")
+    interval = quad(lambda v: 10 / (-45 - v + 2 * np.exp((v + 50) / 2)), -70, -40)[0]
+    assert np.diff(result["spike_t"]) == pytest.approx(interval, rel=0.01)

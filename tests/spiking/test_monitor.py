@@ -1,6 +1,15 @@
 import numpy as np
 import pytest
-from brian2 import Hz, Network, NeuronGroup, PopulationRateMonitor, StateMonitor, ms, mV, run
+from brian2 import (
+    Hz,
+    Network,
+    NeuronGroup,
+    PopulationRateMonitor,
+    StateMonitor,
+    ms,
+    mV,
+    run,
+)
 from brian2.core.variables import ArrayVariable
 
 import brian2_izh as izh
@@ -100,3 +109,16 @@ def test_refusals():
         izh.PopulationMonitor(group, "v").variance("v")
     with pytest.raises(AttributeError, match="It records: t, r, v"):
         _ = izh.PopulationMonitor(group, "v").w
+
+
+def test_subexpressions_can_call_python_functions():
+    cells = izh.CellGroup(10, izh.QIF(eta=izh.Lorentzian(1, 0.1)))
+    synapses = izh.ExponentialSynapses(cells, cells, g=1, tau=2 * ms)
+    doubled = Function(lambda x: 2 * x, arg_units=[1], return_unit=1)
+    plain = NeuronGroup(4, "y = doubled(i) : 1", namespace={"doubled": doubled})
+    currents, full = izh.PopulationMonitor(cells, "I_syn"), StateMonitor(cells, "I_syn", True)
+    means = izh.PopulationMonitor(plain, "y")
+    Network(cells, synapses, currents, full, plain, means).run(5 * ms)
+    assert currents.I_syn.max() > 0.1
+    assert currents.I_syn == pytest.approx(full.I_syn.mean(axis=0))
+    assert means.y[0] == 3

@@ -190,3 +190,17 @@ def test_synapses_left_out_of_a_network_are_noticed():
     with pytest.raises(ValueError, match="depends"):
         Network(cells).run(1 * ms)
     assert synapses.s == 0
+
+
+@pytest.mark.parametrize("extra", [{}, {"p": 1.0}, {"delay": 1 * ms}, {"tau": 0 * ms}], ids=str)
+def test_inactive_synapses_pass_no_spike_on_and_go_on_decaying(extra, finish):
+    source = SpikeGeneratorGroup(1, [0] * 3, [4.9, 20, 110] * ms)
+    meter = izh.CellGroup(1, METER)
+    synapses = izh.ExponentialSynapses(source, meter, **{"g": 1, "tau": 1 * ms} | extra)
+    record = StateMonitor(meter, "v", 0, dt=50 * ms)
+    network = Network(source, meter, synapses, record)
+    for is_active, duration in ((True, 5 * ms), (False, 95 * ms), (True, 60 * ms)):
+        synapses.active = is_active
+        network.run(duration)
+    finish()
+    assert record.v[0] == pytest.approx([0, 1, 1, 2])

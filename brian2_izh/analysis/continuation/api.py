@@ -170,7 +170,7 @@ def _prepare(
     field = VectorField(system, [name for name, _ in axes], ranges[:, 1] - ranges[:, 0])
     described = model.circuit if isinstance(model, MeanField) else model
     for index, (name, (low, high)) in enumerate(zip(field.free, ranges, strict=True)):
-        if isinstance(described, Circuit | Cell):
+        if isinstance(described, Circuit | Cell) and name in described.parameters:
             # Not at the very ends: a mean field makes sense where a population has no cells.
             for value in (0.99 * low + 0.01 * high, 0.01 * low + 0.99 * high):
                 with within(f"The range of {name} goes too far"):

@@ -152,3 +152,10 @@ def test_bad_input_is_refused(arguments, options, message):
 def test_a_value_outside_the_diagram_is_refused(diagram):
     with pytest.raises(izh.InputError, match="from 0 to 10"):
         diagram.at(11)
+
+
+def test_a_field_without_a_name_is_continued_under_the_mean_fields():
+    population = izh.Population(10, izh.QIF(eta=izh.Lorentzian(-5, 1)))
+    circuit = izh.Circuit({"a": population}, [izh.Projection("a", "a", g=15, tau=0 * ms)])
+    points = izh.bifurcation_diagram(circuit, "eta", (-10, 0), cycles=False).points
+    assert [point.value for point in points] == pytest.approx([-5.743527, -3.136134], abs=1e-6)
