@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Any
 
 Commands = Any  # what ArgumentParser.add_subparsers returns
@@ -17,12 +18,10 @@ def protect_negative_numbers(arguments: Sequence[str] | None) -> list[str]:
 
 def free_positionals(arguments: list[str]) -> list[str]:
     """Move a leading ``--set`` to the end, lest it swallow the circuit's name."""
-    end = 1
-    while arguments[end : end + 1] == ["--set"] or (
-        end > 1 and "=" in "".join(arguments[end:][:1])
-    ):
-        end += 1
-    return [*arguments[:1], *arguments[end:], *arguments[1:end]]
+    if arguments[1:2] != ["--set"]:
+        return arguments
+    leading = list(takewhile(lambda word: word == "--set" or "=" in word, arguments[1:]))
+    return [arguments[0], *arguments[1 + len(leading) :], *leading]
 
 
 def add_circuit(parser: argparse.ArgumentParser) -> None:

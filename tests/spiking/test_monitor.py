@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from brian2 import (
+    Function,
     Hz,
     Network,
     NeuronGroup,
