@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import compiler
 
-_COMMON = ["-w", "-std=c++17", "-I."]
+_COMMON = ["-w", "-std=c++17", "-I.", "-Ibrianlib"]
 # Brian2's own choices: they allow sums to be reordered, and keep NaN meaningful.
 _FAST = ["-O3", "-ffast-math", "-fno-finite-math-only"]
 
@@ -33,6 +33,7 @@ def _merged(paths: list[Path], *, isolate: bool) -> str:
 def write_units(directory: Path) -> list[Path]:
     """Write ``unity/loop.cpp`` and ``unity/frame.cpp``, and return the files that they replace."""
     loop, frame = sorted(directory.glob("code_objects/*.cpp")), sorted(directory.glob("*.cpp"))
+    frame += sorted(directory.glob("brianlib/*.cpp"))
     (directory / "unity").mkdir(exist_ok=True)
     for name, paths in (("loop", loop), ("frame", frame)):
         source = _merged(paths, isolate=name == "loop")

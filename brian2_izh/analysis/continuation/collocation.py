@@ -24,7 +24,7 @@ _ROUGHNESS_PER_INTERVAL = 1.1
 # The e-foldings of the velocity that one interval may hold if the multipliers are to be right.
 _GROWTH_PER_INTERVAL = 3.0
 
-_LOBATTO = np.concatenate([[-1.0], legendre.Legendre.basis(DEGREE).deriv().roots(), [1.0]])
+_LOBATTO = np.concatenate([[-1.0], legendre.Legendre.basis(DEGREE).deriv().roots().real, [1.0]])
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_LOBATTO, DEGREE))
 
 
