@@ -12,8 +12,10 @@ from brian2 import (
     run,
 )
 from brian2.core.variables import ArrayVariable
+from scipy.ndimage import gaussian_filter1d
 
 import brian2_izh as izh
+from brian2_izh.spiking.smoothing import smoothed
 
 
 def plain_group(size=50):
@@ -123,3 +125,11 @@ def test_subexpressions_can_call_python_functions():
     assert currents.I_syn.max() > 0.1
     assert currents.I_syn == pytest.approx(full.I_syn.mean(axis=0))
     assert means.y[0] == 3
+
+
+@pytest.mark.parametrize("width", [0.1, 0.5, 3, 40, 900])
+@pytest.mark.parametrize("count", [1, 7, 500])
+def test_smoothing_equals_scipys_filter_scaled_up_at_the_ends(count, width):
+    values = np.random.default_rng(0).random(count)
+    total, weight = (gaussian_filter1d(x, width, mode="constant") for x in (values, np.ones(count)))
+    assert smoothed(values, width) == pytest.approx(total / weight, rel=1e-12)
