@@ -50,8 +50,11 @@ def _native_macros(compiler: tuple[str, ...]) -> str:
 
 
 def native_flags(compiler: tuple[str, ...]) -> list[str]:
-    """Return the flag that tunes code to this CPU, if the compiler has it."""
-    return ["-march=native"] if _native_macros(compiler) else []
+    """Return the flags that tune code to this CPU, if the compiler has them."""
+    macros = _native_macros(compiler)
+    # Tuned for Intel, GCC would fill only half of each register, and the loop would be slower.
+    wide = ["-mprefer-vector-width=512"] if "__AVX512F__" in macros else []
+    return ["-march=native", *wide] if macros else []
 
 
 def identity(compiler: tuple[str, ...]) -> str:

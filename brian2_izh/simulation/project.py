@@ -35,7 +35,8 @@ _RENAME_MAIN = "-Dmain=run_simulation"
 
 _CPP_MAKEFILE = """\
 # For a program that runs on other CPUs than this one: make ARCH=
-ARCH ?= $(shell $(CXX) -march=native -x c++ -E /dev/null >/dev/null 2>&1 && echo -march=native)
+accepted = $(shell $(CXX) $(1) -x c++ -E /dev/null >/dev/null 2>&1 && echo $(1))
+ARCH ?= $(call accepted,-march=native) $(call accepted,-mprefer-vector-width=512)
 FLAGS = {common}
 
 main: loop.o frame.o start.cpp
