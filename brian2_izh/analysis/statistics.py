@@ -78,7 +78,8 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
 
 
 def _is_stimulated(circuit: Circuit) -> bool:
-    fields = (field for p in circuit._populations.values() for field in p.cell.parameters.values())
+    fields = [field for p in circuit._populations.values() for field in p.cell.parameters.values()]
+    fields += [field for p in circuit._projections for field in (p.g, p.reversal)]
     return any(isinstance(term, Stimulus | Sampled) for f in fields for term in terms_of(f))
 
 

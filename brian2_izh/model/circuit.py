@@ -322,7 +322,9 @@ def _words_used(
     populations: Mapping[str, Population], projections: Sequence[Projection]
 ) -> set[str]:
     cells = [population.cell for population in populations.values()]
-    fields = [f for cell in cells for f in (*cell.parameters.values(), *cell.initial.values())]
+    fields = [f for cell in cells for f in cell.parameters.values()]
+    # A start that is a string is a formula in the cell's own names.
+    fields += [f for cell in cells for f in cell.initial.values() if not isinstance(f, str)]
     return words_in((*populations.values(), *projections, *fields))
 
 

@@ -78,6 +78,11 @@ def parse_generated(text: str) -> sympy.Expr:
     return expression.xreplace({s: symbol(s.name) for s in expression.free_symbols})
 
 
+def is_random(expression: sympy.Expr) -> bool:
+    """Return whether an expression draws random numbers, as Brian2 marks ``rand()``."""
+    return "_placeholder_arg" in names_in(expression)
+
+
 def names_in(expression: sympy.Expr) -> set[str]:
     """Return the names of the symbols in an expression."""
     # Several times faster than free_symbols, which makes a set for every node.
@@ -215,7 +220,7 @@ def quantity_of(text: str, parameters: Mapping[str, Any]) -> Any:
     """Return the value, with its unit, of an expression in units and named scalars."""
     expression = parse(text)
     dimension = dimension_of(text, {name: get_dimensions(v) for name, v in parameters.items()})
-    if "_placeholder_arg" in names_in(expression):
+    if is_random(expression):
         raise InputError(f"{text!r} is random. Use a distribution, such as Normal, instead.")
     values = {
         n: float(parameters[n] if n in parameters else UNITS[n]) for n in names_in(expression)

@@ -12,7 +12,7 @@ from ..model.cell import Cell
 from ..model.circuit import Circuit
 from ..model.distributions import Distribution
 from ..model.equations import inline
-from ..model.expressions import evaluate, names_in, parse, substitute, symbol
+from ..model.expressions import evaluate, is_random, names_in, parse, substitute, symbol
 from ..model.fields import Field, Varying, terms_of
 from ..model.projection import Projection
 from ..model.stimuli import Sampled, Stimulus
@@ -125,7 +125,7 @@ def _typical_values(cell: Cell) -> dict[str, Any]:
         else:
             values[name] = _range(start)
     v = cell.voltage
-    if v not in values and v in cell._after_spike:
+    if v not in values and v in cell._after_spike and not is_random(cell._after_spike[v]):
         # Zero volts would lie far above the threshold, where an exponential term is immense.
         values[v] = _evaluate(cell._after_spike[v], values)
     return values
@@ -138,6 +138,6 @@ def _evaluate(expression: sympy.Expr, values: dict[str, Any]) -> Any:
 
 
 def _largest(expression: sympy.Expr, values: dict[str, Any]) -> float:
-    if expression.has(sympy.Derivative) or "_placeholder_arg" in names_in(expression):
+    if expression.has(sympy.Derivative) or is_random(expression):
         return 0.0
     return float(np.nan_to_num(np.abs(_evaluate(expression, values)), posinf=0).max())

@@ -16,7 +16,16 @@ from ..model.cell import INPUT, Cell
 from ..model.circuit import Population
 from ..model.distributions import Distribution, Lorentzian
 from ..model.equations import Line, inline
-from ..model.expressions import DT, evaluate, names_in, parse, substitute, symbol, to_brian
+from ..model.expressions import (
+    DT,
+    evaluate,
+    is_random,
+    names_in,
+    parse,
+    substitute,
+    symbol,
+    to_brian,
+)
 from ..model.fields import Field, Varying, check_number, check_type, show, terms_of, within
 from ..model.lowering import warn_if_outlasted
 from ..model.quadratic import quadratic_form
@@ -173,14 +182,18 @@ class CellGroup(NeuronGroup):
         """Refuse values, drawn ones too, with which a cell would not spike as it is meant to."""
         cell, v = self.cell, self.cell.voltage
         A = cell._quadratic().A
+        coefficients = self._evaluate(A)
         # A coefficient that a stimulus or the state sets can start at zero.
-        if np.any(self._evaluate(A) < 0) or not np.isfinite(self._evaluate(A)).all():
+        if np.any(coefficients < 0) or not np.isfinite(coefficients).all():
             internals.mark_as_used([self, *self.contained_objects])
             raise InputError(
                 f"The coefficient {to_brian(A)} of {v}**2 is not positive for every cell. "
                 "Check the signs of its parameters, and the widths of their distributions."
             )
-        if cell._peak is not None and np.any(self._evaluate(cell._after_spike[v] - cell._peak) > 0):
+        if cell._peak is None:
+            return
+        excess = substitute(cell._after_spike[v], {v: cell._peak}) - cell._peak
+        if not is_random(excess) and np.any(self._evaluate(excess) > 0):
             internals.mark_as_used([self, *self.contained_objects])
             raise InputError(
                 f"The reset {cell.reset!r} leaves {v} above the peak {to_brian(cell._peak)} in "
@@ -261,7 +274,7 @@ class CellGroup(NeuronGroup):
 
     def _evaluate(self, expression: sympy.Expr) -> Any:
         expression = substitute(expression, inline(self.cell._lines)[1])
-        if "_placeholder_arg" in names_in(expression):
+        if is_random(expression):
             raise InputError(f"{to_brian(expression)} is random. Use a distribution instead.")
         units = {name: float(UNITS[name]) for name in names_in(expression) & UNITS.keys()}
         return evaluate(expression, units | {INPUT: 0.0} | self._values)

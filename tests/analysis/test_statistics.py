@@ -106,3 +106,13 @@ def test_compare_says_why_no_reduction_applies():
         izh.compare(catalog.chen_campbell(), discard=900 * ms)
     with pytest.raises(izh.InputError, match="Did you mean 'device'"):
         izh.compare(catalog.chen_campbell(), devise="numpy")
+
+
+@pytest.mark.filterwarnings("error::brian2_izh.errors.AccuracyWarning")
+def test_a_stimulus_in_a_synapse_explains_a_change_of_rate():
+    synapse = izh.Projection("a", "a", g=izh.Step(15, start=30 * ms), tau=0 * ms)
+    population = izh.Population(10_000, izh.QIF(eta=izh.Lorentzian(1, 1)))
+    field = izh.mean_field(izh.Circuit({"a": population}, [synapse]))
+    found = izh.statistics(izh.simulate(field, 50 * ms, device="numpy"))["a"]
+    assert found["period_ms"] is None
+    assert found["rate_max_hz"] > 2 * found["rate_min_hz"]

@@ -142,3 +142,9 @@ def test_a_parameter_that_would_change_nothing_cannot_be_changed():
 def test_every_parameter_of_the_catalogue_can_be_changed(name):
     circuit = catalog.get(name)
     assert circuit.with_parameters(**circuit.parameters).parameters == circuit.parameters
+
+
+def test_a_parameter_that_a_start_names_too_can_become_a_distribution():
+    circuit = izh.Circuit({"a": izh.Population(5, izh.Izhikevich(b="b"))}, parameters={"b": 0.2})
+    spread = izh.Normal(0.2, 0.01)
+    assert circuit.with_parameters(b=spread).populations["a"].cell.parameters["b"] is spread

@@ -275,3 +275,14 @@ def test_an_exponential_cell_without_a_start_gets_a_usable_step():
     result = izh.simulate(izh.Circuit({"a": izh.Population(1, cell)}), 60 * ms, device="numpy")
     interval = quad(lambda v: 10 / (-45 - v + 2 * np.exp((v + 50) / 2)), -70, -40)[0]
     assert np.diff(result["spike_t"]) == pytest.approx(interval, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("slope", "reset"),
+    [("2", "v = -9 - rand()"), ("(2 + v**2)/40", "v = -9 - rand()"), ("(2 + v**2)/40", "v -= 2")],
+)
+def test_a_reset_can_be_random_or_relative(slope, reset):
+    cell = izh.Cell(f"dv/dt = ({slope})/ms : 1", threshold="v > -5", reset=reset)
+    result = izh.simulate(izh.Circuit({"a": izh.Population(1, cell)}), 30 * ms, device="numpy")
+    assert len(result["spike_t"]) > 3
+    assert result["v"].min() < -5
