@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 import sympy
@@ -13,6 +13,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensio
 from ..errors import InputError, unknown_name
 from .expressions import evaluate, parse, substitute
 from .fields import (
+    Field,
     Scalar,
     Varying,
     check_dimension,
@@ -21,7 +22,16 @@ from .fields import (
     is_resolved,
     resolve,
     show,
+    terms_of,
 )
+
+
+class RandomSource(Protocol):
+    """The part of NumPy's generator that distributions draw from."""
+
+    def random(self, size: int) -> np.ndarray: ...
+
+    def standard_normal(self, size: int) -> np.ndarray: ...
 
 
 class Distribution(Varying):
@@ -36,10 +46,10 @@ class Distribution(Varying):
         if self._known(first, second):
             check_dimension(second, getattr(self, second), get_dimensions(getattr(self, first)))
 
-    def _draws(self, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def _draws(self, size: int, rng: RandomSource) -> dict[str, np.ndarray]:
         return {"uniform": rng.random(size)}
 
-    def _sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def _sample(self, size: int, rng: RandomSource) -> np.ndarray:
         """Return the cells' values in SI units."""
         fields = {name: float(getattr(self, name)) for name in self._scalars}
         return evaluate(parse(self._value), fields | self._draws(size, rng))
@@ -78,7 +88,7 @@ class Lorentzian(Distribution):
         if self.sampling not in ("quantile", "random"):
             raise unknown_name("sampling", self.sampling, ["quantile", "random"])
 
-    def _draws(self, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def _draws(self, size: int, rng: RandomSource) -> dict[str, np.ndarray]:
         if self.sampling == "random":
             return super()._draws(size, rng)
         return {"uniform": np.arange(1, size + 1) / (size + 1)}
@@ -101,7 +111,7 @@ class Normal(Distribution):
     _value = "mean + std*normal"
     _mean = "mean"
 
-    def _draws(self, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def _draws(self, size: int, rng: RandomSource) -> dict[str, np.ndarray]:
         return {"normal": rng.standard_normal(size)}
 
 
@@ -176,8 +186,19 @@ class Mixture(Distribution):
             [resolve("weights", weight, parameters) for weight, _ in self._shares],
         )
 
-    def _sample(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def _sample(self, size: int, rng: RandomSource) -> np.ndarray:
         ends = np.round(size * np.cumsum([float(weight) for weight, _ in self._shares]))
         counts = np.diff(ends, prepend=0).astype(int)
         blocks = zip(self.components, counts, strict=True)
         return np.concatenate([component._sample(count, rng) for component, count in blocks])
+
+
+def lorentzian_widths(field: Field) -> list[tuple[Scalar, Scalar]]:
+    """Return the share of the cells and the half-width of each Lorentzian in a field."""
+    widths: list[tuple[Scalar, Scalar]] = []
+    for term in terms_of(field):
+        if isinstance(term, Lorentzian):
+            widths.append((1.0, term.half_width))
+        elif isinstance(term, Mixture):
+            widths += [(share, part.half_width) for share, part in term._shares]
+    return widths

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from brian2 import Quantity, TimedArray, ms
@@ -202,7 +203,9 @@ class Sampled(Varying):
     @classmethod
     def _from_timed_array(cls, array: TimedArray) -> Sampled:
         """Return the stimulus that a Brian2 ``TimedArray`` describes."""
-        return cls(with_dimension(array.values, array.dim), dt=with_dimension(array.dt, TIME))
+        stimulus = cls(with_dimension(array.values, array.dim), dt=with_dimension(array.dt, TIME))
+        _ORIGINS[stimulus] = array
+        return stimulus
 
     def _timed_array(self, name: str | None = None) -> TimedArray:
         return TimedArray(self.values, dt=self.dt, name=name)
@@ -227,6 +230,15 @@ class Sampled(Varying):
         before = np.cumsum(values, axis=0) - values
         integral = before[index] + (values[index].T * (edges - index)).T
         return Sampled(with_dimension(np.diff(integral, axis=0) * ratio, self._dimension), dt=dt)
+
+
+# Kept apart from the stimuli, which must stay plain data.
+_ORIGINS: WeakKeyDictionary[Sampled, TimedArray] = WeakKeyDictionary()
+
+
+def origin_of(stimulus: Sampled) -> TimedArray | None:
+    """Return the ``TimedArray`` that was given in the place of a stimulus, if there was one."""
+    return _ORIGINS.get(stimulus)
 
 
 class Noise(Varying):

@@ -11,9 +11,9 @@ import sympy
 
 from ..errors import ReductionError
 from ..model.cell import INPUT
-from ..model.distributions import Distribution, Lorentzian, Mixture
+from ..model.distributions import Distribution, Lorentzian, Mixture, lorentzian_widths
 from ..model.expressions import clip, names_in, substitute, symbol, to_brian
-from ..model.fields import Field, show, terms_of
+from ..model.fields import Field, Scalar, show, terms_of
 from ..model.quadratic import Quadratic, polynomial_in
 from ..model.stimuli import CauchyNoise
 from ..model.units import RATE, UNITS
@@ -53,7 +53,7 @@ class _Spread:
             self.labels[stand_in] = name
             total += stand_in
             if isinstance(term, CauchyNoise):
-                self.noises[stand_in] = self.terms.scalar(f"{name}_noise", term.half_width)
+                self.noises[stand_in] = self._width(f"{name}_noise", term.half_width)
             elif not isinstance(term, Lorentzian | Mixture):
                 raise ReductionError(f"{name}={show(term)} is not Lorentzian.")
             elif self.parameter is not None:
@@ -64,16 +64,27 @@ class _Spread:
                 self.parameter, self.classes = stand_in, self._classes(name, term)
         return total
 
+    def weights(self, name: str, weights: Lorentzian) -> sympy.Expr:
+        """Return a cell's mean weight. It is as wide as one, and independent of all else."""
+        stand_in = symbol(f"_spread{len(self.labels)}")
+        self.labels[stand_in] = name
+        center = self.terms.scalar(name, weights.center)
+        self.noises[stand_in] = self._width(f"{name}_width", weights.half_width)
+        return center + stand_in
+
+    def _width(self, name: str, value: Scalar) -> sympy.Expr:
+        return self.terms.signed(self.terms.scalar(name, value), "non-negative")
+
     def _classes(self, name: str, spread: Lorentzian | Mixture) -> list[_Class]:
         if isinstance(spread, Mixture):
             return [
                 self._classes(f"{name}{k}", part)[0]._replace(
-                    share=self.terms.scalar(f"{name}{k}_share", share)
+                    share=self._width(f"{name}{k}_share", share)
                 )
                 for k, (share, part) in enumerate(spread._shares, 1)
             ]
         center = self.terms.scalar(name, spread.center)
-        return [_Class(sympy.S.One, center, self.terms.scalar(f"{name}_width", spread.half_width))]
+        return [_Class(sympy.S.One, center, self._width(f"{name}_width", spread.half_width))]
 
 
 def _resolved(whole: _Class, count: int) -> list[_Class]:
@@ -93,11 +104,11 @@ def _resolved(whole: _Class, count: int) -> list[_Class]:
 def add_lorentzian(terms: Terms, population: str, class_count: int) -> None:
     """Add the equations of a population's rate and mean variables."""
     spread = _Spread(terms)
-    cell = mean_cell(terms, population, spread)
+    cell = mean_cell(terms, population, spread, spread.weights)
     current, mean_voltage = cell.synaptic_current, symbol("_mean_voltage")
     if (g_gap := terms.circuit.populations[population].g_gap) is not None:
         strength = terms.scalar(terms.circuit._variable("g_gap", population), g_gap)
-        current += strength * (mean_voltage - cell.voltage)
+        current += terms.signed(strength, "non-negative") * (mean_voltage - cell.voltage)
     classes = spread.classes
     if class_count > 1 and spread.parameter is not None:
         classes = [part for whole in classes for part in _resolved(whole, class_count)]
@@ -207,9 +218,10 @@ def _finite_peak(cell: MeanCell, form: Quadratic) -> sympy.Expr:
 
 def _starting_rate(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> sympy.Expr:
     declared = terms.circuit.populations[population].cell
-    voltages, rate = declared.initial.get(declared.voltage), sympy.S.Zero
-    if isinstance(voltages, Lorentzian):
-        rate = form.A * terms.scalar("start_width", voltages.half_width) / sympy.pi
+    rate = sympy.S.Zero
+    for share, width in lorentzian_widths(declared.initial.get(declared.voltage)):
+        factor = 1 if share == 1 else terms.scalar("start_share", share)
+        rate += factor * form.A * terms.scalar("start_width", width) / sympy.pi
     return terms.start(cell.rate.name, rate)
 
 

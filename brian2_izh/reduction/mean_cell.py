@@ -13,7 +13,7 @@ from ..model.expressions import T, names_in, parse, substitute, symbol, to_brian
 from ..model.fields import Field
 from ..model.quadratic import Quadratic, quadratic_form
 from ..model.units import UNITS
-from .synapses import synaptic_input
+from .synapses import SpreadWeights, synaptic_input
 from .terms import Terms
 
 
@@ -50,16 +50,28 @@ class MeanCell:
         return slopes
 
 
-def mean_cell(terms: Terms, population: str, lower: Callable[[str, Field], Any]) -> MeanCell:
+def mean_cell(
+    terms: Terms,
+    population: str,
+    lower: Callable[[str, Field], Any],
+    spread: SpreadWeights | None = None,
+) -> MeanCell:
     """Return the cell of a population, with `lower` giving the formula of each parameter."""
     circuit = terms.circuit
     cell: Cell = circuit.populations[population].cell
     cell._quadratic()
+    for name in sorted(cell._after_spike.keys() - {*cell._variables}):
+        raise ReductionError(
+            f"The reset changes {name}, which has no equation. Give it one, such as "
+            f"'d{name}/dt = -{name}/tau_{name}'."
+        )
     own = {name: symbol(circuit._variable(name, population)) for name in cell._variables}
     names = own | {
         name: lower(circuit._variable(name, population), field)
         for name, field in cell.parameters.items()
     }
+    for name in cell._positive:
+        terms.signed(names[name], "positive")
 
     def renamed(expression: sympy.Expr) -> sympy.Expr:
         for name in names_in(expression) - {*names, *UNITS, INPUT, T.name}:
@@ -71,17 +83,22 @@ def mean_cell(terms: Terms, population: str, lower: Callable[[str, Field], Any])
         return substitute(expression, names)
 
     v, gain = own[cell.voltage], renamed(cell._input_gain)
-    current, kick = synaptic_input(terms, population, v)
+    current, kick = synaptic_input(terms, population, v, spread=spread)
     derivatives = {own[name].name: renamed(slope) for name, slope in cell._derivatives.items()}
     derivatives[v.name] += kick
+    peak = None if cell._peak is None else renamed(cell._peak)
+    at_spike = (
+        {INPUT: current} if peak is None else {INPUT: current.xreplace({v: peak}), v.name: peak}
+    )
+    after = {own[name].name: renamed(value) for name, value in cell._after_spike.items()}
     return MeanCell(
         voltage=v,
         rate=symbol(circuit._variable("r", population)),
         derivatives=derivatives,
         synaptic_current=current,
         gain=gain,
-        after_spike={own[n].name: renamed(x) for n, x in cell._after_spike.items() if n in own},
-        peak=None if cell._peak is None else renamed(cell._peak),
+        after_spike={name: substitute(value, at_spike) for name, value in after.items()},
+        peak=peak,
         initial=_initial(terms, cell, own, renamed),
         dimensions={own[name].name: cell._declared[name] for name in own},
     )
@@ -93,7 +110,7 @@ def _initial(
     own: dict[str, sympy.Symbol],
     renamed: Callable[[sympy.Expr], sympy.Expr],
 ) -> dict[str, sympy.Expr]:
-    starts = {variable.name: sympy.S.Zero for variable in own.values()}
+    starts = {variable.name: terms.start(variable.name, sympy.S.Zero) for variable in own.values()}
     for name, field in cell.initial.items():
         if isinstance(field, str):
             start = substitute(renamed(parse(field)), starts)
@@ -103,4 +120,4 @@ def _initial(
             name, start = cell.voltage, sympy.tan(start / 2)
         if name in own:
             starts[own[name].name] = terms.start(own[name].name, start)
-    return {name: terms.start(name, start) for name, start in starts.items()}
+    return starts

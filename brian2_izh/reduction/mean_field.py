@@ -15,6 +15,7 @@ from ..model.distributions import Lorentzian, Mixture
 from ..model.equations import Line, written_out
 from ..model.expressions import T, names_in, substitute, symbol, to_brian, units_to_working
 from ..model.fields import check_count, check_type, terms_of, within
+from ..model.limits import check_limit
 from ..model.stimuli import CauchyNoise
 from ..model.units import RATE, TIME, si_name, to_working, with_dimension
 from .lorentzian import add_lorentzian
@@ -183,7 +184,7 @@ def derive(
     for name, population in circuit.populations.items():
         rate = terms.declare(circuit._variable("r", name), RATE)
         if name in spiking:
-            terms.parameters[rate.name] = with_dimension(0, RATE)
+            terms.parameters[rate.name] = circuit.initial.get(rate.name, with_dimension(0, RATE))
             continue
         for variable in population.cell._variables:
             terms.declare(circuit._variable(variable, name), population.cell._declared[variable])
@@ -201,6 +202,10 @@ def derive(
 def _reduce(terms: Terms, name: str, reduction: str, classes: int) -> str:
     cell = terms.circuit.populations[name].cell
     cell._quadratic()
+    try:
+        check_limit(terms.circuit._populations[name].cell)
+    except InputError as error:
+        raise ReductionError(str(error)) from None
     is_lorentzian = any(
         isinstance(term, Lorentzian | Mixture | CauchyNoise)
         for field in cell.parameters.values()

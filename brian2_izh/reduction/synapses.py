@@ -1,7 +1,7 @@
 """Synapses in a mean field: linear filters of the firing rate, and the currents that they carry."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,16 @@ import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
-from ..model.distributions import Distribution
+from ..model.distributions import Distribution, Lorentzian
 from ..model.expressions import symbol, weighted_sum
-from ..model.fields import Field, terms_of, within
+from ..model.fields import Field, show, terms_of, within
+from ..model.kicks import kick_gain
 from ..model.projection import Plasticity, Projection
 from ..model.units import RATE
 from .system import Delayed
 from .terms import Inputs, Terms, literal
+
+SpreadWeights = Callable[[str, Lorentzian], sympy.Expr]
 
 
 def add_activations(terms: Terms) -> None:
@@ -36,10 +39,11 @@ def add_activations(terms: Terms) -> None:
             continue
         if projection.tau_rise is not None:
             rising = terms.declare(f"{name}_rise", DIMENSIONLESS)
-            outflow = rising / terms.scalar(f"tau_{name}_rise", projection.tau_rise)
+            rise = terms.scalar(f"tau_{name}_rise", projection.tau_rise)
+            outflow = rising / terms.signed(rise, "positive")
             terms.derivative(rising, drive - outflow, sympy.S.Zero)
             drive = outflow
-        decay = symbol(name) / terms.scalar(f"tau_{name}", projection.tau)
+        decay = symbol(name) / terms.signed(terms.scalar(f"tau_{name}", projection.tau), "positive")
         terms.derivative(symbol(name), drive - decay, sympy.S.Zero)
 
 
@@ -90,9 +94,16 @@ def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
 
 
 def synaptic_input(
-    terms: Terms, target: str, v: sympy.Symbol, left_out: Collection[str] = ()
+    terms: Terms,
+    target: str,
+    v: sympy.Symbol,
+    left_out: Collection[str] = (),
+    spread: SpreadWeights | None = None,
 ) -> tuple[sympy.Expr, sympy.Expr]:
-    """Return the current into a cell at voltage `v`, and what instantaneous synapses add to v'."""
+    """Return the current into a cell at voltage `v`, and what instantaneous synapses add to v'.
+
+    `spread` gives the formula of Lorentzian weights, which are refused without it.
+    """
     circuit = terms.circuit
     # Projections that differ only in source, weight and delay make one term.
     gathered: dict[tuple[object, ...], list[tuple[Projection, str]]] = defaultdict(list)
@@ -105,12 +116,15 @@ def synaptic_input(
     for (is_instantaneous, *_), members in gathered.items():
         first, first_name = members[0]
         with within(f"Projection {first.source} → {target}"):
-            arrivals = [_arriving(terms, *member) for member in members]
+            if is_instantaneous:
+                kick_gain(circuit._populations[target].cell)
+            arrivals = [_arriving(terms, *member, spread) for member in members]
+            is_spread = any(isinstance(member.weights, Lorentzian) for member, _ in members)
             if len(members) > 3 and all(isinstance(weight, float) for weight, _ in arrivals):
                 total = weighted_sum(arrivals)
             else:
                 total = sympy.Add(*(weight * activation for weight, activation in arrivals))
-            if len(members) > 3:
+            if len(members) > 3 and not is_spread:
                 gathering = terms.fresh(f"input_{target}", terms.dimensions[first_name])
                 total = terms.define(gathering, total)
             label = "" if len(circuit.populations) == 1 else f"_{first.source}_{target}"
@@ -127,7 +141,9 @@ def _shared(terms: Terms, name: str, field: Field) -> sympy.Expr:
     return terms.formula(name, field)
 
 
-def _arriving(terms: Terms, projection: Projection, name: str) -> tuple[Any, sympy.Symbol]:
+def _arriving(
+    terms: Terms, projection: Projection, name: str, spread: SpreadWeights | None
+) -> tuple[Any, sympy.Symbol]:
     """Return a projection's mean weight, and the activation that it brings to its target."""
     activation, weights, delay = symbol(name), projection.weights, projection.delay
     if isinstance(delay, str) or (delay is not None and float(delay) > 0):
@@ -138,5 +154,13 @@ def _arriving(terms: Terms, projection: Projection, name: str) -> tuple[Any, sym
         terms.approximations["every cell gets the mean input of its random connections"] = None
     if hasattr(weights, "shape"):
         weights = float(weights.mean())
-    weight = weights if isinstance(weights, float) else _factor(terms, "weight", weights)
+    if not isinstance(weights, Lorentzian):
+        weight = weights if isinstance(weights, float) else _factor(terms, "weight", weights)
+    elif spread is not None:
+        weight = spread("weight", weights)
+    else:
+        raise ReductionError(
+            f"weights={show(weights)} do not average out over a cell's inputs, and only a target "
+            "with the Lorentzian reduction can follow their spread. Use Normal weights."
+        )
     return weight if projection.p is None else weight * terms.formula("p", projection.p), activation

@@ -1,6 +1,6 @@
 """The lines, symbols and starting values that a derivation collects."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +11,20 @@ from ..errors import InputError, ReductionError
 from ..model.circuit import Circuit
 from ..model.distributions import Distribution, Mixture
 from ..model.equations import Kind
-from ..model.expressions import T, evaluate, names_in, parse, substitute, symbol
-from ..model.fields import Scalar, is_reserved, resolve, show
+from ..model.expressions import (
+    T,
+    dimension_of,
+    evaluate,
+    names_in,
+    parse,
+    substitute,
+    symbol,
+    to_brian,
+)
+from ..model.fields import Description, Scalar, check_number, is_reserved, resolve, show
 from ..model.lowering import Lowering
 from ..model.stimuli import Noise, Sampled, Stimulus
-from ..model.units import UNITS, to_working, working_name
+from ..model.units import UNITS, to_working, with_dimension, working_name
 from .system import Delayed
 
 
@@ -50,6 +59,8 @@ class Terms(Lowering):
         self.rates: set[str] = set()
         self.delays: dict[str, Delayed] = {}
         self.tables: dict[str, Sampled] = {}
+        self.stimuli: dict[str, Stimulus] = {}
+        self.signs: dict[sympy.Expr, str] = {}  # what a declaration asks of each of these
         self.edges: list[tuple[sympy.Expr, sympy.Expr]] = []
         self.inputs: dict[str, Inputs] = {}
         self.approximations: dict[str, None] = {}  # an ordered set
@@ -101,6 +112,26 @@ class Terms(Lowering):
         }
         return float(evaluate(expression, values))
 
+    def signed(self, value: sympy.Expr, sign: str | None) -> sympy.Expr:
+        """Return a value, and note that it must stay "positive" or "non-negative"."""
+        if sign and names_in(value) and names_in(value) <= {*self.parameters, *UNITS}:
+            self.signs[value] = sign
+        return value
+
+    def check_signs(self, values: Mapping[str, float], only: Collection[str]) -> None:
+        """Raise if SI values of the parameters break a sign that involves those in `only`."""
+        for expression, sign in self.signs.items():
+            if names_in(expression).intersection(only):
+                label = to_brian(expression)
+                value = with_dimension(
+                    self.value(expression, values), dimension_of(label, self.dimensions)
+                )
+                check_number(label, value, sign=sign)
+
+    def arguments(self, name: str, description: Description) -> dict[str, sympy.Expr]:
+        formulas = super().arguments(name, description).items()
+        return {key: self.signed(value, description._scalars[key][1]) for key, value in formulas}
+
     def scalar(self, name: str, value: Scalar) -> sympy.Expr:
         if isinstance(value, str):
             return parse(value)
@@ -127,6 +158,7 @@ class Terms(Lowering):
     def stimulus(
         self, name: str, stimulus: Stimulus, arguments: dict[str, sympy.Expr]
     ) -> sympy.Expr:
+        self.stimuli[name] = stimulus
         for first, period in stimulus._edges:
             self.edges.append(
                 (substitute(parse(first), arguments), substitute(parse(period), arguments))

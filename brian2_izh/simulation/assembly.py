@@ -10,13 +10,21 @@ from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, link
 
 from ..model.circuit import Circuit
 from ..model.fields import within
+from ..model.lowering import warn_if_outlasted
 from ..model.units import RATE, TIME
 from ..spiking import internals
-from ..spiking.cell_group import CellGroup
-from ..spiking.monitor import PopulationMonitor
+from ..spiking.cell_group import CellGroup, CircuitGroup
+from ..spiking.monitor import PopulationMonitor, WholeRunMonitor
 from ..spiking.synapses import ExponentialSynapses
 from .results import labelled
 from .settings import Settings
+
+
+def _result_names(activation: str) -> dict[str, str]:
+    """Return what results call each variable of the synapses with this activation."""
+    return {"s": activation} | {
+        own: f"{activation}_{own.removeprefix('s_')}" for own in ("s_rise", "x", "u")
+    }
 
 
 class Assembly:
@@ -40,6 +48,7 @@ class Assembly:
         self._monitors: dict[str, PopulationMonitor] = {}
         self._spikes: dict[str, SpikeMonitor] = {}
         self._activations: dict[str, StateMonitor] = {}
+        self._synapses: list[ExponentialSynapses] = []
         self._seeds = np.random.default_rng(settings.seed)
         try:
             for number, name in enumerate(circuit.populations):
@@ -55,7 +64,7 @@ class Assembly:
         circuit, settings = self.circuit, self.settings
         population = circuit._populations[name]
         cell = population.cell
-        self.groups[name] = group = CellGroup(
+        self.groups[name] = group = CircuitGroup(
             population.size,
             cell,
             g_gap=population.g_gap,
@@ -71,9 +80,9 @@ class Assembly:
             variable: circuit._variable(variable, name) for variable in ["r", *cell._variables]
         }
         group._start_from({n: circuit.initial[k] for n, k in names.items() if k in circuit.initial})
-        self._monitors[name] = monitor = PopulationMonitor(
+        self._monitors[name] = monitor = WholeRunMonitor(
             group,
-            cell._variables,
+            list(dict.fromkeys([*cell._variables, *cell._after_spike])),
             dt=settings.interval,
             estimator=settings.estimator,
             name=f"{label}_means",
@@ -116,27 +125,40 @@ class Assembly:
                 options |= {"source": source, "target": target, "name": f"synapses{len(built)}"}
                 built[name] = ExponentialSynapses(**options, seed=seed)
         clock = next(iter(self._monitors.values())).clock
+        sources = dict(zip(circuit._activations, circuit._projections, strict=True))
         for name, synapses in built.items():
-            keys = {"s": name, "s_rise": f"{name}_rise", "x": f"{name}_x", "u": f"{name}_u"}
+            keys = _result_names(name)
             state = {
                 own: circuit.initial[key] for own, key in keys.items() if key in circuit.initial
             }
-            synapses._start_from(state)
+            synapses._start_from(state, self.groups[sources[name].source]._start.rate)
+            recorded = [own for own in keys if own in synapses.variables]
             label = f"{synapses.name}_record"
-            self._activations[name] = StateMonitor(synapses, "s", 0, clock=clock, name=label)
+            self._activations[name] = StateMonitor(synapses, recorded, 0, clock=clock, name=label)
+            self._synapses.append(synapses)
             self.network.add(synapses, self._activations[name])
 
-    def read(self) -> dict[str, xr.Variable]:
+    def warn_if_outlasted(self) -> None:
+        """Warn about sampled stimuli that end too soon, where no object is prepared for a run."""
+        inputs = [group._timed for group in self.groups.values()]
+        inputs += [link.timed for synapses in self._synapses for link in synapses._links]
+        for timed in inputs:
+            warn_if_outlasted(timed.tables.values(), self.settings.duration)
+
+    def read(self, *, may_lack_variables: bool = False) -> dict[str, xr.Variable]:
         """Return the recordings, by their names in a result."""
         circuit, found = self.circuit, dict[str, xr.Variable]()
         for name, monitor in self._monitors.items():
-            for variable in ["r", *self.groups[name].cell._variables]:
+            for variable in ["r", *monitor._dimensions]:
                 dimension = RATE if variable == "r" else monitor._dimensions[variable]
                 values = getattr(monitor, variable)
                 found[circuit._variable(variable, name)] = labelled("t", values, dimension)
         for name, record in self._activations.items():
-            activation = record.variables["s"]
-            found[name] = labelled("t", activation.get_value()[:, 0], activation.dim)
+            for own in record.record_variables:
+                variable = record.variables[own]
+                trace = labelled("t", variable.get_value()[:, 0], variable.dim)
+                if trace.size or own == "s" or not may_lack_variables:
+                    found.setdefault(_result_names(name)[own], trace)
         for name, spikes in self._spikes.items():
             cells = np.array(self.settings.sample[name])
             axis, sample = circuit._variable("spike", name), circuit._variable("sample", name)

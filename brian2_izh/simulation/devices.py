@@ -16,7 +16,6 @@ from brian2.devices.device import RuntimeDevice
 
 from ..errors import InputError, SimulationError
 from ..model.circuit import Circuit
-from ..model.lowering import warn_if_outlasted
 from ..spiking import internals
 from ..spiking.runners import Store
 from . import cache, compiler, cuda
@@ -62,26 +61,36 @@ def with_device(settings: Settings) -> Settings:
 
 @contextmanager
 def isolated(device: Any, settings: Settings, **preferences: Any) -> Iterator[None]:
-    """Make a device current, with the preferences and the seed of a run."""
+    """Make a device current, with the preferences of a run. Other threads wait their turn."""
     preferences |= {
         "core.default_float_dtype": getattr(np, settings.precision),
         "devices.cpp_standalone.openmp_threads": settings.threads if settings.threads > 1 else 0,
         # Brian2 would otherwise end a run early on Ctrl-C, and return as if it were complete.
         "core.stop_on_keyboard_interrupt": False,
     }
-    before = {name: prefs[name] for name in preferences if name in prefs}
-    random_state = np.random.get_state()  # noqa: NPY002 (the runtime device draws from it)
-    try:
-        for name in before:
-            prefs[name] = preferences[name]
-        with internals.active_device(device):
+    with internals.GLOBAL_STATE, internals.active_device(device):
+        before = {name: prefs[name] for name in preferences if name in prefs}
+        try:
+            for name in before:
+                prefs[name] = preferences[name]
+            yield
+        finally:
+            for name, value in before.items():
+                prefs[name] = value
+
+
+@contextmanager
+def started(device: Any, settings: Settings, **preferences: Any) -> Iterator[None]:
+    """Make a new device current, as `isolated` does, and give it the seed of a run."""
+    with isolated(device, settings, **preferences):
+        random_state = np.random.get_state()  # noqa: NPY002 (the runtime device draws from it)
+        try:
             device.activate(build_on_run=False)
             device.seed(settings.seed)
             yield
-    finally:
-        np.random.set_state(random_state)  # noqa: NPY002
-        for name, value in before.items():
-            prefs[name] = value
+        finally:
+            if not internals.is_standalone():
+                np.random.set_state(random_state)  # noqa: NPY002
 
 
 def run_network(circuit: Circuit, settings: Settings, report: Report) -> Run:
@@ -99,7 +108,7 @@ def run_in_python(assemble: Callable[[], Assembly], settings: Settings, report: 
         loop[0] = float(elapsed)
         report(completed, "running")
 
-    with isolated(RuntimeDevice(), settings, **{"codegen.target": settings.device}):
+    with started(RuntimeDevice(), settings, **{"codegen.target": settings.device}):
         report(0, "building")
         assembly = assemble()
         # A run that blows up is reported once it ends, with more than NumPy could say.
@@ -124,31 +133,33 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
     command, on_gpu = compiler.find_compiler(), settings.device == "cuda"
     device = cuda.new_device() if on_gpu else internals.ReusableDevice()
     assert command is not None
-    with isolated(device, settings), tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
-        report(0, "building")
-        directory = Path(scratch)
+    report(0, "building")
+    with started(device, settings):
         assembly = Assembly(circuit, settings)
         network = assembly.network
         network.add(_reporter(settings))
+        internals.mark_as_used(network.sorted_objects, network)
         device.headers += ["<chrono>", "<cstdio>"]
         device.insert_code("before_network_run", _START_TIMER)
         device.insert_code("after_network_run", _STOP_TIMER)
         inputs = device.inputs(network, settings.duration)
+        structure = repr([device.structure(network), settings.threads, settings.precision])
+        structure += cuda.identity() if on_gpu else ""
+    assembly.warn_if_outlasted()
+    # Compiling and running need nothing global, so that other threads can go on meanwhile.
+    with tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
+        directory = Path(scratch)
 
         def build() -> Path:
             report(0, "compiling")
-            with warnings.catch_warnings(action="ignore"):
+            with isolated(device, settings), warnings.catch_warnings(action="ignore"):
                 device.generate(network, settings.duration, directory / "project")
             if on_gpu:
                 return cuda.compile_project(directory / "project", command)
             options: dict[str, Any] = {"threads": settings.threads, "precision": settings.precision}
             return compile_project(directory / "project", command, **options)
 
-        for group in assembly.groups.values():
-            warn_if_outlasted(group._tables, settings.duration)
         try:
-            structure = repr([device.structure(network), settings.threads, settings.precision])
-            structure += cuda.identity() if on_gpu else ""
             cache.fetch(structure, command, build, directory / "main")
             for folder in ("static_arrays", "results"):
                 (directory / folder).mkdir()
@@ -162,8 +173,6 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
                 f"The run's files could not be written or read ({error}). Free some space in "
                 f"{directory.parent}, or set TMPDIR to another folder."
             ) from error
-        finally:
-            internals.mark_as_used(network.sorted_objects)
 
 
 def _execute(directory: Path, settings: Settings, report: Report) -> float:

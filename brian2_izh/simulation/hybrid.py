@@ -14,7 +14,6 @@ from ..model.expressions import symbol
 from ..model.lowering import warn_if_outlasted
 from ..model.units import to_working, with_dimension, working_unit
 from ..reduction.mean_field import MeanField
-from ..spiking.binding import Binding
 from .assembly import Assembly
 from .devices import Run, run_in_python
 from .mean_field_run import recordings, sample_times, system_to_run
@@ -59,10 +58,9 @@ class _Exchange:
             factors = zip(links._fields, links, (1, v, 1 / gain, v / gain), strict=True)
             for role, name, factor in factors:
                 if name is not None:
-                    binding = Binding(group.name, len(group), group.clock.dt, group._rng)
-                    value = binding.scalar(f"outside_{role}", with_dimension(0, dimensions[name]))
-                    group._add_input(value * factor, binding)
-                    self.variables.append(group.variables[value.name])
+                    own = f"outside_{role}"
+                    group._add_own_input(own, with_dimension(0, dimensions[name]), factor)
+                    self.variables.append(group.variables[own])
         for when, action in (("start", self.feed), ("end", self.follow)):
             assembly.network.add(
                 NetworkOperation(action, clock=assembly.clock, when=when, name=when)

@@ -19,18 +19,17 @@ from .._version import __version__
 from ..errors import InputError, SimulationError, unknown_name
 from ..model.circuit import Circuit
 from ..model.fields import check_type
-from ..model.lowering import warn_if_outlasted
 from ..model.serialization import from_json, to_json
 from ..spiking import internals
 from . import cuda, unity
 from .assembly import Assembly
-from .devices import Run, isolated
+from .devices import Run, started
 from .results import PathLike
 from .settings import OPTIONS, Settings, check_memory, settle
 from .simulate import as_dataset
 
 FORMATS = ("cpp", "cuda")
-_MANIFEST, _MANIFEST_VERSION = "project.json", 1
+_MANIFEST, _MANIFEST_VERSION = "project.json", 2
 _RENAME_MAIN = "-Dmain=run_simulation"
 
 _CPP_MAKEFILE = """\
@@ -120,8 +119,7 @@ def export_project(
     check_memory(circuit, settings, network=not any(p._is_sparse for p in circuit._projections))
     device = cuda.new_device() if kind == "cuda" else internals.ReusableDevice()
     with _filling(target) as draft, _assembled(circuit, settings, device) as assembly:
-        for group in assembly.groups.values():
-            warn_if_outlasted(group._tables, settings.duration)
+        assembly.warn_if_outlasted()
         device.inputs(assembly.network, settings.duration)
         with warnings.catch_warnings(action="ignore"):
             device.generate(assembly.network, settings.duration, draft)
@@ -152,14 +150,15 @@ def load_project(directory: PathLike) -> xr.Dataset:
         If the run blew up.
     """
     folder = _as_path(directory)
-    circuit, settings, versions = _read_manifest(folder)
+    circuit, settings, versions, is_current = _read_manifest(folder)
     loop_s = _loop_time(folder)
     device = internals.ReusableDevice()
     # The objects are built again for their knowledge of the files. Nothing is generated or run.
     with _assembled(circuit, settings, device) as assembly:
         try:
-            device.read_results_from(folder / "results")
-            variables = assembly.read()
+            # The first version of the programs kept fewer variables.
+            device.read_results_from(folder / "results", may_lack_files=not is_current)
+            variables = assembly.read(may_lack_variables=not is_current)
         except OSError as error:
             raise InputError(
                 f"The results in {str(folder)!r} are incomplete ({error}). Run or copy them again, "
@@ -171,7 +170,7 @@ def load_project(directory: PathLike) -> xr.Dataset:
 
 @contextmanager
 def _assembled(circuit: Circuit, settings: Settings, device: Any) -> Iterator[Assembly]:
-    with isolated(device, settings):
+    with started(device, settings):
         assembly = Assembly(circuit, settings)
         try:
             yield assembly
@@ -242,7 +241,7 @@ def _finish(draft: Path, circuit: Circuit, settings: Settings) -> None:
     (draft / _MANIFEST).write_text(json.dumps(manifest))
 
 
-def _read_manifest(folder: Path) -> tuple[Circuit, Settings, dict[str, str]]:
+def _read_manifest(folder: Path) -> tuple[Circuit, Settings, dict[str, str], bool]:
     path = folder / _MANIFEST
     if not path.is_file():
         raise InputError(
@@ -256,7 +255,8 @@ def _read_manifest(folder: Path) -> tuple[Circuit, Settings, dict[str, str]]:
         check_type("circuit", circuit, Circuit, "a Circuit")
         settings = settle(circuit, **{f.name: stored[f.name] for f in dataclasses.fields(Settings)})
         packages = ("brian2_izh", "brian2", "numpy")
-        return circuit, settings, {name: str(manifest["versions"][name]) for name in packages}
+        versions = {name: str(manifest["versions"][name]) for name in packages}
+        return circuit, settings, versions, manifest["brian2_izh_project"] == _MANIFEST_VERSION
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:

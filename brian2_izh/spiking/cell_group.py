@@ -2,48 +2,44 @@
 
 from __future__ import annotations
 
-import weakref
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import sympy
-from brian2 import Clock, Equations, NeuronGroup, Quantity, Subgroup, defaultclock
+from brian2 import Clock, CodeRunner, Equations, NeuronGroup, Quantity, defaultclock
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
 from ..model.cell import INPUT, Cell
 from ..model.circuit import Population
-from ..model.distributions import Distribution, Lorentzian
 from ..model.equations import Line, inline
-from ..model.expressions import (
-    DT,
-    evaluate,
-    is_random,
-    names_in,
-    parse,
-    substitute,
-    symbol,
-    to_brian,
-)
-from ..model.fields import Field, Varying, check_number, check_type, show, terms_of, within
+from ..model.expressions import DT, is_random, names_in, parse, substitute, symbol, to_brian
+from ..model.fields import Field, Varying, check_number, check_type, show, within
+from ..model.limits import check_limit
 from ..model.lowering import warn_if_outlasted
 from ..model.quadratic import quadratic_form
-from ..model.units import TIME, UNITS, si_name
+from ..model.units import TIME, si_name
 from . import internals
-from .binding import Binding, random_generator
+from .binding import Binding, Draws
 from .exact_step import ExactStep
 from .functions import FUNCTIONS
 from .gap_junctions import MeanVoltage
 from .health import Health
-from .methods import PUBLISHED_PEAK, ExplicitStep, choose_method, step_for_peak
+from .inputs import Current, SynapticInput, input_of
+from .methods import PUBLISHED_ORDERS, PUBLISHED_PEAK, ExplicitStep, choose_method, step_for_peak
+from .runners import LAST, Preparation
+from .start import Start
+from .timed_inputs import TimedInputs
+
+_FUSED = "update_and_threshold"
 
 
-class CellGroup(NeuronGroup):
+class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
     """A Brian2 ``NeuronGroup`` of cells of one kind.
 
-    Each parameter of the cell is a variable of the group. One that was given as a single number is
-    shared by all cells; give an array to set it cell by cell later.
+    Each parameter of the cell is a variable of the group, with a value for each cell. One that
+    holds a stimulus or noise can be read but not set.
 
     Parameters
     ----------
@@ -74,6 +70,7 @@ class CellGroup(NeuronGroup):
     """
 
     _fuse_threshold = True
+    _is_open = True  # whether anyone else may set, copy or record its variables
 
     def __init__(
         self,
@@ -89,57 +86,70 @@ class CellGroup(NeuronGroup):
         order: int = 0,
         name: str = "cellgroup*",
     ) -> None:
-        with within("CellGroup"):
-            population = Population(N, cell, g_gap=g_gap)._resolved({})
-            self.cell = cell = population.cell
-            self._method = method = choose_method(cell, method)
-            threshold, reset = _spike_rule(cell, method, peak)
-            if dt is not None:
-                check_number("dt", dt, TIME, "positive")
-            check_type("clock", clock, Clock | None, "a Clock")
-            name = internals.unique_name(check_type("name", name, str, "a string"))
-            self._rng = random_generator(seed, name)
-            step = (clock or defaultclock).dt if dt is None else dt
-            binding = Binding(name, population.size, step, self._rng)
-            for parameter, field in cell.parameters.items():
-                binding.add(parameter, field)
-        self._lines = [line for line in cell._lines if line.name not in cell.parameters]
-        self._lines += binding.lines
-        self._tables = binding.tables
-        self._inputs: list[sympy.Expr] = []
-        self._subgroups: weakref.WeakSet[Subgroup] = weakref.WeakSet()
-        self._epilogue = ""
-        self._values: dict[str, Any] = {}
-        self._health: Any = None
-        super().__init__(
-            population.size,
-            self._equations(),
-            threshold=threshold,
-            reset=reset,
-            refractory=False if cell.refractory is None else cell.refractory,
-            namespace=dict(FUNCTIONS),
-            dt=dt,
-            clock=clock,
-            order=order,
-            name=name,
-        )
-        internals.drop_numbering(self)
-        binding.install(self)
-        self._start(binding)
-        if cell._is_quadratic:
-            self._check_shape()
-        self._add_bookkeeping(peak)
-        if population.g_gap is not None:
-            self._add_gap_junctions(population.g_gap)
+        with internals.GLOBAL_STATE:
+            with within("CellGroup"):
+                population = Population(N, cell, g_gap=g_gap)._resolved({})
+                self.cell = cell = population.cell
+                self._method = method = choose_method(cell, method)
+                threshold, reset = _spike_rule(cell, method, peak)
+                if method == "exact":
+                    check_limit(cell)
+                if dt is not None:
+                    check_number("dt", dt, TIME, "positive")
+                check_type("clock", clock, Clock | None, "a Clock")
+                name = internals.unique_name(check_type("name", name, str, "a string"))
+                step = (clock or defaultclock).dt if dt is None else dt
+                self._timed = TimedInputs(name, step, follows_origins=self._is_open)
+                draws = Draws(seed)
+                binding = Binding(population.size, draws, self._timed, self._settable())
+                for parameter, field in cell.parameters.items():
+                    binding.add(parameter, field)
+            self._lines = [line for line in cell._lines if line.name not in cell.parameters]
+            self._lines += binding.lines
+            self._alike = set(binding.numbers) - dict(cell._statements).keys()
+            self._input: sympy.Expr = sympy.S.Zero
+            self._gap: MeanVoltage | None = None
+            self._health: Any = None
+            super().__init__(
+                population.size,
+                self._equations(),
+                threshold=threshold,
+                reset=reset,
+                refractory=False if cell.refractory is None else cell.refractory,
+                namespace=FUNCTIONS | self._timed.functions,
+                dt=dt,
+                clock=clock,
+                order=order,
+                name=name,
+            )
+            internals.drop_numbering(self)
+            binding.install(self)
+            self._start = Start(cell, len(self), binding.values, draws)
+            self._set_start()
+            SynapticInput(self)
+            self._define_input(sympy.S.Zero)
+            if cell._is_quadratic:
+                self._check_shape()
+            self._add_bookkeeping(peak)
+            if population.g_gap is not None:
+                self._add_gap_junctions(population.g_gap)
 
-    def __getitem__(self, item: Any) -> Subgroup:
-        subgroup = super().__getitem__(item)
-        self._subgroups.add(subgroup)
-        return subgroup
+    def __setattr__(self, name: str, value: Any, level: int = 0) -> None:
+        field = vars(self)["cell"].parameters.get(name) if "cell" in vars(self) else None
+        if isinstance(field, Varying) and self.variables[name].read_only:
+            raise TypeError(
+                f"{name}={show(field)} changes in time, so it cannot be set. Make a new group "
+                "with the sum that you want, or use another parameter for the part to be set."
+            )
+        super().__setattr__(name, value, level + 1)
 
     def before_run(self, run_namespace: Mapping[str, Any] | None = None) -> None:
         """Derive the update, now that all synapses are known."""
-        warn_if_outlasted(self._tables, internals.end_of_run(self))
+        self._timed.follow(self.clock.dt)
+        self.namespace.update(self._timed.functions)
+        warn_if_outlasted(self._timed.tables.values(), internals.end_of_run(self))
+        if self.clock.t_ == 0 or not internals.has_run(self):
+            self._start_gap_junctions()
         # Every name is the group's own, so the caller's variables cannot shadow or clash with any.
         super().before_run({})
         if self._method == "exact":
@@ -152,37 +162,54 @@ class CellGroup(NeuronGroup):
             )
 
     def after_run(self) -> None:
-        """Raise if the run blew up. In standalone mode a `PopulationMonitor` does, when read."""
+        """Raise if the run blew up. In standalone mode that happens once the program has run."""
         super().after_run()
-        if internals.standalone_seeds() is None:
-            self._report()
+        if self.state_updater.template == _FUSED:
+            self.thresholder["spike"].active = True
+        if not internals.is_standalone():
+            self._check_run()
 
-    def _report(self) -> None:
-        self._health.report(self)
+    def _check_run(self) -> None:
+        if self._health is not None:
+            self._health.report(self)
+
+    def _settable(self) -> set[str]:
+        """Return the parameters that get a value for each cell even if they are one number."""
+        cell = self.cell
+        if not self._is_open:
+            return cell.parameters.keys() & dict(cell._statements).keys()
+        named = inline(cell._lines)[1]
+        shared = [line.name for line in cell._lines if "shared" in line.flags]
+        used = set().union(*(names_in(named[name]) for name in shared if name in named))
+        return cell.parameters.keys() - {*shared, *used}
 
     def _equations(self) -> Equations:
         return Equations("\n".join(map(str, [*self._lines, self._input_line()])))
 
     def _input_line(self) -> Line:
         dimension = self.cell._input_dimension
-        text = to_brian(sympy.Add(*self._inputs)) if self._inputs else f"0*{si_name(dimension)}"
+        text = to_brian(self._input) if self._input != 0 else f"0*{si_name(dimension)}"
         return Line("subexpression", INPUT, text, dimension)
 
-    def _add_input(self, current: sympy.Expr, binding: Binding) -> None:
-        """Add a term to the synaptic input."""
-        binding.install(self)
-        self._tables += binding.tables
-        self._inputs.append(current)
+    def _define_input(self, total: sympy.Expr) -> None:
+        self._input = total
         self.equations = internals.as_integrated(self, self._equations())
-        internals.redefine(self, INPUT, self._input_line().text)
-        for subgroup in self._subgroups:
-            internals.refresh_subgroup(subgroup, self)
+        internals.redefine(self, INPUT, self._input_line().text, has_copies=self._is_open)
+
+    def _add_own_input(self, name: str, value: Field, factor: sympy.Expr) -> None:
+        """Add a term to the input: a new variable of the group, times a factor."""
+        binding = Binding(len(self), Draws(0), self._timed, [name] * self._is_open)
+        term = binding.scalar(name, value) * factor
+        binding.install(self)
+        self._alike.add(name)
+        inputs = input_of(self)
+        inputs.add(inputs.reserve(), Current(term))
 
     def _check_shape(self) -> None:
         """Refuse values, drawn ones too, with which a cell would not spike as it is meant to."""
         cell, v = self.cell, self.cell.voltage
         A = cell._quadratic().A
-        coefficients = self._evaluate(A)
+        coefficients = self._start.evaluate(A)
         # A coefficient that a stimulus or the state sets can start at zero.
         if np.any(coefficients < 0) or not np.isfinite(coefficients).all():
             internals.mark_as_used([self, *self.contained_objects])
@@ -193,7 +220,7 @@ class CellGroup(NeuronGroup):
         if cell._peak is None:
             return
         excess = substitute(cell._after_spike[v], {v: cell._peak}) - cell._peak
-        if not is_random(excess) and np.any(self._evaluate(excess) > 0):
+        if not is_random(excess) and np.any(self._start.evaluate(excess) > 0):
             internals.mark_as_used([self, *self.contained_objects])
             raise InputError(
                 f"The reset {cell.reset!r} leaves {v} above the peak {to_brian(cell._peak)} in "
@@ -207,98 +234,137 @@ class CellGroup(NeuronGroup):
         if self._method == "exact":
             self.variables.add_array("_spike_margin", size)
             self.variables.add_array("_one", 1, scalar=True, constant=True, values=np.float64(1))
+            self.contained_objects.append(Preparation(self, "_leave_out_written", *LAST))
+            if cell._peak is not None:
+                self._add_approach()
         elif cell._is_quadratic and not cell._phase:
             self.variables.add_array("_stiffness", size)
+        if _counts_held(cell, self._method):
+            for name in ("_held", "_fired"):
+                self.variables.add_array(name, size, dtype=np.int32)
         safe_step = np.inf
         if cell.threshold is None and self._method != "exact":
-            safe_step = step_for_peak(np.max(self._evaluate(cell._quadratic().A)), peak)
+            safe_step = step_for_peak(np.max(self._start.evaluate(cell._quadratic().A)), peak)
         self._health = Health(self, self._method, cell._phase or cell.voltage, safe_step)
         self.contained_objects.append(self._health)
 
+    def _add_approach(self) -> None:
+        """Take spiking cells to their peak straight after the threshold, before any monitor."""
+        space = self.variables["_spikespace"]
+        self._to_peak = CodeRunner(
+            self,
+            "reset",
+            user_code="",
+            clock=self.clock,
+            when="thresholds",
+            order=self.order,
+            name=f"{self.thresholder['spike'].name}_peak",
+            check_units=False,
+            needed_variables=["_spikespace"],
+            template_kwds={"eventspace_variable": space},
+        )
+        self.contained_objects.append(self._to_peak)
+
+    def set_event_schedule(
+        self, event: str, when: str = "after_thresholds", order: int | None = None
+    ) -> None:
+        """Change when an event is checked, as in ``NeuronGroup``."""
+        super().set_event_schedule(event, when, order)
+        if self._method == "exact" and self.cell._peak is not None:
+            self._to_peak.when, self._to_peak.order = when, self.thresholder[event].order
+
     def _add_gap_junctions(self, strength: Field) -> None:
-        cell = self.cell
-        start = float(np.median(self._values.get(cell.voltage, 0.0)))
-        mean = MeanVoltage(self, cell, self._method, start)
-        self.contained_objects.append(mean)
-        self._epilogue = mean.epilogue
-        self.variables.add_reference("_mean_voltage", mean, "expected")
-        binding = Binding(self.name, len(self), self.clock.dt, self._rng)
-        difference = symbol("_mean_voltage") - symbol(cell.voltage)
-        self._add_input(binding.scalar("g_gap", strength) * difference, binding)
+        self._gap = MeanVoltage(self, self.cell, self._method)
+        self.contained_objects.append(self._gap)
+        self.variables.add_reference("_mean_voltage", self._gap, "expected")
+        self._start_gap_junctions()
+        difference = symbol("_mean_voltage") - symbol(self.cell.voltage)
+        self._add_own_input("g_gap", strength, difference)
+
+    def _start_gap_junctions(self) -> None:
+        if self._gap is None:
+            return
+        phase = self.cell._phase
+        values = internals.known_values(self.variables[phase or self.cell.voltage])
+        if values is not None:
+            self._gap.start_at(np.tan(values / 2) if phase else values)
 
     def _prepare_exact_step(self) -> None:
+        updater, thresholder = self.state_updater, self.thresholder["spike"]
         is_fused = self._fuse_threshold and internals.targets_cpp_standalone()
-        step = ExactStep(
-            self.cell, self._epilogue + ("" if is_fused else "\n_spike_margin = _margin")
-        )
-        updater = self.state_updater
-        updater.method_choice = step
-        self.thresholder["spike"].active = not is_fused
+        is_fused &= updater.active and thresholder.active and thresholder.when == "thresholds"
+        epilogue = "" if self._gap is None else self._gap.epilogue
+        epilogue += "" if is_fused else "\n_spike_margin = _margin"
+        # Only before the first run can a standalone device tell what the variables hold.
+        if is_fused and updater.codeobj is None:
+            self._alike = {name for name in self._alike if self._is_uniform(name)}
+        updater.method_choice = step = ExactStep(self.cell, self._alike, epilogue)
+        updater.template = _FUSED if is_fused else "stateupdate"
         if is_fused:
-            updater.template = "update_and_threshold"
+            thresholder.active = False
             updater.codeobj_class = internals.code_object_class()
             updater.needed_variables = ["_spike_margin"]
+            lifted = sorted(name for name in self._alike if not self.variables[name].scalar)
+            updater.template_kwds = {"alike": lifted}
         names = self.equations.names | self.equations.identifiers
         variables = self.resolve_all(names, {}, user_identifiers=set())
-        self.event_codes["spike"] = f"{step.reset(self.equations, variables)}\n_last_spike = t"
+        reset = step.reset(self.equations, variables)
+        self.event_codes["spike"] = f"{reset}\n{_noting_spikes(self.cell, self._method)}"
         self.resetter["spike"].check_units = False
         self.resetter["spike"].user_code = ""
+        if self.cell._peak is not None:
+            self._to_peak.abstract_code = step.to_peak(self.equations, variables)
         A, B, C = quadratic_form(step.slopes(self.equations, variables), self.cell.voltage)
         self._health.watch_exact_step(DT**2 * (A * C - B**2 / 4))
 
-    def _start(self, binding: Binding) -> None:
-        """Set the starting values, and keep them and the parameters for later use."""
-        size = len(self)
-        values = self._values
-        values |= dict.fromkeys(self.cell._declared, 0.0) | {
-            "t": 0.0,
-            "i": np.arange(size),
-            "N": size,
-        }
-        for name, field in self.cell.parameters.items():
-            fixed = (term for term in terms_of(field) if not isinstance(term, Varying))
-            values[name] = binding.values.get(name, sum(np.asarray(term) for term in fixed))
-        for name, start in self.cell.initial.items():
-            if isinstance(start, str):
-                self._set_start(name, self._evaluate(parse(start)))
-            else:
-                self._set_start(name, sum(self._draw(name, term) for term in terms_of(start)))
+    def _is_uniform(self, name: str) -> bool:
+        values = internals.known_values(self.variables[name])
+        return self.variables[name].scalar or (values is not None and not np.ptp(values))
 
-    def _draw(self, name: str, term: Field) -> Any:
-        if isinstance(term, Distribution):
-            # Shuffled, since quantiles would line up with those of the excitability.
-            return self._rng.permutation(term._sample(len(self), self._rng))
-        if isinstance(term, Varying):
-            raise InputError(f"initial[{name!r}]={show(term)} changes in time. Give a fixed value.")
-        return np.asarray(term)
+    def _leave_out_written(self) -> None:
+        """Make the fused update again, if code of this run sets a parameter that it lifts."""
+        updater = self.state_updater
+        lifted = updater.template_kwds["alike"] if updater.template == _FUSED else []
+        if written := {name for name in lifted if internals.writers_of(self.variables[name])}:
+            self._alike -= written
+            updater.template_kwds["alike"] = [name for name in lifted if name not in written]
+            updater.before_run({})
 
-    def _evaluate(self, expression: sympy.Expr) -> Any:
-        expression = substitute(expression, inline(self.cell._lines)[1])
-        if is_random(expression):
-            raise InputError(f"{to_brian(expression)} is random. Use a distribution instead.")
-        units = {name: float(UNITS[name]) for name in names_in(expression) & UNITS.keys()}
-        return evaluate(expression, units | {INPUT: 0.0} | self._values)
-
-    def _set_start(self, name: str, values: Any) -> None:
-        if not np.isfinite(values).all():
-            raise InputError(f"initial[{name!r}] is not finite for every cell. Check its formula.")
-        self._values[name] = values
-        self.variables[name].set_value(values)
+    def _set_start(self) -> None:
+        for name, values in self._start.state.items():
+            self.variables[name].set_value(values)
 
     def _start_from(self, state: Mapping[str, Any]) -> None:
         """Start on a state of the mean field, given by the cell's own names and r."""
-        cell, values = self.cell, {name: float(value) for name, value in state.items()}
-        rate, v = values.pop("r", 0.0), cell.voltage
-        if rate:
-            width = np.pi * rate / np.mean(self._evaluate(cell._quadratic().A))
-            center = values.get(v, np.median(self._values[v]))
-            values[v] = self._draw(v, Lorentzian(center, float(width)))
-            if cell._peak is not None:
-                values[v] = np.minimum(values[v], self._evaluate(cell._peak))
-        if cell._phase and v in values:
-            values[cell._phase] = 2 * np.arctan(values.pop(v))
-        for name, value in values.items():
-            self._set_start(name, value)
+        if state:
+            self._start.move_to({name: float(value) for name, value in state.items()})
+            self._set_start()
+            self._start_gap_junctions()
+
+
+class CircuitGroup(CellGroup):
+    """The cells of a circuit. Nothing else reaches them, so single numbers can stay shared."""
+
+    _is_open = False
+
+
+def _counts_held(cell: Cell, method: str) -> bool:
+    """Return whether to count the spikes that come as fast as the step allows."""
+    if cell._is_unbounded or method in PUBLISHED_ORDERS:
+        return False
+    condition = parse(str(cell.threshold))
+    is_crossing = cell.voltage in names_in(condition) and not is_random(condition)
+    return is_crossing and cell.voltage in cell._after_spike
+
+
+def _noting_spikes(cell: Cell, method: str) -> str:
+    """Return the code that ends every reset."""
+    lines = ["_last_spike = t"]
+    if _counts_held(cell, method):
+        lines.insert(0, "_fired += 1")
+        if method != "exact":
+            lines.insert(0, "_held += int(t - _last_spike < 1.5*dt)")
+    return "\n".join(lines)
 
 
 def _spike_rule(cell: Cell, method: str, peak: Any) -> tuple[str, str]:
@@ -312,9 +378,9 @@ def _spike_rule(cell: Cell, method: str, peak: Any) -> tuple[str, str]:
     if method == "exact":
         return "_spike_margin < 0", ""
     if not needs_peak:
-        return str(cell.threshold), f"{cell.reset}\n_last_spike = t"
+        return str(cell.threshold), f"{cell.reset}\n{_noting_spikes(cell, method)}"
     v, dimension = cell.voltage, cell._declared[cell.voltage]
     if peak is None and dimension is not DIMENSIONLESS:
         raise InputError(f"method={method!r} needs a finite peak. Give one, such as peak=10*volt.")
     peak = check_number("peak", PUBLISHED_PEAK if peak is None else peak, dimension, "positive")
-    return f"{v} >= {show(peak)}", f"{v} = -{v}\n{cell.reset}\n_last_spike = t"
+    return f"{v} >= {show(peak)}", f"{cell.reset}\n{v} = -{v}\n_last_spike = t"

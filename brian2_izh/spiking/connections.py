@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from brian2 import Group, Subgroup, Synapses
+from brian2 import Group, Quantity, Subgroup, Synapses
 
 from ..model.distributions import Distribution
 from ..model.expressions import symbol, to_brian
 from ..model.projection import Projection
+from ..model.units import TIME
 from . import internals
 from .filters import filter_code
 from .runners import Store, whole_group
@@ -40,13 +41,21 @@ class Connections(Store):
             else:
                 self.variables.add_array(variable, len(whole), kinetics.variables[variable].dim)
         code = f"_amount = arrived*{scale}\narrived = 0\n{filter_code(projection, is_first_order)}"
-        self._each_step(code, "after_resets", 1)
+        self._update = self._each_step(code, "after_resets", 1)
         is_part = stop - start < len(whole)
         self._target = Subgroup(self, start, stop, name=f"{name}_part") if is_part else None
         self.add_attribute("synapses")
         self.synapses = _connect(source, self._target if is_part else self, projection, name)
         self.contained_objects.append(self.synapses)
         self.__dict__.update(is_empty=not self.synapses.active)
+
+    def hold_until(self, time: Quantity) -> None:
+        """Keep the activations at their start until the first spikes can arrive."""
+        self._add_scalar("_held_until", time, TIME)
+        names = [name for name in ("s", "s_rise", "_before") if name in self.variables]
+        lines = [f"_start_{name} = {name}" for name in names] + [self._update.abstract_code]
+        lines += [f"{n} = izh_select(t < _held_until - dt/2, _start_{n}, {n})" for n in names]
+        self._update.abstract_code = "\n".join(lines)
 
     def before_run(self, run_namespace: Any = None) -> None:
         internals.announce_synapses(self.synapses)

@@ -14,7 +14,7 @@ a strongly inhibited cell cannot spike. At z = 10.5 a cell spikes in every step,
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import sympy
@@ -29,11 +29,15 @@ _Formulas = dict[str, sympy.Expr]
 
 
 class _Code:
-    """Abstract code in which all that the cells have in common is computed once."""
+    """Abstract code in which all that the cells have in common is computed once.
 
-    def __init__(self, variables: Mapping[str, Any]) -> None:
+    The variables in `alike` are likely to be the same in all cells, and are grouped with those
+    that must be. A compiler can then lift them out of the loop where they are.
+    """
+
+    def __init__(self, variables: Mapping[str, Any], alike: Collection[str]) -> None:
         self._shared = {name for name, v in variables.items() if getattr(v, "scalar", False)}
-        self._shared.add(DT.name)
+        self._shared |= {DT.name, *alike}
         self._constants: dict[sympy.Expr, sympy.Symbol] = {}
         self._lines: list[str] = []
 
@@ -88,8 +92,9 @@ class ExactStep(StateUpdateMethod):
     The other variables take a midpoint step, with the exact mean of the voltage over the step.
     """
 
-    def __init__(self, cell: Cell, epilogue: str = "") -> None:
+    def __init__(self, cell: Cell, alike: Collection[str], epilogue: str) -> None:
         self._cell = cell
+        self._alike = alike
         self._epilogue = epilogue
 
     def __call__(
@@ -98,7 +103,7 @@ class ExactStep(StateUpdateMethod):
         variables: Mapping[str, Any] | None = None,
         method_options: Mapping[str, Any] | None = None,
     ) -> str:
-        cell, code = self._cell, _Code(variables or {})
+        cell, code = self._cell, _Code(variables or {}, self._alike)
         slopes = self.slopes(equations, variables or {})
         old = {name: symbol(name) for name in slopes}
         if cell._phase:
@@ -107,12 +112,13 @@ class ExactStep(StateUpdateMethod):
         if cell._peak is None:
             code.set("_margin", margin)
         else:
-            # A cell that reaches its peak stays put, and the reset takes it through the whole step.
+            # A cell that reaches its peak stays put, for `to_peak` and `reset` to move it.
             peak = to_brian(cell._peak)
             code.set("_margin", f"izh_smaller({margin}, ({peak}) - {new[cell.voltage]})")
             new = {name: f"izh_select(_margin < 0, {name}, {value})" for name, value in new.items()}
         if cell._phase:
-            new[cell._phase] = f"2*arctan({new.pop(cell.voltage)})"
+            turn = "izh_select(_margin < 0, 2*pi, 0)"  # The reset takes it off again.
+            new[cell._phase] = f"2*arctan({new.pop(cell.voltage)}) + {turn}"
         for name, value in new.items():
             code.set(name, value)
         return f"{code}\n{self._epilogue}"
@@ -122,13 +128,20 @@ class ExactStep(StateUpdateMethod):
         written_out = equations.get_substituted_expressions(variables)
         return self._cell._in_voltage({n: parse_generated(str(e)) for n, e in written_out})
 
+    def to_peak(self, equations: Equations, variables: Mapping[str, Any]) -> str:
+        """Return the code that takes a spiking cell to its finite peak, where monitors see it."""
+        code, slopes = _Code(variables, self._alike), self.slopes(equations, variables)
+        self._step_to_peak(code, slopes, f"({to_brian(self._cell._peak)})")
+        return str(code)
+
     def reset(self, equations: Equations, variables: Mapping[str, Any]) -> str:
         """Return the code that completes the step of a cell that has spiked."""
-        code, slopes = _Code(variables), self.slopes(equations, variables)
+        code, slopes = _Code(variables, self._alike), self.slopes(equations, variables)
         if self._cell._peak is None:
             self._jump_at_mid_step(code, slopes)
+            code.set("_spike_margin", "1")
         else:
-            self._step_through_reset(code, slopes, f"({to_brian(self._cell._peak)})")
+            self._step_from_reset(code, slopes, f"({to_brian(self._cell._peak)})")
         return str(code)
 
     def _begin(
@@ -186,8 +199,7 @@ class ExactStep(StateUpdateMethod):
 
     def _jump(self, code: _Code) -> None:
         for name, value in self._cell._statements:
-            if name != self._cell._phase:
-                code.set(name, value)
+            code.set(name, value)
 
     def _jump_at_mid_step(self, code: _Code, slopes: _Formulas) -> None:
         """Apply the reset, and what it has changed in the half step since the average spike."""
@@ -202,8 +214,8 @@ class ExactStep(StateUpdateMethod):
         for name, change in changes.items():
             code.set(name, f"{name} + {change}")
 
-    def _step_through_reset(self, code: _Code, slopes: _Formulas, peak: str) -> None:
-        """Advance to the peak, apply the reset, and advance through the rest of the step."""
+    def _step_to_peak(self, code: _Code, slopes: _Formulas, peak: str) -> None:
+        """Advance to the peak, and leave the share of the step that it took in the margin."""
         v, state = self._cell.voltage, {name: symbol(name) for name in slopes}
         middle, scale, shift, y, z = self._begin(code, "", slopes, state, T, DT)
         code.set("_top", f"{code.text(scale)}*{peak} + {shift}")
@@ -226,10 +238,17 @@ class ExactStep(StateUpdateMethod):
         for name, value in at_peak.items():
             code.set(name, value.name)
         code.set(v, peak)
+        code.set("_spike_margin", part.name)
+
+    def _step_from_reset(self, code: _Code, slopes: _Formulas, peak: str) -> None:
+        """Apply the reset, and advance through the rest of the step."""
+        v, state = self._cell.voltage, {name: symbol(name) for name in slopes}
+        part = symbol("_spike_margin")
         self._jump(code)
         rest = code.set("_part_after", f"1 - {part}") * DT
         new, margin = self._advance(code, "2", slopes, state, T + part * DT, rest)
         # A second spike in the same step waits at the peak for the next one.
+        code.set("_held", f"_held + int({margin} <= 0 or {new[v]} >= {peak})")
         new[v] = f"izh_select({margin} > 0, izh_smaller({new[v]}, {peak}), {peak})"
         for name, value in new.items():
             code.set(name, value)

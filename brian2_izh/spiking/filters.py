@@ -8,13 +8,14 @@ from textwrap import dedent
 
 import numpy as np
 import sympy
-from brian2 import Group, Quantity
+from brian2 import Group, Quantity, second
 
 from ..errors import InputError
 from ..model.expressions import names_in, parse_generated, substitute, to_brian
 from ..model.fields import show
 from ..model.projection import Plasticity, Projection
 from ..model.units import TIME
+from . import internals
 from .runners import Store
 
 
@@ -68,19 +69,43 @@ def per_cell_plasticity_code(plasticity: Plasticity) -> str:
     return "\n".join([*lines, "_released = _u*_x"])
 
 
+def mean_plasticity_code(plasticity: Plasticity, size: int) -> str:
+    """Return code that keeps the means of the cells' own u and x, which relax as each one does."""
+    lines = []
+    if plasticity.tau_f is not None:
+        lines.append(f"u = U + (u + _facilitated/{size} - U)*exp(-dt/tau_f)")
+    if plasticity.tau_d is not None:
+        lines.append("x = 1 + (x - _fired - 1)*exp(-dt/tau_d)")
+    return "\n".join(lines)
+
+
 class DelayLine(Store):
-    """Keeps ``delayed``: what an expression was `delay` ago, interpolated between steps."""
+    """Keeps ``delayed``: what an expression was `delay` ago, interpolated between steps.
+
+    Parameters
+    ----------
+    lead
+        The share of a step by which the line is read ahead.
+    """
 
     # Lengths come in these multiples, so that most changes of a delay leave the code as it is.
     _GRAIN = 64
 
     def __init__(
-        self, owner: Group, value: sympy.Expr, delay: Quantity, dimension: object, name: str
+        self,
+        owner: Group,
+        value: sympy.Expr,
+        delay: Quantity,
+        dimension: object,
+        name: str,
+        lead: float = 0,
     ) -> None:
         length = self._GRAIN * (int(delay / owner.clock.dt + 2) // self._GRAIN + 1)
         super().__init__(length, owner.clock, name)
-        self._delay = delay
+        self._delay, self._value = delay, to_brian(value)
+        self._starts_from_present = True
         self._add_scalar("_lag", delay, TIME)
+        self._add_scalar("_last_step", 0, TIME)
         self._add_scalar("delayed", 0, dimension)
         self.variables.add_array("_age", length, values=np.arange(length, dtype=float))
         self.variables.add_array("_history", length, dtype=np.float64)
@@ -89,19 +114,27 @@ class DelayLine(Store):
         self.namespace.update(owner.namespace)
         setup = f"""
             _age = izh_select(_age < {length - 1}, _age + 1, 0)
-            _history = izh_select(_age > 0, _history, {to_brian(value)})"""
-        term = "_history*izh_larger(1 - abs(_age - _lag/dt), 0)"
+            _history = izh_select(_age > 0, _history, {self._value})"""
+        steps = f"clip(_lag/dt - {lead}, 0, inf)" if lead else "_lag/dt"
+        term = f"_history*izh_larger(1 - abs(_age - {steps}), 0)"
         self._sum(self, {"delayed": term}, "tap", when="end", setup=dedent(setup))
 
     def fill(self, value: float) -> None:
-        """Set the whole past to one value."""
+        """Set the whole past to one value. By default it is the value as the first run begins."""
+        self._starts_from_present = False
         for name in ("_history", "delayed"):
             self.variables[name].set_value(value)
 
     def before_run(self, run_namespace: object = None) -> None:
-        if self._delay > (len(self) - 1) * self.clock.dt:
+        dt, last = self.clock.dt, self.variables["_last_step"].get_value().item() * second
+        if self._delay > (len(self) - 1) * dt or (last and last != dt):
             raise InputError(
-                f"dt was lowered to {show(self.clock.dt)} after a delay of {show(self._delay)} was "
-                "built. Set dt before you create the objects."
+                f"dt was changed to {show(dt)} after a delay of {show(self._delay)} was "
+                f"{'run' if last else 'built'}, and its past is kept by steps. Set dt before you "
+                "create the objects."
             )
+        if self._starts_from_present and not last:
+            for name in ("_history", "delayed"):
+                internals.assign(self, name, self._value)
+        self.variables["_last_step"].set_value(float(dt))
         super().before_run(run_namespace)

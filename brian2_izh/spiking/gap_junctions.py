@@ -13,18 +13,19 @@ _WINDOW = 100  # bounds tan(theta/2), which no peak does
 class MeanVoltage(Store):
     """Keeps ``expected``, the mean voltage of a group over its coming step."""
 
-    def __init__(self, group: NeuronGroup, cell: Cell, method: str, start: float) -> None:
+    def __init__(self, group: NeuronGroup, cell: Cell, method: str) -> None:
         super().__init__(1, group.clock, f"{group.name}_gap")
         size, v = len(group), cell.voltage
         self._add_scalar("_total")
-        self._add_scalar("_previous", start)
-        self._add_scalar("expected", start, cell._declared[v])
+        self._add_scalar("_previous")
+        self._add_scalar("expected", 0, cell._declared[v])
         self.add_attribute("epilogue")
         self.epilogue = ""
         if method == "exact" and cell._is_unbounded:
             # The mean of v at an instant is ruled by the cell nearest to infinity. Its mean over
             # the last step is not, and is one step old at the middle of the next.
-            group.variables.add_array("_step_mean", size, values=np.full(size, start))
+            group.variables.add_array("_step_mean", size)
+            self.variables.add_reference("_step_mean", group)
             self.epilogue, term, lead = "_step_mean = _v_mean", "_step_mean", 1.0
         else:
             term = f"clip({v}, -{_WINDOW}, {_WINDOW})" if cell._phase else v
@@ -35,3 +36,9 @@ class MeanVoltage(Store):
             expected = _mean + {lead}*(_mean - _previous)
             _previous = _mean"""
         self._each_step(code, "before_groups", 1)
+
+    def start_at(self, voltages: np.ndarray) -> None:
+        """Take these voltages for those of the step before the first."""
+        for name in ("_previous", "expected", "_step_mean"):
+            if name in self.variables:
+                self.variables[name].set_value(float(np.median(voltages)))

@@ -30,8 +30,9 @@ class Health(Store):
         clock = Clock(_STEPS_BETWEEN_CHECKS * group.clock.dt, name=f"{name}_clock")
         super().__init__(1, clock, name)
         self._method, self._voltage, self._safe_step = method, voltage, safe_step
+        self._group_clock = group.clock
         self.add_attribute("label")
-        self.label = group.name
+        self.label, self._step = group.name, group.clock.dt
         self._terms = {
             f"_faults_{n}": f"int(not (abs({n}) < {_LARGEST}))"
             for n in sorted(group.equations.diff_eq_names, key=lambda n: (n != voltage, n))
@@ -49,6 +50,10 @@ class Health(Store):
         self._each_step("\n".join(code), "end", 1)
         self._reported: set[str] = set()
 
+    def before_run(self, run_namespace: Any = None) -> None:
+        self._step = self._group_clock.dt
+        super().before_run(run_namespace)
+
     def watch_exact_step(self, z: sympy.Expr) -> None:
         """Follow z, whose root over pi is the number of spikes that a cell owes in each step."""
         terms = {
@@ -61,7 +66,7 @@ class Health(Store):
 
     def report(self, group: NeuronGroup) -> None:
         """Raise or warn about the run so far."""
-        dt = group.clock.dt
+        dt = self._step
         if "_stiffness" in group.variables:
             self._report_stiffness(group)
         broken = [
@@ -73,10 +78,12 @@ class Health(Store):
             # A slow variable that diverges takes the voltage with it, seldom the other way round.
             name = min(broken, key=lambda n: (self._read(f"_until_faults_{n}"), n == self._voltage))
             raise SimulationError(
-                f"{name} of {self.label} blew up {self._when(name, group)} with dt={show(dt)} and "
+                f"{name} of {self.label} blew up {self._when(name)} with dt={show(dt)} and "
                 f"method={self._method!r}. Try dt={show(dt / 10)}. If that fails at the same time, "
                 "the model itself diverges."
             )
+        if "_held" in group.variables:
+            self._report_held(group)
         if self._method != "exact":
             return
         lost, owed = self._read("_lost")[0], self._read("_owed")[0]
@@ -92,13 +99,23 @@ class Health(Store):
                 f"are inaccurate. Try dt={show(dt / 5)}."
             )
 
+    def _report_held(self, group: NeuronGroup) -> None:
+        held, fired = (self._read(name, group) for name in ("_held", "_fired"))
+        if held.sum() > _TOLERATED_SHARE * fired.sum():
+            self._warn(
+                f"Cell {held.argmax()} of {self.label} is held to one spike per step of "
+                f"{show(self._step)}, though it would fire faster, as it reaches its threshold "
+                f"within a step of its reset. That limits {held.sum() / fired.sum():.1%} of the "
+                f"group's spikes. Try dt={show(self._step / 5)}."
+            )
+
     def _report_stiffness(self, group: NeuronGroup) -> None:
-        stiffness, dt = self._read("_stiffness", group), group.clock.dt
+        stiffness, dt = self._read("_stiffness", group), self._step
         if not (stiffness > _STABILITY_LIMIT).any():
             return
         shorter = min(dt / 10, self._safe_step * second)
         message = (
-            f"{self._voltage} of {self.label} became unstable {self._when('_stiffness', group)} "
+            f"{self._voltage} of {self.label} became unstable {self._when('_stiffness')} "
             f"with dt={show(dt)} and method={self._method!r}, which makes false spikes. Try "
             f"dt={show(shorter)}, or method='exact', which is stable at any dt."
         )
@@ -107,9 +124,9 @@ class Health(Store):
             raise SimulationError(message)
         self._warn(message)
 
-    def _when(self, name: str, group: NeuronGroup) -> str:
+    def _when(self, name: str) -> str:
         sound = self._read(f"_until_faults_{name}")[0] * second
-        end = min(sound + self.clock.dt + group.clock.dt, self._read("t", group)[0] * second)
+        end = sound + self.clock.dt + self._step
         return f"between t={show(sound)} and t={show(end)}"
 
     def _read(self, name: str, group: Any = None) -> np.ndarray:

@@ -1,77 +1,150 @@
 """How synaptic currents reach a group: one of ours, or a plain NeuronGroup with ``I_syn``."""
 
+import gc
+import warnings
+import weakref
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any
 
 import sympy
-from brian2 import CodeRunner, Group
-from brian2.core.variables import ArrayVariable
-from brian2.units.fundamentalunits import Dimension
+from brian2 import BrianObject, CodeRunner, Group
 
 from ..errors import InputError
 from ..model.cell import INPUT
-from ..model.expressions import to_brian
-from .binding import Binding
-from .cell_group import CellGroup
-from .methods import FIRST_ORDER
+from ..model.expressions import substitute, symbol, to_brian
+from . import internals
+from .runners import FIRST, LAST, Preparation
 
 
-class Inlet(NamedTuple):
-    """What a synapse needs to know about its target."""
+@dataclass(eq=False)
+class Current:
+    """One term of a group's input.
 
-    voltage: str
-    voltage_dimension: Dimension | None
-    current_dimension: Dimension
-    gain: sympy.Expr | None  # of the input on dv/dt, if known
-    is_first_order: bool
-    is_unbounded: bool
+    Attributes
+    ----------
+    formula
+        In the target's variables, and in the names of `variables`.
+    variables
+        The holder of each name, and what the holder calls it.
+    sender
+        The synapses that must be in a run for the term to act. Without any it always does.
+    """
 
-
-def inlet_of(group: Group) -> Inlet:
-    """Describe a target, or say what it lacks."""
-    if isinstance(group, CellGroup):
-        cell = group.cell
-        if INPUT not in cell._used_names:
-            raise InputError(f"The target's cell has no input. Add {INPUT} to its equation.")
-        dimensions = cell._declared[cell.voltage], cell._input_dimension
-        is_first_order = group._method in FIRST_ORDER
-        return Inlet(
-            cell.voltage, *dimensions, cell._input_gain, is_first_order, cell._is_unbounded
-        )
-    current = group.variables.get(INPUT)
-    if not isinstance(current, ArrayVariable) or current.scalar or current.constant:
-        raise InputError(
-            f"The target {group.name} has no variable {INPUT} to write to. Add a line such as "
-            f"'{INPUT} : amp' to its equations, and use {INPUT} in dv/dt."
-        )
-    voltage = group.variables["v"].dim if "v" in group.variables else None
-    is_first_order = getattr(group, "method_choice", None) == "euler"
-    return Inlet("v", voltage, current.dim, None, is_first_order, is_unbounded=False)
+    formula: sympy.Expr
+    variables: Mapping[str, tuple[Group, str]] = field(default_factory=dict)
+    sender: BrianObject | None = None
 
 
-class _InputWriter(CodeRunner):
+class SynapticInput(BrianObject):
+    """The sum of the currents into a group, from the synapses that take part in a run.
+
+    Terms are named by their order of arrival, so that no automatic name decides the rounding.
+    """
+
+    invalidates_magic_network = False
+
+    def __init__(self, group: Group) -> None:
+        super().__init__(clock=group.clock, name=f"{group.name}_inputs")
+        self.when, self.order = FIRST[0], FIRST[1] + 2
+        self._group = weakref.proxy(group)
+        self._numbers = count()
+        self._acting: dict[int, Current] = {}
+        self._offered: dict[int, Current] = {}
+        self._terms: dict[int, tuple[sympy.Expr, list[str]]] = {}
+        self._retired: list[Current] = []
+        self.contained_objects.append(Preparation(self, "_forget_offers", *FIRST))
+        group.contained_objects.append(self)
+
+    def reserve(self) -> int:
+        """Return the number of a new term."""
+        return next(self._numbers)
+
+    def add(self, number: int, current: Current) -> None:
+        """Let a term act, until a run begins that its sender is not part of."""
+        self._acting[number] = current
+        self._refer()
+
+    def offer(self, number: int, current: Current) -> None:
+        """Say that a term's sender is part of the run that is being prepared."""
+        self._offered[number] = current
+
+    def _forget_offers(self) -> None:
+        self._offered = {}
+
+    def before_run(self, run_namespace: Mapping[str, Any]) -> None:
+        unused = self._keep_offered()
+        if unused:
+            gc.collect()  # Synapses that were deleted need no word.
+        for sender in filter(None, (reference() for reference in unused)):
+            warnings.warn(
+                f"{sender.name} leads to {self._group.name} but is not part of this run, so it "
+                "does not act. To include it, give it to a Network.",
+                stacklevel=2,
+            )
+
+    def _keep_offered(self) -> list[weakref.ref[BrianObject]]:
+        """Drop the terms that were not offered, and return their senders that never ran."""
+        before = self._acting
+        self._acting = {n: c for n, c in before.items() if c.sender is None} | self._offered
+        self._offered = {}
+        absent = [current for number, current in before.items() if number not in self._acting]
+        if internals.is_standalone():
+            self._retired += absent  # The project names the owner of every array.
+        if before.keys() != self._acting.keys():
+            self._refer()
+        senders = (current.sender for current in absent)
+        return [weakref.ref(sender) for sender in senders if not internals.has_run(sender)]
+
+    def _refer(self) -> None:
+        """Let the group see the variables of the acting terms, and no others."""
+        group = self._group
+        for number in self._terms.keys() - self._acting.keys():
+            internals.remove_variables(group, self._terms.pop(number)[1])
+        for number in self._acting.keys() - self._terms.keys():
+            current = self._acting[number]
+            names = {name: f"_input{number:04}_{name}" for name in sorted(current.variables)}
+            for name, reference in names.items():
+                group.variables.add_reference(reference, *current.variables[name])
+            formula = substitute(current.formula, {n: symbol(r) for n, r in names.items()})
+            self._terms[number] = formula, list(names.values())
+        self._define(sympy.Add(*(formula for formula, _ in self._terms.values())))
+
+    def _define(self, total: sympy.Expr) -> None:
+        self._group._define_input(total)
+
+
+class _WrittenInput(SynapticInput):
     """Sets ``I_syn`` of a plain group before each of its steps."""
 
     def __init__(self, group: Group) -> None:
+        super().__init__(group)
         name = f"{group.name}_input"
-        super().__init__(group, "stateupdate", "", "", clock=group.clock, when="start", name=name)
-        self.order, self.check_units = -1, False
-        self.currents: list[sympy.Expr] = []
+        self._writer = CodeRunner(group, "stateupdate", "", "", clock=group.clock, name=name)
+        self._writer.order, self._writer.check_units = -1, False
+        self.contained_objects += [self._writer, Preparation(self, "_check_writers", *LAST)]
 
-    def update_abstract_code(self, run_namespace: Mapping[str, Any]) -> None:
-        self.abstract_code = f"{INPUT} = {to_brian(sympy.Add(*self.currents))}"
+    def before_run(self, run_namespace: Mapping[str, Any]) -> None:
+        super().before_run(run_namespace)
+        if self._writer.active and not self._acting and internals.has_run(self._writer):
+            self._group.variables[INPUT].set_value(0)
+        self._writer.active = bool(self._acting)
+
+    def _define(self, total: sympy.Expr) -> None:
+        self._writer.abstract_code = f"{INPUT} = {to_brian(total)}"
+
+    def _check_writers(self) -> None:
+        for other in internals.writers_of(self._group.variables[INPUT]):
+            # Code that runs between our setting and the step may add to the current.
+            if self._acting and (other.when == "synapses" or hasattr(other, "target_var")):
+                raise InputError(
+                    f"{other.name} and ExponentialSynapses both set {INPUT} of {self._group.name}, "
+                    "so one would be lost. Give the former a variable of its own."
+                )
 
 
-def add_input(group: Group, current: sympy.Expr, binding: Binding) -> None:
-    """Add a term to a group's synaptic input."""
-    if isinstance(group, CellGroup):
-        group._add_input(current, binding)
-        return
-    if group.namespace is None:
-        group.namespace = {}
-    binding.install(group)
-    writers = [part for part in group.contained_objects if isinstance(part, _InputWriter)]
-    if not writers:
-        writers.append(_InputWriter(group))
-        group.contained_objects.append(writers[0])
-    writers[0].currents.append(current)
+def input_of(group: Group) -> SynapticInput:
+    """Return the input of a whole group. A plain group gets one when it is first asked."""
+    found = (part for part in group.contained_objects if isinstance(part, SynapticInput))
+    return next(found, None) or _WrittenInput(group)

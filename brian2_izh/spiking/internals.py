@@ -1,14 +1,18 @@
 """Every use of Brian2's private interface. One test fails clearly if a release moves any of it."""
 
-from collections.abc import Iterator, Mapping
+import re
+import threading
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from brian2 import (
+    BrianObject,
     CodeRunner,
     Equations,
     EventMonitor,
@@ -18,8 +22,10 @@ from brian2 import (
     NeuronGroup,
     Quantity,
     StateMonitor,
+    Subgroup,
     TimedArray,
     get_device,
+    prefs,
     second,
 )
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
@@ -30,10 +36,21 @@ from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.equations.equations import extract_constant_subexpressions
 from brian2.equations.refractory import add_refractoriness
+from brian2.utils.stringtools import get_identifiers
 
 # In brian2.devices, the name `device` is taken by a proxy for the current device.
 device_module: Any = import_module("brian2.devices.device")
 _DURATION = "_static_array_duration"
+_MARK = "_definition_mark"
+_ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%&|^]|//|\*\*|<<|>>)?=(?!=)", re.MULTILINE)
+# Preferences that no standalone program depends on.
+_RUNTIME_PREFERENCES = ("logging.", "codegen.runtime.", "codegen.target")
+
+#: Held by whoever relies on Brian2's device, preferences or random state, which are global.
+GLOBAL_STATE = threading.RLock()
+# For each standalone device: its latest call of ``seed``, and the stream that this began.
+_seeded_streams: weakref.WeakKeyDictionary[Any, tuple[Any, np.random.RandomState]]
+_seeded_streams = weakref.WeakKeyDictionary()
 
 
 @cache
@@ -66,10 +83,115 @@ def targets_cpp_standalone() -> bool:
     return get_device().code_object_class() is CPPStandaloneCodeObject
 
 
-def standalone_seeds() -> list[int | None] | None:
-    """Return what was passed to ``seed`` in standalone mode, or None in runtime mode."""
-    queue = getattr(get_device(), "main_queue", None)
-    return None if queue is None else [value for kind, value in queue if kind == "seed"]
+def is_standalone() -> bool:
+    """Return whether runs take place later, in a program of their own."""
+    return hasattr(get_device(), "main_queue")
+
+
+def next_seed() -> np.ndarray:
+    """Return a seed from the stream that Brian2's ``seed`` starts, the same on every device."""
+    device = get_device()
+    calls = [step for step in getattr(device, "main_queue", ()) if step[0] == "seed"]
+    if not calls or calls[-1][1] is None:
+        return np.random.randint(2**31, size=4)  # noqa: NPY002 (Brian2 seeds it)
+    if _seeded_streams.get(device, [None])[0] is not calls[-1]:
+        _seeded_streams[device] = calls[-1], np.random.RandomState(calls[-1][1])
+    return _seeded_streams[device][1].randint(2**31, size=4)
+
+
+def known_values(variable: ArrayVariable) -> np.ndarray | None:
+    """Return a variable's values, unless only a standalone program will know them."""
+    try:
+        return variable.get_value()
+    except (NotImplementedError, FileNotFoundError):
+        return None
+
+
+def assign(group: Group, name: str, expression: str) -> None:
+    """Set a variable from an expression that this package wrote, past the group's own checks."""
+    view = group.state(name, use_units=False)
+    view.set_with_expression_conditional("True", expression, run_namespace={}, check_units=False)
+
+
+def has_run(brian_object: BrianObject) -> bool:
+    """Return whether an object has been part of a run."""
+    return brian_object._network is not None
+
+
+def _living(kind: type) -> list[Any]:
+    found = (reference() for reference in list(kind.__instances__()))  # type: ignore[attr-defined]
+    return [instance for instance in found if isinstance(instance, kind)]
+
+
+def writers_of(variable: ArrayVariable) -> list[CodeRunner]:
+    """Return the runners that assign to a variable, among those whose code has been made."""
+    writers = []
+    for runner in _living(CodeRunner):
+        seen = getattr(vars(runner).get("codeobj"), "variables", {})
+        names = {name for name, other in seen.items() if other is variable}
+        if names and runner.active:
+            assigned = _ASSIGNED.findall(str(runner.abstract_code))
+            if names.intersection(assigned) or vars(runner).get("target_var") is variable:
+                writers.append(runner)
+    return writers
+
+
+def keep_files_apart(group: Group) -> None:
+    """Rename the arrays whose files would be one on a disk that ignores letter case."""
+    device, taken = get_device(), set()
+    for variable in group.variables.values() if is_standalone() else ():
+        if not isinstance(variable, ArrayVariable) or variable.owner.name != group.name:
+            continue
+        name = old = device.arrays[variable]
+        while name.lower() in taken:
+            name += "_case"
+        taken.add(name.lower())
+        if name != old:
+            device.arrays[variable] = name
+            device.zero_arrays[:] = [
+                (v, name if v is variable else n) for v, n in device.zero_arrays
+            ]
+
+
+def redirect_run_args(
+    origin: TimedArray, stand_in: TimedArray, convert: Callable[[Any], Any]
+) -> None:
+    """Let ``run_args`` for a ``TimedArray`` reach the array that was made from it."""
+    device = get_device()
+    if is_standalone():
+        if "run" not in vars(device):
+            device.run = partial(_run_redirected, device, weakref.WeakKeyDictionary())
+        device.run.args[1][stand_in] = origin, convert
+
+
+def _run_redirected(
+    device: Any,
+    stand_ins: Mapping[TimedArray, tuple[TimedArray, Callable[[Any], Any]]],
+    directory: str | None = None,
+    results_directory: str | None = None,
+    with_output: bool = True,
+    run_args: Any = None,
+) -> None:
+    if isinstance(run_args, Mapping):
+        given, run_args = run_args, dict(run_args)
+        for stand_in, (origin, convert) in stand_ins.items():
+            if origin in given and stand_in in device.timed_arrays:
+                run_args[stand_in] = convert(given[origin])
+                if origin not in device.timed_arrays:
+                    run_args.pop(origin, None)
+    type(device).run(device, directory, results_directory, with_output, run_args)
+
+
+class CheckedAfterRuns(Group):
+    """A group whose check is called once a standalone program has run."""
+
+    def _check_run(self) -> None:
+        """Raise or warn about the run so far."""
+
+    def _check_for_invalid_states(self) -> None:
+        if is_standalone():
+            self._check_run()
+        super()._check_for_invalid_states()
 
 
 def end_of_run(group: Group) -> Quantity:
@@ -98,21 +220,45 @@ def as_integrated(group: NeuronGroup, equations: Equations) -> Equations:
     return extract_constant_subexpressions(equations)[0]
 
 
-def redefine(group: Group, name: str, expression: str) -> None:
-    """Give a group's subexpression a new definition."""
+def redefine(group: Group, name: str, expression: str, *, has_copies: bool) -> None:
+    """Give a group's subexpression a new definition.
+
+    Subgroups, monitors, synapses and links hold copies of it, with renamed inputs. They are found
+    by a constant zero that is added to the definition.
+    """
     old = group.variables._variables.pop(name)
+    if has_copies:
+        if _MARK not in group.variables:
+            group.variables.add_constant(_MARK, 0.0, old.dim)
+        expression = f"{expression} + {_MARK}"
     group.variables.add_subexpression(name, expression, dimensions=old.dim, dtype=old.dtype)
+    if not has_copies:
+        return
+    for holder in _living(BrianObject):
+        held = getattr(vars(holder).get("variables"), "_variables", {})
+        marks = {key for key, variable in held.items() if variable is group.variables[_MARK]}
+        if not marks or held is group.variables._variables:
+            continue
+        for key, copy in list(held.items()):
+            if isinstance(copy, Subexpression) and marks & copy.identifiers:
+                for stale in get_identifiers(copy.expr):
+                    if stale.startswith(f"_{key}_"):
+                        held.pop(stale, None)
+                index = holder.variables.indices[key]
+                holder.variables.add_referred_subexpression(
+                    key, group, group.variables[name], index
+                )
 
 
-def refresh_subgroup(subgroup: Group, parent: Group) -> None:
-    """Make a subgroup see its parent's variables as they are now."""
-    held = subgroup.variables._variables
-    for name, variable in parent.variables.items():
-        if isinstance(variable, Subexpression):
-            # A subgroup holds its own copy of a subexpression, with renamed inputs.
-            for stale in [key for key in held if key == name or key.startswith(f"_{name}_")]:
-                del held[stale]
-    subgroup.variables.add_references(parent, list(parent.variables))
+def remove_variables(group: Group, names: Iterable[str]) -> None:
+    """Take variables out of a group and its subgroups."""
+    subgroups = _living(Subgroup)
+    for name in names:
+        variable = group.variables[name]
+        for holder in [group, *subgroups]:
+            if holder.variables._variables.get(name) is variable:
+                del holder.variables._variables[name]
+                holder.variables.indices.pop(name, None)
 
 
 def announce_synapses(synapses: Any) -> None:
@@ -125,10 +271,10 @@ def seal(group: Group) -> None:
     group._enable_group_attributes()
 
 
-def mark_as_used(objects: Any) -> None:
-    """Stop Brian2 from warning that these objects were never part of a run."""
+def mark_as_used(objects: Any, network: Network | None = None) -> None:
+    """Stop Brian2 from warning that objects never ran. Only `network` can run them after this."""
     for brian_object in objects:
-        brian_object._network = "unused"
+        brian_object._network = "unused" if network is None else network.id
 
 
 @contextmanager
@@ -202,7 +348,8 @@ class ReusableDevice(CPPStandaloneDevice):
             for c in self.code_objects.values()
         ]
         parts = [_structure_of(part) for part in network.sorted_objects]
-        return repr([inputs, arrays, steps, ready, parts])
+        chosen = [(n, prefs[n]) for n in sorted(prefs) if not n.startswith(_RUNTIME_PREFERENCES)]
+        return exact_text([inputs, arrays, steps, ready, parts, chosen])
 
     def generate(self, network: Network, duration: Quantity, directory: Path) -> None:
         """Write the project of a run."""
@@ -214,19 +361,37 @@ class ReusableDevice(CPPStandaloneDevice):
                 lines[:] = [x.replace(call, f"{network.name}.run({_DURATION}[0],") for x in lines]
         self.build(str(directory), compile=False, run=False)
 
-    def read_results_from(self, directory: Path) -> None:
-        """Make the objects' variables show the files that a run has written."""
+    def read_results_from(self, directory: Path, *, may_lack_files: bool = False) -> None:
+        """Make the objects' variables show the files that a run has written.
+
+        With `may_lack_files`, a variable that has none is zero or empty.
+        """
         self.array_cache.clear()
         self.has_been_run, self.results_dir = True, str(directory)
         # A CUDA program does not save the last step's spikes.
         for var in (var for var in self.arrays if not var.name.endswith("space")):
             path = directory / self.get_array_filename(var)
+            if may_lack_files and not path.exists():
+                self.array_cache[var] = np.zeros(var.size, var.dtype)
+                continue
             is_fixed = not isinstance(var, DynamicArrayVariable)
             expected = var.size * np.dtype(var.dtype).itemsize if is_fixed else 0
             if not is_fixed and isinstance(var.owner, EventMonitor | StateMonitor):
                 expected = var.owner.variables["N"].get_value()[0] * np.dtype(var.dtype).itemsize
             if path.stat().st_size < expected:
                 raise OSError(f"{path} was cut short")
+
+
+def exact_text(value: Any) -> str:
+    """Return a text that differs whenever values do. A ``repr`` rounds, and abridges arrays."""
+    if isinstance(value, np.ndarray | np.generic):
+        numbers = np.asarray(value)
+        return f"{numbers.dtype.str}{numbers.shape}{numbers.tobytes().hex()}"
+    if isinstance(value, Mapping):
+        return exact_text(list(value.items()))
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(exact_text, value))}]"
+    return value.__qualname__ if hasattr(value, "__qualname__") else repr(value)
 
 
 def _timed_arrays(network: Network) -> list[TimedArray]:

@@ -1,13 +1,15 @@
 """A NeuronGroup that integrates a mean field."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
-from brian2 import Clock, NeuronGroup, Quantity
+import numpy as np
+from brian2 import Clock, NeuronGroup, Quantity, defaultclock
 
 from ..model.circuit import Circuit
 from ..model.equations import Line, written_out
-from ..model.expressions import symbol
+from ..model.expressions import names_in, symbol
 from ..model.fields import check_number, check_type, within
 from ..model.lowering import warn_if_outlasted
 from ..model.units import TIME, with_dimension
@@ -15,13 +17,14 @@ from ..reduction.mean_field import MeanField, mean_field
 from . import internals
 from .filters import DelayLine
 from .health import Health
+from .timed_inputs import TimedInputs
 
 
-class MeanFieldGroup(NeuronGroup):
+class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
     """A Brian2 ``NeuronGroup`` with one element, whose variables are those of a mean field.
 
-    The parameters are variables too, so ``group.eta = 0.2`` works between runs. Record it with a
-    ``StateMonitor`` or a `PopulationMonitor`.
+    The parameters are variables too, so ``group.eta = 0.2`` works between runs; only delays are
+    fixed. Record it with a ``StateMonitor`` or a `PopulationMonitor`.
 
     Parameters
     ----------
@@ -56,42 +59,87 @@ class MeanFieldGroup(NeuronGroup):
                 check_number("dt", dt, TIME, "positive")
         field = model if isinstance(model, MeanField) else mean_field(model)
         terms, namespace = field._terms, field.namespace
-        self._tables = list(terms.tables.values())
+        self._terms = terms
         self._health: Any = None
         parameters = {name: namespace.pop(name) for name in terms.parameters if name in namespace}
+        self._parameters = list(parameters)
         lines = field._lines(spell_delays=False)
         lines += [Line("parameter", name, "", terms.dimensions[name]) for name in parameters]
         options = {"method": method, "dt": dt, "clock": clock, "order": order, "name": name}
-        super().__init__(1, "\n".join(map(str, lines)), namespace=namespace, **options)
-        for variable, value in (parameters | field.initial).items():
-            self.variables[variable].set_value(float(value))
-        for past in terms.delays:
-            self._add_delay(field, past)
-        self._health = Health(self, method, "")
-        self.contained_objects.append(self._health)
+        with internals.GLOBAL_STATE:
+            self._timed = timed = TimedInputs(
+                internals.unique_name(name),
+                (clock or defaultclock).dt if dt is None else dt,
+                averages=False,
+            )
+            with within("MeanFieldGroup"):
+                for label, stimulus in terms.stimuli.items():
+                    timed.add_formula(label, stimulus._resolved(terms.parameters))
+            for label, table in terms.tables.items():
+                timed.add_table(label, table)
+            super().__init__(
+                1, "\n".join(map(str, lines)), namespace=dict(timed.functions), **options
+            )
+            internals.keep_files_apart(self)
+            for variable, value in (parameters | field.initial).items():
+                self.variables[variable].set_value(float(value))
+            for past in terms.delays:
+                self._add_delay(past)
+            self._health = Health(self, method, "")
+            self.contained_objects.append(self._health)
 
-    def _add_delay(self, field: MeanField, name: str) -> None:
-        terms = field._terms
+    def _add_delay(self, name: str) -> None:
+        terms = self._terms
         variable, delay = terms.delays[name]
         named = {n: d.expression for n, d in terms.definitions.items() if n not in terms.initial}
         value = written_out(named).get(variable, symbol(variable))
+        lag, label = with_dimension(terms.value(delay), TIME), f"{self.name}_{name}"
         # The line takes its samples at the ends of steps, and is read for the middle of the next.
-        lag = with_dimension(max(terms.value(delay) - self.clock.dt_ / 2, 0), TIME)
-        line = DelayLine(self, value, lag, terms.dimensions[name], f"{self.name}_{name}")
-        line.fill(terms.value(value, field.initial))
+        line = DelayLine(self, value, lag, terms.dimensions[name], label, lead=0.5)
         self.variables.add_reference(name, line, "delayed")
         self.contained_objects.append(line)
+        for parameter in names_in(delay) & terms.parameters.keys():
+            self.variables[parameter].read_only = True
+
+    def __setattr__(self, name: str, value: Any, level: int = 0) -> None:
+        if (
+            vars(self).get("_health")
+            and name in self.variables
+            and isinstance(value, Real | Quantity)
+        ):
+            if name in self._parameters and self.variables[name].read_only:
+                raise TypeError(
+                    f"{name} sets a delay, which is fixed once the group is made. Make a new group "
+                    f"from circuit.with_parameters({name}=...)."
+                )
+            if name in self._terms.rates and np.any(np.asarray(value) < 0):
+                check_number(name, np.min(value), sign="non-negative")
+            if name in self._parameters and np.size(value) == 1:
+                self._check_signs({name: np.asarray(value).item()})
+        super().__setattr__(name, value, level + 1)
 
     def before_run(self, run_namespace: Mapping[str, Any] | None = None) -> None:
-        """Warn about a sampled stimulus that is too short."""
-        warn_if_outlasted(self._tables, internals.end_of_run(self))
+        """Check the parameters, and warn about a sampled stimulus that is too short."""
+        self._check_signs({})
+        self._timed.follow(self.clock.dt)
+        self.namespace.update(self._timed.functions)
+        warn_if_outlasted(self._timed.tables.values(), internals.end_of_run(self))
         super().before_run({})
 
     def after_run(self) -> None:
-        """Raise if the run blew up. In standalone mode a `PopulationMonitor` does, when read."""
+        """Raise if the run blew up. In standalone mode that happens once the program has run."""
         super().after_run()
-        if internals.standalone_seeds() is None:
-            self._report()
+        if not internals.is_standalone():
+            self._check_run()
 
-    def _report(self) -> None:
-        self._health.report(self)
+    def _check_run(self) -> None:
+        if self._health is not None:
+            self._check_signs({})
+            self._health.report(self)
+
+    def _check_signs(self, changes: Mapping[str, float]) -> None:
+        """Refuse values with which the equations are no longer those of any network."""
+        found = {name: internals.known_values(self.variables[name]) for name in self._parameters}
+        values = {name: v.item() for name, v in found.items() if v is not None} | dict(changes)
+        with within(self.name):
+            self._terms.check_signs(values, only=changes or values)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from brian2 import BrianObject, Clock, Group, Quantity, StateMonitor, hertz, second, volt
+from brian2.importexport import ImportExport
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError, unknown_name
@@ -14,7 +16,6 @@ from ..model.fields import check_number, check_type, show, within
 from ..model.units import TIME, with_dimension
 from . import internals
 from .cell_group import CellGroup
-from .mean_field_group import MeanFieldGroup
 from .runners import Store, whole_group
 from .smoothing import smoothed
 
@@ -79,27 +80,45 @@ class PopulationMonitor(BrianObject):
             self._estimator, window = self._choose_estimator(group, names, estimator, window)
         self._group, self._size, self._has_variance = group, len(source), variance
         self._dimensions = {variable: group.variables[variable].dim for variable in names}
-        name = internals.unique_name(name)
-        clock = group.clock if dt is None else Clock(dt, name=f"{name}_clock")
-        super().__init__(clock=clock, name=name)
-        self.add_dependency(group)
+        with internals.GLOBAL_STATE:
+            name = internals.unique_name(name)
+            clock = group.clock if dt is None else Clock(dt, name=f"{name}_clock")
+            super().__init__(clock=clock, name=name)
+            self.add_dependency(group)
+            self._add_recorder(source, *self._terms(names, window))
 
-        self._totals = totals = Store(1, clock, f"{self.name}_totals")
-        terms, setup = self._terms(names, window)
+    def _add_recorder(self, source: Group, terms: dict[str, str], setup: str) -> None:
+        self._totals = totals = Store(1, self.clock, f"{self.name}_totals")
         for total in [*terms, "spikes"]:
             totals._add_scalar(total)
         if terms:
-            totals._sum(source, terms, "sums", when="start", clock=clock, setup=setup)
-        if "_spikespace" in group.variables:
+            totals._sum(source, terms, "sums", when="start", clock=self.clock, setup=setup)
+        if "_spikespace" in self._group.variables:
             options: dict[str, Any] = {"over_spikes": True, "accumulate": True}
             totals._sum(source, {"spikes": "1"}, "count", when="after_resets", **options)
+            self._add_timer()
+        recorded = [name for name in [*terms, "spikes", "counted"] if name in totals.variables]
         self._record = StateMonitor(
-            totals, [*terms, "spikes"], record=0, clock=clock, order=1, name=f"{self.name}_record"
+            totals, recorded, record=0, clock=self.clock, order=1, name=f"{self.name}_record"
         )
         self.contained_objects.extend([totals, self._record])
         # Like Brian2's own monitors, one can join a simulation between two calls of `run`.
         for part in (totals, *totals.contained_objects):
             part.invalidates_magic_network = False
+
+    def _add_timer(self) -> None:
+        """Add up the time over which spikes are counted, since clocks move on with other runs."""
+        totals = self._totals
+        totals._add_scalar("counted", 0, TIME)
+        totals.variables.add_reference("_source_dt", self._group, "dt")
+        totals._each_step("counted += _source_dt", "after_resets", 0, self._group.clock)
+
+    def _spans(self) -> np.ndarray:
+        """Return the seconds for which spikes were counted, from each sample to the next."""
+        return np.round(self._increments("counted"), 12)  # without the rounding of a long sum
+
+    def _increments(self, total: str) -> np.ndarray:
+        return np.diff(self._recorded(total), append=self._totals.variables[total].get_value())
 
     def _choose_estimator(
         self, group: Group, names: list[str], estimator: str, window: Any
@@ -146,10 +165,10 @@ class PopulationMonitor(BrianObject):
     @property
     def t(self) -> Quantity:
         """The times of the samples."""
-        # A standalone device has no values before a run, but its clock knows that there was none.
-        if self._group.variables["t"].get_value() == 0:
+        times = self._record.variables["t"]
+        if internals.known_values(times) is None and not internals.has_run(self):
             return np.zeros(0) * second
-        return np.array(self._record.variables["t"].get_value()) * second
+        return np.array(times.get_value()) * second
 
     @property
     def r(self) -> Quantity:
@@ -158,26 +177,49 @@ class PopulationMonitor(BrianObject):
             return self._mean("r")
         if "_spikespace" not in self._group.variables:
             raise InputError(f"{self._group.name} never spikes, so it has no rate r to read.")
-        counts, times = self._recorded("spikes"), np.asarray(self.t)
-        if not len(times):
-            return times * hertz
-        spikes = np.diff(counts, append=self._totals.variables["spikes"].get_value())
-        # The last interval ends with the run, and none spans a time when the monitor was off.
-        end = self._group.variables["t"].get_value()
-        spans = np.minimum(np.diff(times, append=end), self.clock.dt_)
-        return spikes / (self._size * spans) * hertz
+        if not len(self.t):
+            return np.zeros(0) * hertz
+        return self._increments("spikes") / (self._size * self._spans()) * hertz
 
     def __getattr__(self, name: str) -> Any:
         recorded = vars(self).get("_dimensions", {})
-        if name not in recorded:
-            listed = ", ".join(["t", "r", *recorded])
-            raise AttributeError(f"The monitor has no {name!r}. It records: {listed}.")
-        return self._mean(name)
+        if name in recorded:
+            return self._mean(name)
+        if name.endswith("_") and name[:-1] in ("t", "r", *recorded):
+            return np.asarray(getattr(self, name[:-1]))
+        listed = ", ".join(["t", "r", *recorded])
+        raise AttributeError(f"The monitor has no {name!r}. It records: {listed}.")
 
     def __repr__(self) -> str:
         return (
             f"<PopulationMonitor of {', '.join(['r', *self._dimensions])} in {self._group.name!r}>"
         )
+
+    def get_states(
+        self, vars: Sequence[str] | None = None, units: bool = True, format: str = "dict"
+    ) -> Any:
+        """Return a copy of the recordings, as Brian2's monitors do.
+
+        Parameters
+        ----------
+        vars : sequence of str, optional
+            By default ``t``, ``r`` if there is one, the means, and their length ``N``.
+        units : bool
+            Whether the values carry their units.
+        format : {"dict", "pandas"}
+        """
+        has_rate = "_spikespace" in self._group.variables
+        known = list(dict.fromkeys(["t", *["r"] * has_rate, *self._dimensions, "N"]))
+        for name in set(vars or ()) - set(known):
+            raise unknown_name("recorded variable", name, known)
+        if format not in ImportExport.methods:
+            raise unknown_name("format", format, ImportExport.methods)
+
+        def state(name: str, use_units: bool, level: int) -> Any:
+            return len(self.t) if name == "N" else getattr(self, name if use_units else f"{name}_")
+
+        exporter, names = ImportExport.methods[format], known if vars is None else vars
+        return exporter.export_data(SimpleNamespace(state=state), names, units=units)
 
     def variance(self, variable: str) -> Quantity | np.ndarray:
         """Return the variance of a variable across the cells, at each sample."""
@@ -200,14 +242,22 @@ class PopulationMonitor(BrianObject):
         """
         check_number("width", width, TIME, "positive")
         values = self.r if variable == "r" else self._mean(variable)
-        result = smoothed(np.asarray(values), float(width) / self.clock.dt_)
-        return with_dimension(result, get_dimensions(values))
+        if not len(values):
+            raise InputError(
+                f"{self.name} has no samples to smooth, as it has not been part of a run. `run` "
+                "finds only objects that have a name of their own: give the others to a Network."
+            )
+        parts = [
+            smoothed(np.asarray(values)[first:stop], float(width) / spacing)
+            for first, stop, spacing in _even_stretches(np.asarray(self.t))
+        ]
+        return with_dimension(np.concatenate(parts), get_dimensions(values))
 
     def _recorded(self, total: str) -> np.ndarray:
         if not len(self.t):
             return np.zeros(0)
-        if isinstance(self._group, CellGroup | MeanFieldGroup):
-            self._group._report()
+        if isinstance(self._group, internals.CheckedAfterRuns):
+            self._group._check_run()
         return np.asarray(self._record.variables[total].get_value())[:, 0]
 
     def _moment(self, which: str, variable: str) -> np.ndarray:
@@ -226,6 +276,28 @@ class PopulationMonitor(BrianObject):
             m = self._recorded("nearness") / self._size - 1j * mean
             mean = (1 / m).imag
         return with_dimension(mean, self._dimensions[variable])
+
+
+class WholeRunMonitor(PopulationMonitor):
+    """A monitor of the one run that its clocks will ever have, so that they can time it."""
+
+    def _add_timer(self) -> None:
+        pass
+
+    def _spans(self) -> np.ndarray:
+        end = self._group.variables["t"].get_value()
+        return np.minimum(np.diff(np.asarray(self.t), append=end), self.clock.dt_)
+
+
+def _even_stretches(times: np.ndarray) -> Iterator[tuple[int, int, float]]:
+    """Yield the ends and the spacing of each stretch between a pause or a change of dt."""
+    gaps, first = np.diff(times), 0
+    while first < len(times):
+        spacing = gaps[first] if first < len(gaps) else np.inf
+        (changes,) = np.nonzero(~np.isclose(gaps[first:], spacing, rtol=1e-6, atol=0))
+        stop = first + int(changes[0]) + 1 if len(changes) else len(times)
+        yield first, stop, spacing
+        first = stop
 
 
 def check_interval(label: str, interval: Quantity, dt: Quantity) -> int:

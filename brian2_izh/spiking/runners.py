@@ -1,10 +1,11 @@
-"""The two building blocks of synapses and monitors: a holder of variables, and a sum over cells."""
+"""The building blocks of groups, synapses and monitors."""
 
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import Clock, CodeRunner, Group, Subgroup, get_device
+from brian2 import BrianObject, Clock, CodeRunner, Group, Subgroup, get_device
 from brian2.core.variables import Variables
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
@@ -12,6 +13,9 @@ from ..model.fields import check_type
 from . import internals
 from .cuda_internals import mend_next_build
 from .functions import FUNCTIONS
+
+#: Places in the schedule before and after all other objects.
+FIRST, LAST = ("before_start", -(10**9)), ("after_end", 10**9)
 
 
 def whole_group(label: str, group: Group) -> tuple[Group, int, int]:
@@ -21,6 +25,19 @@ def whole_group(label: str, group: Group) -> tuple[Group, int, int]:
         # Brian2 keeps only a weak proxy, and a bound method leads back to the object itself.
         return group.source.__repr__.__self__, group.start, group.stop
     return group, 0, len(group)
+
+
+class Preparation(BrianObject):
+    """Calls a method of its owner as a run is prepared, which happens in the schedule's order."""
+
+    invalidates_magic_network = False
+
+    def __init__(self, owner: BrianObject, method: str, when: str, order: int) -> None:
+        super().__init__(clock=owner.clock, when=when, order=order, name=owner.name + method)
+        self._owner, self._method = weakref.proxy(owner), method
+
+    def before_run(self, run_namespace: Mapping[str, Any]) -> None:
+        getattr(self._owner, self._method)()
 
 
 class Store(Group):
@@ -45,14 +62,15 @@ class Store(Group):
             name, 1, dimension, values=np.float64(value), dtype=np.float64, scalar=True
         )
 
-    def _each_step(self, code: str, when: str, order: int) -> None:
+    def _each_step(
+        self, code: str, when: str, order: int, clock: Clock | None = None
+    ) -> CodeRunner:
         """Run code that this package wrote, and so has no units to check."""
-        name = f"{self.name}_update"
-        runner = CodeRunner(
-            self, "stateupdate", code, "", clock=self.clock, when=when, order=order, name=name
-        )
+        place: dict[str, Any] = {"clock": clock or self.clock, "when": when, "order": order}
+        runner = CodeRunner(self, "stateupdate", code, "", name=f"{self.name}_update", **place)
         runner.check_units = False
         self.contained_objects.append(runner)
+        return runner
 
     def _sum(self, source: Group, terms: Mapping[str, str], label: str, **options: Any) -> "Sums":
         """Sum each term over a group, into the scalar of this store that has its name."""

@@ -2,39 +2,59 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from brian2 import Group, Quantity, Synapses
+from brian2 import Group, Quantity, Subgroup, Synapses
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError
 from ..model.expressions import DT, indicator, names_in, substitute, symbol
-from ..model.fields import Field, check_type, show, terms_of, within
+from ..model.fields import Field, check_number, check_type, show, terms_of, within
+from ..model.kicks import kick_gain
+from ..model.lowering import warn_if_outlasted
 from ..model.projection import Plasticity, Projection
 from ..model.stimuli import Noise, Sampled
-from ..model.units import RATE, TIME
-from .binding import Binding, random_generator
+from ..model.units import RATE, TIME, with_dimension
+from . import internals
+from .binding import Binding, Draws
 from .connections import Connections
 from .filters import (
     DelayLine,
     coming_mean,
     filter_code,
+    mean_plasticity_code,
     per_cell_plasticity_code,
     shared_plasticity_code,
 )
-from .inputs import Inlet, add_input, inlet_of
-from .runners import Store, Sums, whole_group
+from .inlet import Inlet, inlet_of
+from .inputs import Current, input_of
+from .runners import FIRST, Preparation, Store, Sums, whole_group
+from .timed_inputs import TimedInputs
+
+_RELEASE = ("jump", "x", "u", "U")
+_POSITIVE = ("tau", "tau_rise", "U", "tau_d", "tau_f")
 
 
-class ExponentialSynapses(Store):
+class _Link(NamedTuple):
+    """The term that the synapses add to one target's input."""
+
+    target: Group  # the whole group, which is not kept alive
+    number: int
+    formula: sympy.Expr
+    variables: dict[str, tuple[Group, str]]
+    timed: TimedInputs
+
+
+class ExponentialSynapses(Store, internals.CheckedAfterRuns):
     """Synapses with an exponential time course. All-to-all coupling takes O(N) time and memory.
 
     Each spike of the N source cells adds ``jump/N`` to an activation s, which decays with `tau`.
     The target cells receive ``g*s*(reversal - v)``, or ``g*s`` without a reversal potential. Any
-    number of these can land on one group.
+    number of these can land on one group. They act in the runs that they are part of.
 
     Parameters
     ----------
@@ -55,7 +75,7 @@ class ExponentialSynapses(Store):
         The activation, which a ``StateMonitor`` can record with ``record=0``. With explicit
         connections it is what a cell would have if it were connected to every source cell.
     g, reversal, tau, jump : VariableView
-        These can be changed between runs, where they are single numbers.
+        These can be changed between runs or by ``run_args``, where they are single numbers.
 
     Examples
     --------
@@ -102,14 +122,18 @@ class ExponentialSynapses(Store):
             )._resolved({})
             inlet = _checked_inlet(source, target, projection)
             check_type("name", name, str, "a string")
-        self._source, self._whole_source = source, whole
+        # As in Brian2's own synapses, which keep no group alive.
+        self._source = source if isinstance(source, Subgroup) else weakref.proxy(source)
         self._is_first_order = inlet.is_first_order
         self._scale = f"jump/{len(source)}" if normalize else "jump"
-        self._targets: list[Group] = []
+        self._links: list[_Link] = []
         self._branches: list[tuple[Projection, Store]] = []
-        super().__init__(1, whole.clock, name)
-        self._add_activation(projection)
-        self._connect(target, projection, seed)
+        self._summaries: set[str] = set()  # variables that only report what others hold
+        with internals.GLOBAL_STATE:
+            super().__init__(1, whole.clock, name)
+            self.contained_objects.append(Preparation(self, "_join_run", FIRST[0], FIRST[1] + 1))
+            self._add_activation(projection, whole)
+            self._connect(target, projection, seed)
 
     @property
     def connections(self) -> Synapses | None:
@@ -138,12 +162,53 @@ class ExponentialSynapses(Store):
 
     def before_run(self, run_namespace: Mapping[str, Any] | None = None) -> None:
         """Check that the source and the target still share a time step."""
-        for target in self._targets:
-            _check_clocks(self._source, target)
+        for link in self._links:
+            _check_clocks(self, link.target)
         super().before_run(run_namespace)
 
-    def _add_activation(self, projection: Projection) -> None:
+    def check_variable_write(self, variable: Any) -> None:
+        """Refuse a value for a variable that no target reads. Brian2 calls this."""
+        if variable.name in self._summaries:
+            raise InputError(
+                f"{variable.name} of {self.name} only sums up values that each cell has for "
+                "itself, so setting it would change nothing. Use all-to-all, shared synapses."
+            )
+
+    def _join_run(self) -> None:
+        self._check_run()
+        self._follow_step()
+        for link in self._links:
+            link.timed.follow(self.clock.dt)
+            link.target.namespace.update(link.timed.functions)
+            warn_if_outlasted(link.timed.tables.values(), internals.end_of_run(self))
+            input_of(link.target).offer(link.number, Current(link.formula, link.variables, self))
+
+    def _check_run(self) -> None:
+        for name in _POSITIVE:
+            if name in self.variables:
+                variable = self.variables[name]
+                if (values := internals.known_values(variable)) is not None:
+                    value = with_dimension(values.item(), variable.dim)
+                    check_number(f"{self.name}.{name}", value, sign="positive")
+
+    def _follow_step(self) -> None:
+        """Keep the charge that the last step's spikes still owe, if dt has changed since."""
+        last = self.variables["_last_step"].get_value().item()
+        self.variables["_last_step"].set_value(self.clock.dt_)
+        if last in (0, self.clock.dt_):
+            return
+        names = ["_before"] if "tau" in self.variables else ["_before", "s"]
+        for holder in [
+            self,
+            *(part for _, part in self._branches if isinstance(part, Connections)),
+        ]:
+            for name in names:
+                scaled = f"{name}*{last / self.clock.dt_!r}"
+                internals.assign(holder, name, scaled)
+
+    def _add_activation(self, projection: Projection, whole_source: Group) -> None:
         self._add_scalar("_count")
+        self._add_scalar("_last_step", 0, TIME)
         self._add_scalar("jump", projection.jump)
         self._add_scalar("s", 0, RATE if projection._is_instantaneous else DIMENSIONLESS)
         self._add_scalar("_before", 0, self.variables["s"].dim)
@@ -154,80 +219,93 @@ class ExponentialSynapses(Store):
             self._add_scalar("s_rise")
         size, plasticity = len(self._source), projection.plasticity
         code = [f"_fired = _count/{size}", "_count = 0"]
+        if plasticity is not None:
+            self._add_plasticity(plasticity)
         if plasticity is not None and plasticity.per_cell:
-            self._counter = self._count_released(plasticity)
+            self._counter = self._count_released(plasticity, len(whole_source))
+            code += [mean_plasticity_code(plasticity, size), "_facilitated = 0"]
         else:
             options: dict[str, Any] = {"when": "after_resets", "over_spikes": True}
             self._counter = self._sum(self._source, {"_count": "1"}, "count", **options)
         if plasticity is not None and not plasticity.per_cell:
-            self._add_plasticity(self, plasticity)
             code.append(shared_plasticity_code(plasticity))
         code += [
             f"_amount = _fired*{size}*{self._scale}",
             filter_code(projection, self._is_first_order),
         ]
         self._each_step("\n".join(code), "after_resets", 1)
-        self.add_dependency(self._whole_source)
+        self.add_dependency(whole_source)
 
-    def _add_plasticity(self, holder: Store, plasticity: Plasticity) -> list[str]:
-        """Give `holder` the state of short-term plasticity, and return all of its names."""
-        values = {name: getattr(plasticity, name) for name in plasticity._scalars}
-        values = {name: value for name, value in values.items() if value is not None}
-        for name, value in values.items():
-            holder._add_scalar(name, value, get_dimensions(value))
-        states = {"x": 1.0} if "tau_d" in values else {}
-        states |= {"u": values["U"]} if "tau_f" in values else {}
-        for name, value in states.items():
-            if holder is self:
-                holder._add_scalar(name, value)
-            else:
-                holder.variables.add_array(name, len(holder), values=np.full(len(holder), value))
-        return [*values, *states]
+    def _add_plasticity(self, plasticity: Plasticity) -> None:
+        for name in plasticity._scalars:
+            if (value := getattr(plasticity, name)) is not None:
+                self._add_scalar(name, value, get_dimensions(value))
+        if plasticity.tau_d is not None:
+            self._add_scalar("x", 1)
+        if plasticity.tau_f is not None:
+            self._add_scalar("u", plasticity.U)
 
-    def _count_released(self, plasticity: Plasticity) -> Sums:
-        cells = Store(len(self._whole_source), self.clock, f"{self.name}_plasticity")
-        cells.variables.add_array("time", len(cells), TIME, dtype=np.float64)
+    def _count_released(self, plasticity: Plasticity, size: int) -> Sums:
+        """Give each source cell its own u and x. Those of the synapses are then their means."""
+        cells = Store(size, self.clock, f"{self.name}_plasticity")
+        cells.variables.add_array("time", size, TIME, dtype=np.float64)
+        for name, start in (("x", 1.0), ("u", plasticity.U)):
+            if name in self.variables:
+                cells.variables.add_array(name, size, values=np.full(size, start))
+                self._summaries.add(name)
         self.contained_objects.append(cells)
+        self._add_scalar("_facilitated")
+        terms = {"_count": "_released", "_facilitated": "_stp_U*(1 - _u)"}
         options = {"when": "after_resets", "setup": per_cell_plasticity_code(plasticity)}
-        runner = self._sum(
-            self._source, {"_count": "_released"}, "count", over_spikes=True, **options
-        )
-        for name in ["time", *self._add_plasticity(cells, plasticity)]:
-            runner.variables.add_reference(f"_stp_{name}", cells, name)
+        runner = self._sum(self._source, terms, "count", over_spikes=True, **options)
+        for name in ("time", "x", "u", "U", "tau_d", "tau_f"):
+            holder = cells if name in cells.variables else self
+            if name in holder.variables:
+                runner.variables.add_reference(f"_stp_{name}", holder, name)
         return runner
 
     def _connect(self, target: Group, projection: Projection, seed: Any = None) -> None:
         """Let this activation drive a target. A circuit drives several with one activation."""
         whole, start, stop = whole_group("target", target)
         inlet = _checked_inlet(self._source, target, projection)
-        label = f"{self.name}_{len(self._targets)}"
+        label, number = f"{self.name}_{len(self._links)}", input_of(whole).reserve()
         holder, activation = self._arriving(target, projection, inlet, label)
-        references = {name: f"_{label}_{name}" for name in sorted(names_in(activation) - {DT.name})}
-        for name, reference in references.items():
-            whole.variables.add_reference(reference, holder, name)
-        current = substitute(activation, {name: symbol(new) for name, new in references.items()})
+        variables = {
+            f"_{name}": (weakref.proxy(holder), name) for name in names_in(activation) - {DT.name}
+        }
+        current = substitute(activation, {name[1:]: symbol(name) for name in variables})
 
-        binding = Binding(whole.name, len(target), whole.clock.dt, random_generator(seed, label))
-        current *= binding.formula(f"{label}_g", projection.g)
+        follows_origins = getattr(whole, "_is_open", True)
+        timed = TimedInputs(
+            label, whole.clock.dt, prefix=f"input{number}", follows_origins=follows_origins
+        )
+        binding = Binding(len(target), Draws(seed), timed)
+
+        def factor(name: str, field: Field) -> sympy.Expr:
+            is_public = (
+                not self._links and isinstance(field, float | Quantity) and not np.ndim(field)
+            )
+            formula = binding.formula(name if is_public else f"_{len(self._links)}_{name}", field)
+            return substitute(formula, {own: symbol(f"_{own}") for own in binding.values})
+
+        current *= factor("g", projection.g)
         if projection.reversal is not None:
-            reversal = binding.formula(f"{label}_reversal", projection.reversal)
-            current *= reversal - symbol(inlet.voltage)
+            current *= factor("reversal", projection.reversal) - symbol(inlet.voltage)
         if isinstance(projection.weights, float):
-            current *= binding.scalar(f"{label}_weight", projection.weights)
-        if projection._is_instantaneous:
-            current /= inlet.gain
+            current *= factor("weight", projection.weights)
+        if inlet.cell is not None and projection._is_instantaneous:
+            current /= kick_gain(inlet.cell)
         if len(target) < len(whole):
             current *= indicator(symbol("i") >= start) * indicator(symbol("i") < stop)
             for name, values in binding.values.items():
                 if np.ndim(values):
                     binding.values[name] = np.pad(values, (start, len(whole) - stop))
-        add_input(whole, current, binding)
-        for name in ("g", "reversal"):
-            if not self._targets and np.ndim(binding.values.get(f"{label}_{name}", [])) == 0:
-                self.variables.add_reference(name, whole, f"{label}_{name}")
-        self._targets.append(target)
+        binding.install(self)
+        variables |= {f"_{name}": (weakref.proxy(self), name) for name in binding.values}
+        whole.namespace.update(timed.functions)
+        self._links.append(_Link(weakref.proxy(whole), number, current, variables, timed))
+        input_of(whole).add(number, Current(current, variables, self))
         self.add_dependency(whole)
-        whole.add_dependency(self)
 
     def _arriving(
         self, target: Group, projection: Projection, inlet: Inlet, label: str
@@ -240,6 +318,7 @@ class ExponentialSynapses(Store):
         if projection._is_sparse:
             options: dict[str, Any] = {"scale": self._scale, "is_first_order": self._is_first_order}
             holder = Connections(self, self._source, target, projection, label, **options)
+            self._summaries |= {"s", "s_rise"}
         elif projection.delay is not None:
             holder = DelayLine(self, activation, projection.delay, self.variables["s"].dim, label)
             activation = symbol("delayed")
@@ -249,23 +328,36 @@ class ExponentialSynapses(Store):
         self.contained_objects.append(holder)
         return holder, activation
 
-    def _start_from(self, state: Mapping[str, float]) -> None:
-        """Start on a state of the mean field, given by the names s, s_rise, x and u."""
+    def _start_from(self, state: Mapping[str, float], rate: float) -> None:
+        """Start on a state of the mean field, which has held for ever.
+
+        The state has the names s, s_rise, x and u, and `rate` is that of the source, in Hz.
+        """
         for holder in [self, *(part for part in self.contained_objects if type(part) is Store)]:
             for name in sorted(state.keys() & holder.variables.keys()):
                 holder.variables[name].set_value(state[name])
+        if "tau" not in self.variables:
+            own = {n: v.get_value().item() for n, v in self.variables.items() if n in _RELEASE}
+            flow = rate * own["jump"] * own.get("x", 1) * own.get("u", own.get("U", 1))
+            flow *= len(self._source) if self._scale == "jump" else 1
+            state = {"s": flow, "_before": flow}
+            for name in state:
+                self.variables[name].set_value(flow)
         for projection, holder in self._branches:
             if isinstance(holder, DelayLine):
                 holder.fill(state.get("s", 0.0))
                 continue
-            for name in sorted(state.keys() & holder.variables.keys()):
+            names = sorted(state.keys() & holder.variables.keys())
+            for name in names:
                 holder.variables[name].set_value(state[name] * projection._mean_connection)
+            if projection.delay is not None and any(state[name] for name in names):
+                holder.hold_until(projection.delay)
 
 
 def _check_clocks(source: Group, target: Group) -> None:
     if source.clock.dt != target.clock.dt:
         raise InputError(
-            f"The source {source.name} has dt={show(source.clock.dt)} and the target "
+            f"The source of the synapses has dt={show(source.clock.dt)} and the target "
             f"{target.name} has dt={show(target.clock.dt)}. Give both the same dt."
         )
 
@@ -275,11 +367,13 @@ def _checked_inlet(source: Group, target: Group, projection: Projection) -> Inle
     inlet = inlet_of(whole)
     _check_clocks(source, target)
     projection._check_ends((len(source), len(target)), *inlet[1:3])
-    if projection._is_instantaneous and inlet.gain is None:
+    if projection._is_instantaneous and inlet.cell is None:
         raise InputError(
             f"tau=0*ms needs a CellGroup as its target. For {target.name}, use Brian2's "
             "Synapses with on_pre='v += ...'."
         )
+    if projection._is_instantaneous and inlet.cell is not None:
+        kick_gain(inlet.cell)
     for term in (*terms_of(projection.g), *terms_of(projection.reversal)):
         if isinstance(term, Noise) or (isinstance(term, Sampled) and term.values.ndim > 1):
             raise InputError(

@@ -2,6 +2,21 @@
 {# The exact step and its threshold in one pass. A cell has spiked if its _margin is negative. #}
 {% extends 'common_group.cpp' %}
 
+{% macro _update(code) %}
+            #if defined(__clang__)
+            #pragma clang loop vectorize(assume_safety)
+            #elif defined(__GNUC__)
+            #pragma GCC ivdep
+            #endif
+            for (int _offset = 0; _offset < _length; _offset++)  // vectorised: update
+            {
+                const size_t _idx = (size_t)_begin + _offset;
+                const size_t _vectorisation_idx = _idx;
+                {{code|autoindent}}
+                _margins._values[_offset] = _margin;
+            }
+{% endmacro %}
+
 {% block maincode %}
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
@@ -9,6 +24,23 @@
     typedef {{c_data_type(variables['_spike_margin'].dtype)}} _real;
     typedef {{'int64_t' if c_data_type(variables['_spike_margin'].dtype) == 'double' else 'int32_t'}} _bits;
     const int _block_size = 512, _run_length = 32;
+
+    {% set _lifted = namespace(code=vector_code, arrays=[]) %}
+    {% for name in alike if name in variables %}
+    {% set _array = get_array_name(variables[name]) %}
+    {% set _lifted.code = _lifted.code|replace(_array + '[_idx]', '_first_' + name) %}
+    {% set _lifted.arrays = _lifted.arrays + [_array] %}
+    const _real _first_{{name}} = {{_array}}[0];
+    {% endfor %}
+    {% if _lifted.arrays %}
+    // No code of this run writes to these parameters, so one look at them holds for all of it.
+    static const bool _are_alike = [&] {
+        for (size_t _k = 1; _k < N; _k++)
+            if ({% for a in _lifted.arrays %}{{' || ' if not loop.first}}{{a}}[_k] != {{a}}[0]{% endfor %})
+                return false;
+        return true;
+    }();
+    {% endif %}
 
     // Each thread lists its spikes at the start of its own range, and the lists are joined after.
     const int _part_count = {{[prefs.devices.cpp_standalone.openmp_threads, 1] | max}};
@@ -25,18 +57,12 @@
             const int _length = _last - _begin < _block_size ? _last - _begin : _block_size;
             union { _real _values[_block_size]; _bits _words[_block_size]; } _margins;
 
-            #if defined(__clang__)
-            #pragma clang loop vectorize(assume_safety)
-            #elif defined(__GNUC__)
-            #pragma GCC ivdep
-            #endif
-            for (int _offset = 0; _offset < _length; _offset++)  // vectorised: update
-            {
-                const size_t _idx = (size_t)_begin + _offset;
-                const size_t _vectorisation_idx = _idx;
-                {{vector_code|autoindent}}
-                _margins._values[_offset] = _margin;
-            }
+            {% if _lifted.arrays %}
+            if (_are_alike)
+{{_update(_lifted.code)}}
+            else
+            {% endif %}
+{{_update(vector_code)}}
             for (int _offset = _length; _offset % _run_length; _offset++)
                 _margins._values[_offset] = 0;
 
