@@ -12,11 +12,12 @@ from ..model.circuit import Circuit
 from ..model.fields import show
 from ..model.units import to_working
 from ..reduction.mean_field import mean_field
-from ..simulation.results import PathLike, check_result, load, save
+from ..simulation.mean_field_run import mean_rate_name
+from ..simulation.results import PathLike, check_result, circuit_of, load, save
 from ..simulation.settings import OPTIONS, check_memory, settle
 from ..simulation.simulate import run
-from .statistics import Statistics, choose_discard, statistics
-from .tables import Rows, as_html, as_text, statistics_rows
+from .statistics import choose_discard, statistics
+from .tables import Differences, Rows, as_html, as_text, statistics_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,8 +34,9 @@ class Comparison:
     statistics : dict
         The `statistics` of each, under ``"network"`` and ``"mean_field"``.
     differences : dict
-        For each population and statistic, the mean field's value less the network's, as a share of
-        the network's. It is None where either is missing, or the network's is zero.
+        For each population and each statistic but ``regime``, the mean field's value less the
+        network's, as a share of the network's. It is None where either is missing, or the
+        network's is zero.
     reduction : str
         The rule by which the mean field was derived.
     discard : Quantity
@@ -46,8 +48,8 @@ class Comparison:
         self.reduction: str = mean_field.attrs["reduction"]
         counted, derived = (statistics(result, discard=discard) for result in (network, mean_field))
         self.statistics = {"network": counted, "mean_field": derived}
-        self.differences: Statistics = {
-            name: {key: _difference(value, derived[name][key]) for key, value in found.items()}
+        self.differences: Differences = {
+            name: {k: _difference(found[k], derived[name][k]) for k in found if k != "regime"}
             for name, found in counted.items()
         }
 
@@ -55,8 +57,9 @@ class Comparison:
         """Return both runs in one Dataset, along a dimension ``level``."""
         levels = {"network": self.network, "mean_field": self.mean_field}
         result = self.network.assign_coords(level=("level", list(levels), {"units": "1"}))
+        rates = _rates_by_mean_rate(self.network)
         for name, variable in self.mean_field.data_vars.items():
-            stacked = [level[name].values for level in levels.values()]
+            stacked = [self.network[rates.get(str(name), name)].values, variable.values]
             result[name] = (("level", "t"), stacked, variable.attrs)
         derivation = {key: self.mean_field.attrs[key] for key in ("reduction", "classes")}
         discard = to_working(self.discard)
@@ -71,6 +74,7 @@ class Comparison:
         """Read a comparison that `save` wrote."""
         both = check_result(load(path), "comparison")
         network, field = (check_result(both.sel(level=x)) for x in ("network", "mean_field"))
+        network = network.drop_vars(list(_rates_by_mean_rate(network)), errors="ignore")
         return cls(network, field, both.attrs["discard_ms"] * ms)
 
     def plot(self, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
@@ -102,6 +106,12 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(self._title())}</p>{as_html(self._rows())}"
+
+
+def _rates_by_mean_rate(network: xr.Dataset) -> dict[str, str]:
+    """Return the network's counterpart of each mean rate: its r, which is such a mean already."""
+    circuit = circuit_of(network)
+    return {mean_rate_name(circuit, p): circuit._variable("r", p) for p in circuit.populations}
 
 
 def _difference(counted: float | None, derived: float | None) -> float | None:

@@ -1,10 +1,12 @@
 """Decides whether a population has a rhythm, and measures its period."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..spiking.smoothing import smoothed
+from .cycles import Cycles, cut, exact_repeat, noisy_repeat
 
 _LEAST_CORRELATION = 0.35
 _SMALLEST_MODULATION = 1e-4  # of the mean rate
@@ -18,40 +20,212 @@ class Rhythm(NamedTuple):
     stop: float
 
 
-def find_rhythm(signal: np.ndarray, spikes: np.ndarray, *, is_finite: bool) -> Rhythm | None:
-    """Return the rhythm of a population, or None for a steady state.
+def find_rhythm(
+    slow: Sequence[np.ndarray], spikes: np.ndarray, *, is_finite: bool
+) -> Rhythm | None:
+    """Return the rhythm of a population, or None if it has none.
 
     Parameters
     ----------
-    signal
-        The population's slowest variable, which rings least within a burst.
+    slow
+        The population's slow variables, if any. The first is the one that rings least in a burst.
     spikes
         The number of spikes in each interval.
     is_finite
         Whether the spikes were counted in a network, and so carry finite-size noise.
     """
-    guess, correlation = _repeat_lag(signal)
-    if guess is None or not _stands_out(spikes, guess, correlation, is_finite=is_finite):
+    late = spikes[len(spikes) // 2 :]
+    if len(spikes) < 16 or np.ptp(late) <= _SMALLEST_MODULATION * late.mean():
         return None
-    smooth = smoothed(signal, guess / 50)
-    if _dies_away(smooth, guess):
-        return None
-    for direction in (1, -1):
-        times = _crossings(direction * smooth, guess)
-        # Each interval is rounded to whole periods, in case a cycle was too weak to cross.
-        cycles = np.round(np.diff(times) / guess)
-        if len(cycles) and (cycles > 0).all():
-            return Rhythm((times[-1] - times[0]) / cycles.sum(), times[0], times[-1])
-    end = len(signal) - 1
-    return Rhythm(guess, end % guess, end)
+    if not is_finite and (rhythm := _coarse_rhythm(spikes)) is not None:
+        return rhythm
+    for signal in _signals(slow, spikes, is_finite=is_finite):
+        guess, correlation = _repeat_lag(signal)
+        if guess is None:
+            continue
+        drifting = [variable for variable in slow if _is_drifting(variable, guess)]
+        if any(signal is variable for variable in drifting):
+            continue
+        if is_finite:
+            rhythm = _noisy_rhythm(signal, spikes, guess, correlation)
+        else:
+            is_drifting = any(_keeps_drifting(variable, guess) for variable in drifting)
+            rhythm = _exact_rhythm(signal, spikes, guess, correlation, is_drifting=is_drifting)
+        if rhythm is not None:
+            return rhythm
+    return None
 
 
-def is_unsettled(spikes: np.ndarray) -> bool:
-    """Return whether the rate more than halves or doubles, and by far more than chance would."""
-    width = max(len(spikes) / 40, 1)
-    smooth = smoothed(spikes, width)
-    highest = max(smooth.max(), 0)
-    return bool(np.ptp(smooth) > max(highest / 2, 10 * np.sqrt(highest / width)))
+def _signals(
+    slow: Sequence[np.ndarray], spikes: np.ndarray, *, is_finite: bool
+) -> Iterator[np.ndarray]:
+    """Yield the signals in which a rhythm can show, the clearest first."""
+    # Coarse samples of a variable alias, where counts of spikes lose none.
+    if slow and (is_finite or _roughness(slow[0]) < 0.1):
+        yield slow[0]
+    rate = smoothed(spikes, 2) if is_finite and len(spikes) > 1000 else spikes
+    yield rate
+    # A rhythm can be smaller than the drift of the rate itself.
+    half = len(rate) // 2
+    if abs(rate[half:].mean() - rate[:half].mean()) > 0.7 * rate.std():
+        ramp, stride = np.linspace(-1, 1, len(rate)), max(len(rate) // 500, 1)
+        starts = np.arange(0, len(rate) - stride + 1, stride)
+        x, y = (np.add.reduceat(z[: starts[-1] + stride], starts) / stride for z in (ramp, rate))
+        yield rate - np.polyval(np.polyfit(x, y, 4), ramp)
+
+
+def _roughness(signal: np.ndarray) -> float:
+    """Return from 0 for a signal that its samples resolve, to 1 for pulses between them."""
+    return float(min(np.diff(signal, 4).std() / signal.std() / 2, 1))
+
+
+def _is_drifting(signal: np.ndarray, period: int) -> bool:
+    """Return whether a signal moves further over the run than it swings within a period."""
+    first, last = signal[:period], signal[-period:]
+    return bool(abs(last.mean() - first.mean()) > max(np.ptp(first), np.ptp(last)) / 2)
+
+
+def _keeps_drifting(signal: np.ndarray, period: int) -> bool:
+    """Return whether a fair share of a drift falls in the second half of the run."""
+    end = len(signal) - period
+    first, middle, last = (signal[k : k + period].mean() for k in (0, end // 2, end))
+    return bool(abs(last - middle) > 0.15 * abs(last - first))
+
+
+def _coarse_rhythm(spikes: np.ndarray) -> Rhythm | None:
+    """Return the rhythm of volleys that samples do not resolve, by their spacing and spikes."""
+    mean = spikes.mean()
+    if _roughness(spikes) < 0.3 or (cycles := cut(spikes, mean, mean, 0)) is None:
+        return None
+    starts = cycles.times.astype(int)
+    counts, lengths = np.add.reduceat(spikes, starts)[:-1], np.diff(starts)
+    # A cut is uncertain by a sample, which there holds fewer spikes than the mean.
+    if len(counts) < 8 or np.ptp(lengths) > 1 or np.ptp(counts) > mean:
+        return None
+    # Unlike a volley's height, its area does not depend on where the samples fall.
+    areas = np.add.reduceat(np.abs(spikes - mean), starts)[:-1]
+    early, late = (half.mean() for half in np.array_split(areas, 2))
+    if abs(late - early) > 0.03 * early:
+        return None
+    # A line through all the cuts is better than the two outer ones.
+    period = np.polyfit(np.arange(len(starts)), cycles.times, 1)[0]
+    rhythm = _last_stretch(cycles, 1, len(spikes), 0.05)
+    return rhythm and rhythm._replace(period=period)
+
+
+def _exact_rhythm(
+    signal: np.ndarray, spikes: np.ndarray, guess: int, correlation: float, *, is_drifting: bool
+) -> Rhythm | None:
+    """Return the rhythm of a signal without noise, whose periods must be all but equal."""
+    width = max(guess / 50, 0.8)
+    smooth = smoothed(signal, width)
+    if _is_passing(smooth, guess, is_drifting=is_drifting):
+        return None
+    roughness = max(_roughness(signal), _roughness(spikes))
+    late = smooth[-max(len(smooth) // 2, 2 * guess) :]
+    for side in (1, -1):
+        cycles = cut(side * smooth, *sorted([side * late.min(), side * late.max()]), 2 * width)
+        if cycles is None:
+            continue
+        errors = _sampling_errors(roughness, smooth, cycles, width)
+        stride = exact_repeat(cycles, errors)
+        if stride is None or (len(cycles.times) <= 3 * stride + 1 and correlation < 0.9):
+            continue
+        if not is_drifting and _is_damped(cycles.sizes[::stride], errors[1]):
+            return None
+        if (rhythm := _last_stretch(cycles, stride, len(signal), 0.05)) is not None:
+            return rhythm
+    return _brief_rhythm(len(signal), guess) if correlation > 0.98 else None
+
+
+def _sampling_errors(
+    roughness: float, smooth: np.ndarray, cycles: Cycles, width: float
+) -> np.ndarray:
+    """Return how far sampling can move the length, the crest and the trough of a cycle."""
+    # A crest lies up to half a sample from the nearest one.
+    height = np.abs(np.diff(smooth, 2)).max() / 8 / cycles.sizes.mean() + 0.2 * roughness / width
+    return np.array([roughness / np.diff(cycles.times).mean(), height, height])
+
+
+def _noisy_rhythm(
+    signal: np.ndarray, spikes: np.ndarray, guess: int, correlation: float
+) -> Rhythm | None:
+    """Return the rhythm of a network, whose periods must be alike in length and in size."""
+    width = max(guess / 12, 0.5)
+    rate = smoothed(spikes, width)[-max(len(spikes) // 2, guess) :]
+    mean, swing = rate.mean(), rate.std()
+    if mean <= 1e-9 or swing <= _SMALLEST_MODULATION * mean:
+        return None
+    noise = _counting_noise(mean, width) / swing
+    # A steady state that rings amplifies its noise, but only a rhythm keeps its phase.
+    is_deep = swing > 0.5 * mean
+    is_clear = is_deep and (correlation > 0.9 or len(spikes) > 10 * guess)
+    if not is_clear and noise > (0.5 if correlation > 0.9 else 0.3):
+        return _locked_rhythm(spikes, guess) if noise < 0.9 else None
+    width = max(guess / 25, 0.5)
+    smooth = smoothed(signal, width)
+    if _is_passing(smooth, guess, is_drifting=False):
+        return None
+    periods = smooth[len(smooth) % guess :].reshape(-1, guess)
+    is_proven = len(periods) >= 6 or (len(periods) >= 3 and correlation > 0.98)
+    if not is_deep and (not is_proven or _waxes_and_wanes(np.ptp(periods, axis=1))):
+        return None
+    low, high = np.median(periods.min(axis=1)), np.median(periods.max(axis=1))
+    for side in (1, -1):
+        cycles = cut(side * smooth, *sorted([side * low, side * high]), 2 * width)
+        if cycles is None or (len(cycles.times) <= 4 and correlation < 0.9):
+            continue
+        stride = noisy_repeat(cycles, noise)
+        rhythm = None if stride is None else _last_stretch(cycles, stride, len(signal), 0.6)
+        # A few shallow cycles that happen to stand out do not make a longer period.
+        if rhythm is not None and (is_deep or rhythm.period < max(1.5 * guess, len(signal) / 6)):
+            return rhythm
+    return _brief_rhythm(len(signal), guess) if correlation > 0.95 else None
+
+
+def _locked_rhythm(spikes: np.ndarray, guess: int) -> Rhythm | None:
+    """Return a rhythm that noise hides in each cycle, but that keeps its phase over many."""
+    count = len(spikes)
+    if count < 25 * guess:
+        return None
+    rate = smoothed(spikes, guess / 12)
+    padded = 4 << count.bit_length()
+    power = np.abs(np.fft.rfft(rate - rate.mean(), padded)) ** 2
+    line = int(power.argmax())
+    # One frequency must hold most of the variance.
+    if 2 * power[line] / count**2 < 0.55 * rate.var() or abs(line * guess / padded - 1) > 0.2:
+        return None
+    period = padded / line
+    return Rhythm(period, (count - 1) % period, count - 1)
+
+
+def _waxes_and_wanes(sizes: np.ndarray) -> bool:
+    """Return whether the swings differ as those of a steady state do when noise rings it."""
+    # Such ringing keeps its size for several cycles, so a few must agree more closely.
+    return bool(sizes.std() > 0.25 * min(len(sizes) / 20, 1) ** 0.75 * sizes.mean())
+
+
+def _counting_noise(mean_count: float, width: float) -> float:
+    """Return the deviation of independent spikes' count, smoothed over `width` samples."""
+    return float(np.sqrt(mean_count / (2 * np.sqrt(np.pi) * width)))
+
+
+def _last_stretch(cycles: Cycles, stride: int, count: int, spread: float) -> Rhythm | None:
+    """Return the last periods that agree within the share `spread`, if they fill half the run."""
+    times = cycles.times[(len(cycles.times) - 1) % stride :: stride]
+    lengths = np.diff(times)
+    usual = np.median(lengths[len(lengths) // 2 :])
+    odd = np.flatnonzero(np.abs(lengths - usual) > spread * usual + 1)
+    times = times[odd[-1] + 1 :] if len(odd) else times
+    is_lasting = count - times[-1] < 1.6 * usual and times[0] - usual < count / 2
+    if len(times) < (3 if len(odd) else 2) or not is_lasting:
+        return None
+    return Rhythm((times[-1] - times[0]) / (len(times) - 1), times[0], times[-1])
+
+
+def _brief_rhythm(count: int, period: int) -> Rhythm | None:
+    """Return the rhythm of a run that repeats, but is too short to be cut into cycles."""
+    return Rhythm(period, (count - 1) % period, count - 1) if count < 3 * period else None
 
 
 def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
@@ -60,59 +234,58 @@ def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     if count < 16 or np.ptp(signal) <= 1e-12 * np.abs(signal).max():
         return None, 0.0
     x = (signal - signal.mean()) / signal.std()
-    overlap = np.arange(count, 0, -1)
+    lags = 2 * count // 3
+    overlap = np.arange(count, count - lags, -1.0)
     # The correlation coefficient of the two overlapping stretches, at every lag.
-    early, late = np.cumsum(x)[::-1] / overlap, np.cumsum(x[::-1])[::-1] / overlap
-    early_variance = np.cumsum(x**2)[::-1] / overlap - early**2
-    late_variance = np.cumsum(x[::-1] ** 2)[::-1] / overlap - late**2
+    sums, squares = np.cumsum(np.append(0, x)), np.cumsum(np.append(0, x * x))
+    early, late = sums[: count - lags : -1] / overlap, (sums[-1] - sums[:lags]) / overlap
+    early_variance = squares[: count - lags : -1] / overlap - early**2
+    late_variance = (squares[-1] - squares[:lags]) / overlap - late**2
     # Without scipy.signal, whose import takes longer than a run of 10⁵ cells.
-    padded = 1 << (2 * count).bit_length()
-    products = np.fft.irfft(np.abs(np.fft.rfft(x, padded)) ** 2)[:count]
+    unit = 1 << max((count + lags).bit_length() - 3, 0)
+    padded = next(n * unit for n in (5, 6, 8) if n * unit >= count + lags)
+    spectrum = np.fft.rfft(x, padded)
+    products = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, padded)[:lags]
     covariance = products / overlap - early * late
     correlation = covariance / np.sqrt(np.maximum(early_variance * late_variance, 1e-6))
-    correlation = correlation[: 2 * count // 3]
     # Ringing within a burst gives peaks too, but before the correlation has first turned negative.
     stretch = np.cumsum(correlation < 0)
     high = np.flatnonzero((stretch > 0) & (correlation >= _LEAST_CORRELATION))
-    parts = np.split(high, np.flatnonzero(np.diff(stretch[high])) + 1)
-    tops = [part[correlation[part].argmax()] for part in parts if len(part)]
+    if not len(high):
+        return None, 0.0
+    starts = np.flatnonzero(np.diff(stretch[high], prepend=0))
+    heights = np.maximum.reduceat(correlation[high], starts)
+    tops = high[correlation[high] == np.repeat(heights, np.diff(starts, append=len(high)))]
     # The last positive stretch may have been cut off before its peak.
-    peaks = np.array([top for top in tops if correlation[top:].min() < correlation[top] - 0.05])
+    lowest_after = np.minimum.accumulate(correlation[::-1])[::-1]
+    peaks = tops[lowest_after[tops] < correlation[tops] - 0.05]
     if not len(peaks):
         return None, 0.0
     best = peaks[correlation[peaks] >= 0.7 * correlation[peaks].max()][0]
     return int(best), float(correlation[best])
 
 
-def _stands_out(spikes: np.ndarray, period: int, correlation: float, *, is_finite: bool) -> bool:
-    """Return whether the rate, late in the run, swings by more than chance would make it."""
-    width = max(period / 12, 0.5)
-    late = smoothed(spikes, width)[-max(len(spikes) // 2, period) :]
-    mean, swing = late.mean(), late.std()
-    if mean <= 1e-9 or swing <= _SMALLEST_MODULATION * mean:
-        return False
-    if not is_finite or (correlation > 0.9 and swing > 0.5 * mean):
-        return True
-    poisson_swing = np.sqrt(mean / (2 * np.sqrt(np.pi) * width))
-    # A steady state that rings amplifies its noise, but only a rhythm keeps its phase.
-    return swing > (2 if correlation > 0.9 else 5) * poisson_swing
-
-
-def _dies_away(signal: np.ndarray, period: int) -> bool:
-    """Return whether the amplitude is heading for zero."""
+def _is_passing(signal: np.ndarray, period: int, *, is_drifting: bool) -> bool:
+    """Return whether the amplitude is heading for zero, or still far from its last value."""
     cycles = len(signal) // period
-    if cycles < 2:
+    if cycles <= 2:
         return bool(np.ptp(signal[-period:]) < 0.7 * np.ptp(signal[:period]))
     sizes = np.ptp(signal[-cycles * period :].reshape(cycles, period), axis=1)
-    if cycles == 2:
-        return bool(sizes[1] < 0.7 * sizes[0])
-    gap = max((cycles - 1) // 3, 1)
+    if cycles >= 20:  # Means over a few periods even out beats and the error of sampling.
+        sizes = sizes[cycles % 10 :].reshape(10, -1).mean(axis=1)
+    gap = max((len(sizes) - 1) // 3, 1)
     first, middle, last = sizes[-1 - 2 * gap :: gap]
+    if last > 1.2 * middle and middle > 1.2 * first:
+        return bool(last > 1.7 * first and (np.diff(sizes[-1 - 2 * gap :]) > 0).all())
+    if is_drifting:  # Then the amplitude follows the drift, and cannot be extrapolated.
+        return bool(last < 0.6 * first)
     if not (last < 0.98 * middle and middle < first):
         return False
     # Aitken's extrapolation gives the limit of a geometric approach.
     slowing = (first - middle) - (middle - last)
     is_steady_fall = bool((np.diff(sizes[-1 - 2 * gap :]) < 0).all())
+    if is_steady_fall and last < 0.85 * middle and last < sizes[0] / 3:
+        return True
     # On the way to a cycle, the share that is lost in each period would shrink.
     if is_steady_fall and last < 0.7 * first and last / middle < (middle / first) ** 0.8:
         return True
@@ -121,13 +294,13 @@ def _dies_away(signal: np.ndarray, period: int) -> bool:
     )
 
 
-def _crossings(signal: np.ndarray, period: int) -> np.ndarray:
-    """Return when a signal rises through its middle on the way from a trough to a crest."""
-    late = signal[-max(len(signal) // 2, 2 * period) :]
-    middle, margin = (late.max() + late.min()) / 2, np.ptp(late) / 5
-    side = np.sign(signal - middle) * (np.abs(signal - middle) > margin)
-    clear = np.flatnonzero(side)
-    crests = clear[1:][np.diff(side[clear]) > 0]
-    rises = np.flatnonzero((signal[:-1] < middle) & (signal[1:] >= middle))
-    before = rises[np.searchsorted(rises, crests) - 1]
-    return before + (middle - signal[before]) / (signal[before + 1] - signal[before])
+def _is_damped(sizes: np.ndarray, error: float) -> bool:
+    """Return whether swings that shrink only slowly are heading for zero all the same."""
+    gap = (len(sizes) - 1) // 3
+    if gap < 2 or not (np.diff(sizes[-1 - 2 * gap :]) < error * sizes[-1]).all():
+        return False
+    # Near a Hopf point, 1/size² levels off if there is a cycle, and rises ever faster if not.
+    first, middle, last = (sizes[-1] / sizes[-1 - 2 * gap :: gap]) ** 2
+    is_rising = middle - first > 0.005 + 4 * error and last - middle > middle - first
+    # Damping never quickens, so a fall that does is due to a changing input.
+    return bool(is_rising and last / middle < (middle / first) ** 1.05)

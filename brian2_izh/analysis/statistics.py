@@ -1,6 +1,7 @@
-"""The period, mean rate and ranges of each population in a result."""
+"""The regime, period, mean rate and ranges of each population in a result."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,14 +10,16 @@ from brian2 import Quantity, ms
 from ..errors import AccuracyWarning, InputError, unknown_name
 from ..model.circuit import Circuit
 from ..model.fields import check_number, show, terms_of
-from ..model.stimuli import Sampled, Stimulus
+from ..model.stimuli import Ramp, Sampled, Step, Stimulus
 from ..model.units import TIME, to_working
+from ..simulation.mean_field_run import mean_rate_name
 from ..simulation.results import RUN_KINDS, check_result, circuit_of
 from ..spiking.monitor import check_interval
 from ..spiking.smoothing import smoothed
-from .rhythm import find_rhythm, is_unsettled
+from .regime import is_aliased, is_far_from_steady, regime_without_rhythm
+from .rhythm import Rhythm, find_rhythm
 
-Statistics = dict[str, dict[str, float | None]]
+Statistics = dict[str, dict[str, Any]]  # numbers or None, and the regime as text
 _SMOOTHING = 3  # samples; the same at both levels, so that their ranges can be compared
 
 
@@ -44,7 +47,7 @@ def _late_part(result: xr.Dataset, discard: Quantity | None) -> tuple[Circuit, x
 
 
 def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statistics:
-    """Return the period, the mean rate and the ranges of each population.
+    """Return the regime, the period, the mean rate and the ranges of each population.
 
     Parameters
     ----------
@@ -57,15 +60,18 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
     Returns
     -------
     dict
-        For each population: ``period_ms``, which is None for a steady state or if less than one and
-        a half periods were recorded; ``mean_rate_hz``, over whole periods; ``rate_min_hz`` and
-        ``rate_max_hz``; and ``v_min``, ``v_max`` and the like for each variable, in the result's
-        units. The rate and the voltage are smoothed over three samples for their ranges.
+        For each population: ``period_ms``, which is None unless it is rhythmic; ``mean_rate_hz``,
+        over whole periods; ``rate_min_hz`` and ``rate_max_hz``; ``v_min``, ``v_max`` and the like
+        for each variable, in the result's units; and ``regime``, which is ``"steady"``,
+        ``"rhythmic"``, ``"irregular"`` (it keeps swinging without repeating) or ``"unsettled"`` (it
+        is still changing, or the run is too short or too coarse to tell). The rate and the voltage
+        are smoothed over three samples for their ranges.
 
     Warns
     -----
     AccuracyWarning
-        If a population has no period but is far from steady, and no stimulus explains it.
+        If a population is unsettled and far from steady, and no stimulus explains it, or if a mean
+        field swings faster than its samples can show.
     """
     result = check_result(result, *RUN_KINDS)
     circuit, late, interval = _late_part(result, discard)
@@ -77,20 +83,41 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
     }
 
 
-def _is_stimulated(circuit: Circuit) -> bool:
+def _is_stimulated(circuit: Circuit, kinds: tuple[type, ...] = (Stimulus, Sampled)) -> bool:
     fields = [field for p in circuit._populations.values() for field in p.cell.parameters.values()]
     fields += [field for p in circuit._projections for field in (p.g, p.reversal)]
-    return any(isinstance(term, Stimulus | Sampled) for f in fields for term in terms_of(f))
+    return any(isinstance(term, kinds) for f in fields for term in terms_of(f))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def _regime(
+    circuit: Circuit, slow: list[np.ndarray], spikes: np.ndarray, size: int | None
+) -> tuple[str, Rhythm | None]:
+    """Return a population's regime and any rhythm. A mean field has the `size` None."""
+    is_finite, half = size is not None, len(spikes) // 2
+    if (rhythm := find_rhythm(slow, spikes, is_finite=is_finite)) is not None:
+        return "rhythmic", rhythm
+    regime = regime_without_rhythm(spikes, size)
+    # A rhythm that a late change of input has ended is not irregular.
+    is_switched = regime == "irregular" and _is_stimulated(circuit, (Step, Ramp))
+    if is_switched and find_rhythm([x[:half] for x in slow], spikes[:half], is_finite=is_finite):
+        return "unsettled", None
+    return regime, None
 
 
 def population_statistics(
     circuit: Circuit, name: str, series: xr.Dataset, interval: float, *, is_finite: bool
-) -> dict[str, float | None]:
+) -> dict[str, Any]:
     """Return the statistics of one population, from samples `interval` ms apart."""
     population = circuit._populations[name]
     cell = population.cell
     traces = {v: np.asarray(series[circuit._variable(v, name)]) for v in ["r", *cell._variables]}
-    rate = traces.pop("r")
+    rate = sampled_rate = traces.pop("r")
+    if not is_finite and (averaged := mean_rate_name(circuit, name)) in series:
+        rate = np.asarray(series[averaged])
     own_activation = circuit._variable("s", name)
     if (
         "s" not in traces
@@ -98,24 +125,31 @@ def population_statistics(
         and series[own_activation].attrs["units"] == "1"
     ):
         traces["s"] = np.asarray(series[own_activation])
-    slow = [v for v in (*cell._after_spike, "s") if v in traces and v != cell.voltage]
-    signal = next((traces[v] for v in slow if np.ptp(traces[v])), smoothed(rate, 2))
+    ordered = dict.fromkeys(v for v in (*cell._after_spike, "s", *traces) if v != cell.voltage)
+    slow = [traces[v] for v in ordered if v in traces and np.ptp(traces[v])]
     spikes = rate * interval / 1000 * population.size
-    rhythm = find_rhythm(signal, spikes, is_finite=is_finite)
-    if rhythm is None and is_unsettled(spikes) and not _is_stimulated(circuit):
-        warnings.warn(
-            f"Population {name!r} of the {'network' if is_finite else 'mean field'} neither "
-            f"settles nor repeats within the {len(rate) * interval:g} ms that its statistics "
-            "cover, so it gets no period. Run for longer.",
-            AccuracyWarning,
-            stacklevel=2,
+    who = f"Population {name!r} of the {'network' if is_finite else 'mean field'}"
+    if is_aliased(sampled_rate, rate):
+        regime, rhythm = "unsettled", None
+        _warn(
+            f"{who} swings faster than samples {interval:g} ms apart can show, so it gets no "
+            "period. Lower the interval."
         )
+    else:
+        regime, rhythm = _regime(circuit, slow, spikes, population.size if is_finite else None)
+        if regime == "unsettled" and not _is_stimulated(circuit) and is_far_from_steady(spikes):
+            _warn(
+                f"{who} neither settles nor repeats within the {len(rate) * interval:g} ms that "
+                "its statistics cover, so it gets no period. Run for longer."
+            )
 
     start, stop = (0.0, float(len(rate))) if rhythm is None else (rhythm.start, rhythm.stop)
-    totals = np.interp([start, stop], np.arange(len(rate) + 1), np.cumsum([0, *rate]))
+    totals = np.interp([start, stop], np.arange(len(rate) + 1), np.cumsum(np.append(0, rate)))
+    # Coarse samples place the ends less exactly than they give the period.
+    span = stop if rhythm is None else round((stop - start) / rhythm.period) * rhythm.period
     found: dict[str, float | None] = {
         "period_ms": None if rhythm is None else float(rhythm.period * interval),
-        "mean_rate_hz": float((totals[1] - totals[0]) / (stop - start)),
+        "mean_rate_hz": float((totals[1] - totals[0]) / span),
     }
     whole = slice(int(start), int(stop) + 1)
     if population.size > 1:
@@ -124,7 +158,7 @@ def population_statistics(
         unit = "_hz" if variable == "rate" else ""
         found[f"{variable}_min{unit}"] = float(values[whole].min())
         found[f"{variable}_max{unit}"] = float(values[whole].max())
-    return found
+    return found | {"regime": regime}
 
 
 def synchrony(

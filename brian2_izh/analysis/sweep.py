@@ -29,7 +29,7 @@ from ..simulation.settings import OPTIONS, Settings, check_memory, settle
 from ..simulation.sweep_checkpoint import Checkpoint
 from .statistics import choose_discard
 from .sweep_dataset import Layout, as_dataset, check_units
-from .sweep_points import Batch, Job, Outcome, Point, run_batch
+from .sweep_points import Batch, Job, Outcome, Point, is_complete, run_batch
 
 LEVELS = ("network", "mean_field")
 _RUN_OPTIONS = [name for name in OPTIONS if name not in ("seed", "sample")]
@@ -96,8 +96,9 @@ def sweep(
     -------
     xarray.Dataset
         Each key of `statistics` along the parameters, ``seed``, ``level`` and ``population``.
-        ``status`` is ``"rhythmic"``, ``"steady"`` (so that the period is NaN) or ``"failed"`` (so
-        that everything is), and ``message`` holds a point's error or warnings.
+        ``status`` is ``"rhythmic"``, ``"steady"`` (any other ``regime``, so that the period is NaN)
+        or ``"failed"`` (so that every number is, and ``regime`` is ``"failed"`` too). ``message``
+        holds a point's error or warnings.
 
     Raises
     ------
@@ -163,7 +164,8 @@ def sweep(
         store.add({"seed": seeds[0]})
 
     points = list(dict.fromkeys(point for _, point in layout.places()))
-    outcomes = {point: store.entries[point.key] for point in points if point.key in store.entries}
+    stored = {point: store.entries[point.key] for point in points if point.key in store.entries}
+    outcomes = {point: outcome for point, outcome in stored.items() if is_complete(outcome)}
     resumed = len(outcomes)
     missing = [point for point in points if point not in outcomes]
     bar = tqdm(desc=circuit.name, total=len(points), initial=resumed, disable=not progress)

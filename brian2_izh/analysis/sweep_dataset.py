@@ -10,6 +10,7 @@ from brian2.units.fundamentalunits import get_dimensions
 
 from ..errors import InputError
 from ..model.circuit import Circuit
+from ..simulation.mean_field_run import mean_rate_name
 from ..simulation.results import labelled
 from ..simulation.sweep_grid import Axes
 from .sweep_points import Outcome, Point, unpacked
@@ -59,6 +60,7 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
     circuit, shape = layout.circuit, layout.shape
     populations = list(circuit.populations)
     status = np.full((*shape, len(populations)), "failed", dtype=object)
+    regime = status.copy()
     message = np.full(shape, "", dtype=object)
     numbers: dict[str, tuple[list[str], np.ndarray, str]] = {}
     coords: dict[str, Any] = {
@@ -79,17 +81,24 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
             continue
         message[index] = " ".join(outcome["warnings"])
         for k, population in enumerate(populations):
-            found = outcome["statistics"][population]
+            found = dict(outcome["statistics"][population])
             status[(*index, k)] = "steady" if found["period_ms"] is None else "rhythmic"
+            regime[(*index, k)] = found.pop("regime")
             for key, value in found.items():
                 variable = circuit._variable(key.rpartition("_")[0], population)
                 unit = _RATE_UNITS.get(key) or outcome["units"][variable]
                 array(key, unit, population=len(populations))[(*index, k)] = value
         for key in ("dt_ms", "interval_ms"):
             array(key, "ms")[index] = outcome[key]
-        for name, trace in outcome["traces"].items():
+        traces, units = outcome["traces"], outcome["units"]
+        if traces and point.level == "network" and "mean_field" in layout.levels:
+            # A network's r is the mean from each sample to the next already.
+            rates = {mean_rate_name(circuit, p): circuit._variable("r", p) for p in populations}
+            traces = traces | {name: traces[rate] for name, rate in rates.items()}
+            units = units | {name: units[rate] for name, rate in rates.items()}
+        for name, trace in traces.items():
             samples = unpacked(trace)
-            array(name, outcome["units"][name], t=len(samples))[index] = samples
+            array(name, units[name], t=len(samples))[index] = samples
             if "t" not in coords:
                 coords["t"] = (
                     "t",
@@ -114,5 +123,10 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
         for name, (last, values, unit) in numbers.items()
     }
     variables["status"] = ([*dims, "population"], status, _PLAIN)
+    # A swept parameter of this name keeps it, as programs select by it.
+    regime_name = "regime"
+    while regime_name in (*dims, *variables):
+        regime_name += "_"
+    variables[regime_name] = ([*dims, "population"], regime, _PLAIN)
     variables["message"] = (dims, message, _PLAIN)
     return xr.Dataset(variables, coords)

@@ -70,6 +70,11 @@ def run_batch(batch: Batch) -> list[Outcome]:
         return [_attempt(batch.job, point, common) for point in batch.points]
 
 
+def is_complete(outcome: Outcome) -> bool:
+    """Return whether a stored outcome has regimes. If not, its point must run again."""
+    return all("regime" in found for found in outcome["statistics"].values())
+
+
 def unpacked(trace: str) -> np.ndarray:
     """Return the samples of one of an outcome's traces."""
     return np.frombuffer(base64.b64decode(trace), "<f8")

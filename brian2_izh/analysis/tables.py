@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from .statistics import Statistics
 
 Rows = Sequence[Sequence[str]]
+Differences = dict[str, dict[str, float | None]]
 _LABELS = {
+    "regime": "regime",
     "period_ms": "period (ms)",
     "mean_rate_hz": "mean rate (Hz)",
     "rate_min_hz": "lowest rate (Hz)",
@@ -19,7 +21,11 @@ def _label(key: str) -> str:
     return _LABELS.get(key, f"{'lowest' if end == 'min' else 'highest'} {variable}")
 
 
-def statistics_rows(columns: Mapping[str, Statistics], differences: Statistics | None) -> Rows:
+def _entry(value: float | str | None) -> str:
+    return "none" if value is None else value if isinstance(value, str) else f"{value:.5g}"
+
+
+def statistics_rows(columns: Mapping[str, Statistics], differences: Differences | None) -> Rows:
     """Return a heading and a row for each statistic of each population."""
     first = next(iter(columns.values()))
     rows = [["population", "", *columns, *(["difference"] if differences else [])]]
@@ -27,9 +33,9 @@ def statistics_rows(columns: Mapping[str, Statistics], differences: Statistics |
         for key in found:
             values = [level[population][key] for level in columns.values()]
             row = [population if key == "period_ms" else "", _label(key)]
-            row += ["none" if value is None else f"{value:.5g}" for value in values]
+            row += map(_entry, values)
             if differences:
-                difference = differences[population][key]
+                difference = differences[population].get(key)
                 row.append("" if difference is None else f"{difference:+.2%}")
             rows.append(row)
     return rows

@@ -115,6 +115,10 @@ def _sweep(arguments: argparse.Namespace) -> int:
     return 1 if failed else 0
 
 
+def _as_json(value: float | str) -> float | str | None:
+    return value if isinstance(value, str) else None if math.isnan(value) else float(value)
+
+
 def _points(result: Any, dims: list[str]) -> list[dict[str, Any]]:
     """Return each run's parameters, seed and level, with its statistics or its error."""
     import numpy as np
@@ -124,6 +128,8 @@ def _points(result: Any, dims: list[str]) -> list[dict[str, Any]]:
     labels = {dim: result[dim].values.tolist() for dim in [*dims, "seed", "level", "population"]}
     arrays = {name: v.values for name, v in result.data_vars.items() if "population" in v.dims}
     status, points = arrays.pop("status"), []
+    # Its name ends in an underscore if a parameter is called regime.
+    arrays["regime"] = arrays.pop(next(name for name in arrays if name.rstrip("_") == "regime"))
     for index, message in np.ndenumerate(result["message"].values):
         at = {dim: labels[dim][k] for dim, k in zip(labels, index, strict=False)}
         point = {"seed": at.pop("seed"), "level": at.pop("level"), "parameters": at}
@@ -131,10 +137,7 @@ def _points(result: Any, dims: list[str]) -> list[dict[str, Any]]:
             points.append(point | {"error": message})
             continue
         point["statistics"] = {
-            population: {
-                key: None if np.isnan(values[index][k]) else float(values[index][k])
-                for key, values in arrays.items()
-            }
+            population: {key: _as_json(values[index][k]) for key, values in arrays.items()}
             for k, population in enumerate(labels["population"])
         }
         points.append(point)
@@ -157,7 +160,9 @@ def _table(result: Any, dims: list[str], points: list[dict[str, Any]]) -> str:
             place = ", ".join(f"{dim}={value}" for dim, value in zip(dims, values, strict=True))
             failures.append(f"The {start[-1]} failed at {place}: {point['error']}")
         for population, found in point.get("statistics", {}).items():
-            numbers = ["steady" if found[key] is None else f"{found[key]:.5g}" for key in keys]
+            numbers = [
+                found["regime"] if found[key] is None else f"{found[key]:.5g}" for key in keys
+            ]
             rows.append([*start, population, *numbers])
     # Every seed has the same mean field, which is shown once.
     distinct = list(dict.fromkeys(map(tuple, rows)))

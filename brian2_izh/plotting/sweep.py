@@ -38,7 +38,7 @@ def plot_sweep(
     keys = {
         str(name): [str(name)]
         for name, variable in result.data_vars.items()
-        if "population" in variable.dims and name != "status" and "t" not in variable.dims
+        if "population" in variable.dims and variable.dtype.kind == "f" and "t" not in variable.dims
     }
     usual = ["mean_rate_hz", "period_ms"]
     if len(varied) == 1:
@@ -132,7 +132,8 @@ def _maps(
             axis.plot(x[i], y[j], **_FAILED)
             axis.set(facecolor=_STEADY, title=_title(result, population, level))
             axis.set(xlabel=_label(result, dims[0]), ylabel=_label(result, dims[1]))
-        figure.colorbar(mesh, ax=list(axes), label=label + "; grey: steady" * (key == "period_ms"))
+        note = "; grey: no rhythm" if key == "period_ms" else ""
+        figure.colorbar(mesh, ax=list(axes), label=label + note)
     if (result["status"] == "failed").any():
         grid[0, 0].legend([Line2D([], [], **_FAILED)], ["failed"], fontsize="small")  # type: ignore[arg-type]
     return figure

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from ..model.circuit import Circuit
 from ..model.expressions import evaluate, symbol
 from ..model.lowering import warn_if_outlasted
-from ..model.units import to_working, working_unit
+from ..model.units import RATE, to_working, working_unit
 from ..reduction.mean_field import MeanField
 from ..reduction.system import System
 from .devices import Run
@@ -30,6 +31,23 @@ def recorded_names(field: MeanField) -> list[str]:
     return [name for name in dict.fromkeys([*names, *circuit._activations]) if name in defined]
 
 
+def mean_rate_name(circuit: Circuit, population: str) -> str:
+    """Return what a result calls a reduced population's rate from each sample to the next."""
+    name = circuit._variable("mean_rate", population)
+    # A sweep holds its traces beside its parameters and its statistics.
+    taken = {*circuit._state_dimensions, *circuit.parameters, "mean_rate_hz"}
+    taken |= {circuit._variable("mean_rate", p) for p in circuit.populations if p != population}
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _reduced_rates(field: MeanField) -> dict[str, str]:
+    """Return the name of the rate of each population that is not run as a network."""
+    circuit, spiking = field.circuit, field._terms.inputs
+    return {p: circuit._variable("r", p) for p in circuit.populations if p not in spiking}
+
+
 def _counted(field: MeanField) -> list[str]:
     """Return the variables that are averaged over each interval, rather than sampled.
 
@@ -40,11 +58,10 @@ def _counted(field: MeanField) -> list[str]:
 
 
 def system_to_run(field: MeanField) -> System:
-    """Return the mean field's System, with an integral for each variable that is averaged."""
+    """Return the mean field's System, with an integral for each rate and each averaged variable."""
     system = field._system
-    integrals = {f"_total_{name}": system.outputs[name] for name in _counted(field)}
-    if not integrals:
-        return system
+    names = [*_counted(field), *_reduced_rates(field).values()]
+    integrals = {f"_total_{name}": system.outputs.get(name, symbol(name)) for name in names}
     return dataclasses.replace(
         system,
         derivatives=system.derivatives | integrals,
@@ -62,14 +79,22 @@ def recordings(
 ) -> dict[str, xr.Variable]:
     """Return a result's variables, from the parameters and the state at `sample_times`."""
     system, counted, found = field._system, _counted(field), {}
+
+    def averaged(name: str) -> np.ndarray:
+        return np.diff(known[f"_total_{name}"]) / np.diff(times)
+
     for name in recorded_names(field):
         if name in counted:
-            values = np.diff(known[f"_total_{name}"]) / np.diff(times)
+            values = averaged(name)
         else:
             formula = system.outputs.get(name, symbol(name))
             values = np.broadcast_to(evaluate(formula, {**known, "t": times}), times.shape)[:-1]
         dimension = system.dimensions[name]
         found[name] = labelled("t", values * working_unit(dimension), dimension)
+    for population, rate in _reduced_rates(field).items():
+        # The integrator's error must not make a silent population's rate negative.
+        values = np.maximum(averaged(rate), 0) * working_unit(RATE)
+        found[mean_rate_name(field.circuit, population)] = labelled("t", values, RATE)
     return found
 
 

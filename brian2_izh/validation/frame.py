@@ -26,6 +26,7 @@ _GROUPS: tuple[str, ...] = (
     "lumped",
     "ingredients",
     "bifurcations",
+    "regimes",
 )
 
 

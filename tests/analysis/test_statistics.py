@@ -5,7 +5,8 @@ from scipy.signal import lfilter
 
 import brian2_izh as izh
 from brian2_izh import catalog
-from brian2_izh.analysis.rhythm import find_rhythm, is_unsettled
+from brian2_izh.analysis.regime import is_far_from_steady, regime_without_rhythm
+from brian2_izh.analysis.rhythm import find_rhythm
 
 T = np.arange(6000)
 
@@ -14,7 +15,7 @@ def period_of(mean_count, seed=None):
     """Return the period found in spike counts with this mean, as a network or a mean field."""
     spikes = mean_count if seed is None else np.random.default_rng(seed).poisson(mean_count)
     slow = lfilter([0.1], [1, -0.9], spikes - spikes.mean())
-    rhythm = find_rhythm(slow, spikes.astype(float), is_finite=seed is not None)
+    rhythm = find_rhythm([slow], spikes.astype(float), is_finite=seed is not None)
     return rhythm and rhythm.period
 
 
@@ -48,7 +49,9 @@ def test_a_drift_has_no_period():
 
 @pytest.mark.parametrize("mean_count", [0, 0.001, 0.05, 5, 5000])
 def test_counting_noise_is_not_unsettled(mean_count):
-    assert not is_unsettled(np.random.default_rng(0).poisson(mean_count, len(T)).astype(float))
+    spikes = np.random.default_rng(0).poisson(mean_count, len(T)).astype(float)
+    assert not is_far_from_steady(spikes)
+    assert regime_without_rhythm(spikes, 1000) == "steady"
 
 
 def test_a_rhythm_too_slow_for_the_run_is_not_passed_off_as_steady():
