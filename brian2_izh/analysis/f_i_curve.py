@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
+import sympy
 import xarray as xr
 from brian2 import Quantity, ms
 from brian2.units.fundamentalunits import get_dimensions
 
-from ..errors import InputError
+from ..errors import AccuracyWarning, InputError
 from ..model.cell import Cell
 from ..model.circuit import Circuit, Population
+from ..model.expressions import parse
 from ..model.fields import check_array, check_number, check_type, show
 from ..model.units import TIME, to_working
 from ..simulation.results import labelled
+from ..simulation.settings import settle
 from ..simulation.simulate import simulate
+from ..spiking.methods import choose_method
+from .spike_rules import NotSelfContained, SpikeRules
+from .spike_trains import SpikeTrain, spike_trains
+
+# The share of an interval that a step may be before rounding deserves a warning.
+_COARSEST_STEP = 0.01
+# The exact step keeps the time that is left after a spike, but holds only one spike.
+_COARSEST_EXACT_STEP = 0.25
 
 
 def f_i_curve(
@@ -32,6 +44,10 @@ def f_i_curve(
     One copy of the cell runs for each input. The rate is taken in the second half of the run, over
     whole intervals or whole bursts, and is zero if that half holds fewer than two spikes.
 
+    Spikes are located between adaptive steps, so intervals are not rounded, whatever the cell's
+    method. Fixed steps serve where they round nothing: with the exact step, and without a reset or
+    a refractory time. A cell that depends on ``t`` or on chance always needs them.
+
     Parameters
     ----------
     cell : Cell
@@ -41,12 +57,17 @@ def f_i_curve(
     duration : Quantity
         The length of the run. Lengthen it for rates of a few Hz.
     dt, device
-        As for `simulate`.
+        As for `simulate`, for a cell that runs in fixed steps.
 
     Returns
     -------
     xarray.DataArray
         The rate in Hz against the input. Its ``plot`` method draws the curve.
+
+    Warns
+    -----
+    AccuracyWarning
+        If fixed steps round the intervals by more than about 1%.
 
     Examples
     --------
@@ -63,18 +84,79 @@ def f_i_curve(
                 f"{name}={show(value)} is not one number, so the copies of the cell would differ "
                 f"in more than {parameter}. Use cell.with_parameters({name}=...)."
             )
-    circuit = Circuit({"cells": Population(len(inputs), cells)}, name=type(cell).__name__)
-    result = simulate(circuit, duration, dt=dt, device=device, sample=len(inputs), seed=0)
-    times, owners = result["spike_t"].values, result["spike_i"].values
-    late = times >= length / 2
-    rates = [_rate(times[late & (owners == k)], length) for k in range(len(inputs))]
+    dt = settle(_circuit(cells, len(inputs)), duration, dt=dt, device=device).dt
+    rates, step, obstacle = np.full(len(inputs), np.nan), to_working(dt), None
+    if cell._is_unbounded or cell.reset or _has_refractory_time(cell):
+        try:
+            rules = SpikeRules([cell.with_parameters(**{parameter: value}) for value in inputs])
+        except NotSelfContained as need:
+            obstacle = f"it depends on {need}"
+        else:
+            obstacle = "it is too stiff, or fires too fast, for adaptive steps"
+            # Where the exact step does not round, it is the quicker way through a long transient.
+            can_step = _has_exact_step(cell) and len(rules.initial) > 1
+            unrounded = step / _COARSEST_EXACT_STEP if can_step else np.inf
+            rates[:] = [_exact_rate(t, length) for t in spike_trains(rules, length, unrounded)]
+    if (missing := np.isnan(rates)).any():
+        count = int(missing.sum())
+        circuit = _circuit(cell.with_parameters(**{parameter: inputs[missing]}), count)
+        result = simulate(circuit, duration, dt=dt, device=device, sample=count, seed=0)
+        rates[missing] = _stepped_rates(result, count, length)
+        if obstacle:
+            _warn_if_rounded(cell, rates[missing].max(), step, obstacle)
     return xr.DataArray(
-        1000 * np.array(rates),
+        1000 * rates,
         coords={parameter: labelled(parameter, inputs, get_dimensions(inputs))},
         dims=parameter,
         name="rate",
         attrs={"units": "Hz"},
     )
+
+
+def _has_exact_step(cell: Cell) -> bool:
+    return choose_method(cell, None) == "exact"
+
+
+def _has_refractory_time(cell: Cell) -> bool:
+    if isinstance(cell.refractory, str):
+        return isinstance(parse(cell.refractory), sympy.Expr)
+    return cell.refractory is not None
+
+
+def _exact_rate(train: SpikeTrain | None, end: float) -> float:
+    """Return the rate, per ms, of a train of located spikes, or NaN if there is none."""
+    if train is None:
+        return np.nan
+    times, count = train
+    if count:
+        period = times[-1] - times[-1 - count]
+        later = times[-count:] + period * np.arange(1, 6)[:, None]
+        times = np.append(times, later)
+        if period < end / 4 or np.count_nonzero((end / 2 <= times) & (times < end)) > 1:
+            return count / period
+    return _rate(times[(end / 2 <= times) & (times < end)], end)
+
+
+def _circuit(cells: Cell, count: int) -> Circuit:
+    return Circuit({"cells": Population(count, cells)}, name=type(cells).__name__)
+
+
+def _stepped_rates(result: xr.Dataset, count: int, end: float) -> np.ndarray:
+    times, owners = result["spike_t"].values, result["spike_i"].values
+    late = times >= end / 2
+    return np.array([_rate(times[late & (owners == k)], end) for k in range(count)])
+
+
+def _warn_if_rounded(cell: Cell, rate: float, step: float, obstacle: str) -> None:
+    coarsest = _COARSEST_EXACT_STEP if _has_exact_step(cell) else _COARSEST_STEP
+    if rate * step > coarsest:
+        warnings.warn(
+            f"The cell ran in steps of {step:g}*ms, because {obstacle}. Its shortest interval of "
+            f"{1 / rate:.3g}*ms is rounded to those, so the rate may be wrong. Give "
+            f"dt={coarsest / rate / 2:.1g}*ms or less, and see that the rate stays the same.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
 
 
 def _rate(times: Any, end: float) -> float:

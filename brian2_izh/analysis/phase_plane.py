@@ -118,7 +118,11 @@ def phase_plane(
     ranges = check_type("ranges", ranges or {}, Mapping, "a dict such as {'v': (-80, 40)}")
     for name in ranges.keys() - set(flow.variables):
         raise unknown_name("variable in ranges", name, flow.variables)
-    given = {name: check_range(system, name, ends) for name, ends in ranges.items()}
+    given = {
+        name: tuple(np.divide(check_range(system, name, ranges[name]), unit))
+        for name, unit in zip(flow.variables, flow.unit, strict=True)
+        if name in ranges
+    }
     spike = spike_of(model, flow) if isinstance(model, Cell) else None
     if duration is None and (starts is not None or max_spikes is not None):
         raise InputError("starts and max_spikes apply to trajectories. Give their duration too.")
@@ -142,9 +146,10 @@ def phase_plane(
         coarse = _grid(window, _ARROWS)
         nullclines = _nullclines(flow, window)
         arrows = flow.linearise(coarse, ())[0]
-    units, factors = zip(
+    units, shown = zip(
         *(display_unit(system.dimensions[name]) for name in flow.variables), strict=True
     )
+    factors = flow.unit * shown
     x, y = flow.variables
     axes = np.linspace(window[:, 0], window[:, 1], _ARROWS).T
     lines = spike.lines(window) if spike else None
@@ -155,7 +160,7 @@ def phase_plane(
                 from_working(low, system.dimensions[name]),
                 from_working(high, system.dimensions[name]),
             )
-            for name, (low, high) in zip(flow.variables, window, strict=True)
+            for name, (low, high) in zip(flow.variables, window * flow.unit[:, None], strict=True)
         },
         equilibria=equilibria_of(flow, coarse.reshape(-1, 2)),
         nullclines={name: [line * factors for line in found] for name, found in nullclines.items()},
@@ -182,12 +187,12 @@ def _state(flow: VectorField, given: Mapping[str, Any]) -> Array:
             raise unknown_name("variable in starts", name, flow.variables)
         sign = "non-negative" if name in flow.system.rates else None
         state[name] = to_working(check_number(name, value, flow.system.dimensions[name], sign))
-    return np.array([state[name] for name in flow.variables])
+    return np.array([state[name] for name in flow.variables]) / flow.unit
 
 
 def _dataset(flow: VectorField, times: Array, states: Array, resets: Array) -> xr.Dataset:
     data = {"reset": ("time", resets, {"units": "1"})}
-    for name, values in zip(flow.variables, states.T, strict=True):
+    for name, values in zip(flow.variables, (states * flow.unit).T, strict=True):
         unit, factor = display_unit(flow.system.dimensions[name])
         data[name] = ("time", values * factor, {"units": unit})
     return xr.Dataset(data, {"time": ("time", times, {"units": "ms"})})

@@ -11,9 +11,8 @@ from ..model.expressions import numeric_function, substitute, symbol
 from ..model.fields import show
 from ..reduction.any_model import in_one_cell
 from ..reduction.vector_field import Array, VectorField
+from .spike_rules import passage_through_infinity
 
-# A spike at infinity is cut off where the rest of it would take this many ms.
-_TIME_TO_INFINITY = 1e-6
 _MOST_SPIKES = 2000
 
 
@@ -26,18 +25,21 @@ class Spike:
         self.at_infinity = cell._is_unbounded
         after = {name: symbol(name) for name in flow.variables} | cell._after_spike
         if self.at_infinity:
-            curvature = cell._derivatives[cell.voltage].diff(symbol(cell.voltage), 2) / 2
-            peak = 1 / (curvature * _TIME_TO_INFINITY)
+            peak = passage_through_infinity(cell)
             after[cell.voltage] = -peak
         else:
             peak = cell._peak
         formulas = [peak, *(after[name] for name in flow.variables)]
         numbers = [substitute(in_one_cell(f), flow.system.parameters) for f in formulas]
-        self._peak_and_after = numeric_function(flow.variables, numbers)
+        self._formulas, self._unit = numeric_function(flow.variables, numbers), flow.unit
+
+    def _peak_and_after(self, x: Array) -> Array:
+        values = np.array(self._formulas(*(x * self._unit)), dtype=float)
+        return values / [self._unit[self.voltage], *self._unit]
 
     def excess(self, x: Array) -> float:
         """Return how far the voltage is above the threshold."""
-        return float(x[self.voltage] - self._peak_and_after(*x)[0])
+        return float(x[self.voltage] - self._peak_and_after(x)[0])
 
     def on_threshold(self, x: Array) -> Array:
         """Return a state with its voltage moved to the threshold."""
@@ -45,7 +47,7 @@ class Spike:
 
     def after(self, x: Array) -> Array:
         """Return the state just after a spike."""
-        return np.array(self._peak_and_after(*x)[1:], dtype=float)
+        return self._peak_and_after(x)[1:]
 
     def lines(self, window: Array) -> tuple[Array, Array] | None:
         """Return the threshold and where it resets to, or None for a spike at infinity."""
@@ -72,8 +74,9 @@ def trajectory(
             "plane cannot show. Leave out duration, or simulate the cell."
         )
     if spike and spike.excess(x) >= 0:
+        start = (x * flow.unit)[spike.voltage]
         raise InputError(
-            f"{spike.cell.voltage} starts at {x[spike.voltage]:g}, which is not below the "
+            f"{spike.cell.voltage} starts at {start:g}, which is not below the "
             "threshold. Give a lower start."
         )
 

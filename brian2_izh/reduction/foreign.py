@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..model.expressions import names_in, units_to_working
 from ..model.units import RATE, to_working
 from .any_model import check_autonomous
+from .magnitudes import magnitudes
 from .mean_field import MeanField
 from .vector_field import VectorField, find_equilibria
 
@@ -28,7 +29,7 @@ _FUNCTIONS = {"abs", "exp", "log", "max", "min", "sqrt"} | {
 _XPP_OWN = """t pi if then else not sum of int mod flr ceil ln log10 atan2 heav sign ran normal
     delay shift ishift del_shft hom_bcs erf erfc lgamma poisson besselj bessely besseli start end
     set mouse_x mouse_y mouse_vx mouse_vy nxxqq"""
-_FORTRAN_OWN = "t pi merge modulo aint func ndim state icp par ijac slope dfdu dfdp"
+_FORTRAN_OWN = "t pi sign merge modulo aint func ndim state icp par ijac slope dfdu dfdp"
 _XPP_WORDS = {*_FUNCTIONS, *_XPP_OWN.split(), *(f"arg{k}" for k in range(1, 21))}
 _FORTRAN_WORDS = {*_FUNCTIONS, *_FORTRAN_OWN.split()}
 # AUTO keeps the period and other results in PAR(11) to PAR(14).
@@ -128,6 +129,7 @@ class _FortranPrinter(_Printer):
     forms: ClassVar = {
         "int_": "merge(1d0, 0d0, {})",
         "truncate": "aint({})",
+        "sign": "sign(1d0, {})",
         "Mod": "modulo({}, {})",
         "!=": "/=",
         "And": " .and. ",
@@ -195,10 +197,13 @@ def xpp_source(field: MeanField) -> str:
         "\\\n".join(textwrap.wrap(line, 200, break_long_words=False, break_on_hyphens=False))
         for line in lines
     ]
+    sizes = magnitudes(field._system, {})
+    error = f"1e{round(np.log10(sizes.min())) - 11}"
+    bound = f"1e{round(np.log10(sizes.max())) + 9}"
     lines.append(
-        f"@ meth=cvode, toler=1e-9, atoler=1e-11, total={duration:g}, dt={duration / 20000:g}"
+        f"@ meth=cvode, toler=1e-9, atoler={error}, total={duration:g}, dt={duration / 20000:g}"
     )
-    lines.append(f"@ maxstor=25000, bound=1e9, xhi={duration:g}")
+    lines.append(f"@ maxstor=25000, bound={bound}, xhi={duration:g}")
     return "\n".join([*lines, "done", ""])
 
 
@@ -238,7 +243,8 @@ def _starting_equilibrium(field: MeanField) -> Any:
             f"{field.circuit.name} has no equilibrium at these parameter values, and AUTO needs "
             "one to start from. Set values at which it has one."
         )
-    return states[np.linalg.norm(states - vector_field.initial, axis=1).argmin()]
+    nearest = np.linalg.norm(states - vector_field.initial, axis=1).argmin()
+    return states[nearest] * vector_field.unit
 
 
 def auto_source(field: MeanField) -> str:

@@ -18,6 +18,7 @@ from ..model.quadratic import Quadratic, polynomial_in
 from ..model.stimuli import CauchyNoise
 from ..model.units import RATE, UNITS
 from .mean_cell import MeanCell, mean_cell
+from .signs import positive_constants, signed_part
 from .terms import Terms
 
 _CLASS_WIDTH = 0.1  # of the population's half-width
@@ -183,17 +184,33 @@ def _slopes(
         coefficient = cell_slope.diff(stand_in)
         if coefficient.free_symbols & labels.keys():
             raise ReductionError(f"{labels[stand_in]} multiplies another term that varies.")
-        if names_in(coefficient) - {*terms.parameters, *UNITS}:
-            sign = sympy.sign(coefficient, evaluate=False)
-            terms.approximations["all cells lie on one side of where the spread vanishes"] = None
-        else:
-            sign = sympy.Integer(int(np.sign(terms.value(coefficient))))
-        r_slope.append(A * sign * coefficient * width / sympy.pi)
+        sign, size = _sign_and_size(terms, cell, coefficient, A)
+        r_slope.append(A * size * width / sympy.pi)
         v_slope.append(-sign * coefficient.diff(v) * width * sympy.pi * r / A)
     if cell.peak is not None:
         v_slope.append(_finite_peak(cell, form))
         terms.approximations["a finite peak and reset only rescale the rate"] = None
     return {r.name: _tidy(r_slope, cell.gain), v.name: _tidy(v_slope, cell.gain), **others}
+
+
+def _sign_and_size(
+    terms: Terms, cell: MeanCell, coefficient: sympy.Expr, A: sympy.Expr
+) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return the sign and the absolute value of a coefficient, for any values of the parameters."""
+    circuit = terms.circuit
+    (name,) = (n for n in circuit.populations if circuit._variable("r", n) == cell.rate.name)
+    signed = signed_part(coefficient / A, positive_constants(terms, name))
+    is_constant = names_in(coefficient) <= {*terms.parameters, *UNITS}
+    if not is_constant:
+        terms.approximations["all cells lie on one side of where the spread vanishes"] = None
+    if signed.is_number:
+        return signed, signed * coefficient
+    flip = -1 if signed.could_extract_minus_sign() else 1
+    rest = flip * signed
+    sign = flip * sympy.sign(rest, evaluate=False)
+    if is_constant:
+        return sign, sympy.factor_terms(coefficient) / signed * sympy.Abs(rest)
+    return sign, sign * coefficient
 
 
 def _tidy(summands: list[sympy.Expr], gain: sympy.Expr) -> sympy.Expr:

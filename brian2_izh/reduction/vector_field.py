@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ..model.expressions import names_in, numeric_function
 from .derivatives import DerivativeTable, derivative_table
+from .magnitudes import magnitudes
+from .switches import RAMP, switched
 from .system import System
 
 Array = NDArray[Any]
@@ -21,42 +23,95 @@ class VectorField:
 
     Attributes
     ----------
+    unit
+        What x counts each variable in, in working units. It is one for all but those of extreme
+        size, such as a concentration.
     scale
         A typical size of each variable, by which distances are measured.
     parameter_scale
         The same for each free parameter.
+    ramp_widths
+        For each ``sign`` of the state, the width of the ramp that stands for its jump.
     """
 
-    def __init__(self, system: System, free: Sequence[str] = (), parameter_scale: Any = ()) -> None:
+    def __init__(
+        self,
+        system: System,
+        free: Sequence[str] = (),
+        parameter_scale: Any = (),
+        unit: Array | None = None,
+    ) -> None:
         self.system = system
         self.variables = tuple(system.derivatives)
         self.free = tuple(free)
         self.size = len(self.variables)
         self.is_rate = np.array([name in system.rates for name in self.variables])
-        self.initial = np.array([system.initial[name] for name in self.variables], dtype=float)
+        self.parameter_scale = np.asarray(parameter_scale, dtype=float)
+        reach = zip(self.free, self.parameter_scale, strict=False)
+        sizes = {name: max(abs(system.parameters[name]), width) for name, width in reach}
+        self.unit = magnitudes(system, sizes) if unit is None else unit
+        self._has_units = bool((self.unit != 1).any())
+        self.initial = np.array([system.initial[name] for name in self.variables]) / self.unit
         self.outputs = {
             name: formula
             for name, formula in system.outputs.items()
             if names_in(formula) <= {*system.parameters, *self.variables}
         }
-        self.scale = np.ones(self.size)
-        self.parameter_scale = np.asarray(parameter_scale, dtype=float)
         self._fixed = {n: np.float64(v) for n, v in system.parameters.items() if n not in free}
         self._tables: dict[int, DerivativeTable] = {}
         self._sides: Callable[..., Any] | None = None
+        self._switched = switched(tuple(system.derivatives.values()), self.variables)
+        self.scale = np.ones(self.size)
+        self.ramp_widths = self._ramp_widths([sizes.get(name, 1.0) for name in self.free])
 
     def __getstate__(self) -> dict[str, Any]:
         # Generated functions cannot be sent to another process, which makes them anew.
         return vars(self) | {"_tables": {}, "_sides": None}
 
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return (*self.variables, *self.free, *self._switched.names, *self._fixed)
+
+    def _tabulate(
+        self, table: DerivativeTable, x: Array, others: Sequence[Any], direction: Any = ()
+    ) -> Array:
+        if self._has_units:
+            x, direction = x * self.unit, direction * self.unit if len(direction) else ()
+        components = np.ascontiguousarray(x.transpose(-1, *range(x.ndim - 1)))
+        arguments = [*components, *others, *self._fixed.values(), *direction]
+        values = table(arguments, x.shape[:-1], complex if len(direction) else float)
+        if self._has_units:
+            values[..., 1 : 1 + self.size] *= self.unit
+        return values
+
     def _evaluate(self, order: int, x: Array, p: Any, direction: Any = ()) -> Array:
         if order not in self._tables:
-            sides = tuple(self.system.derivatives.values())
-            names = (*self.variables, *self.free, *self._fixed)
-            self._tables[order] = derivative_table(sides, names, self.size + len(self.free), order)
-        components = np.ascontiguousarray(x.transpose(-1, *range(x.ndim - 1)))
-        arguments = [*components, *p, *self._fixed.values(), *direction]
-        return self._tables[order](arguments, x.shape[:-1], complex if order else float)
+            sides, varied = self._switched.ramped(), self.size + len(self.free)
+            self._tables[order] = derivative_table(sides, self._names, varied, order)
+        values = self._tabulate(self._tables[order], x, [*p, *self.ramp_widths], direction)
+        return values / self.unit[:, None] if self._has_units else values
+
+    def levels(self, x: Array, p: Any) -> tuple[Array, Array]:
+        """Return what each ``sign`` of the state is taken of, and its derivative by (x, p)."""
+        levels = self._switched.levels
+        table = derivative_table(levels, self._names, self.size + len(self.free), 0)
+        values = self._tabulate(table, x, [*p, *np.zeros(len(levels))])
+        return values[..., 0], values[..., 1:]
+
+    def linearise_with_signs(self, x: Array, p: Any, signs: Array) -> tuple[Array, Array, Array]:
+        """Return f for given values of the signs, and its derivatives by (x, p) and by those."""
+        varied = self.size + len(self.free)
+        table = derivative_table(self._switched.sides, self._names, varied + signs.shape[-1], 0)
+        values = self._tabulate(table, x, [*p, *np.moveaxis(signs, -1, 0)]) / self.unit[:, None]
+        return values[..., 0], values[..., 1 : 1 + varied], values[..., 1 + varied :]
+
+    def _ramp_widths(self, p: Any) -> Array:
+        if not self._switched.levels:
+            return np.empty(0)
+        sizes = np.maximum(np.abs(self.initial), 1.0)
+        with np.errstate(all="ignore"):
+            reach = np.abs(self.levels(0.937 * sizes, p)[1][:, : self.size]) @ sizes
+        return RAMP * np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)
 
     def linearise(self, x: Array, p: Any) -> tuple[Array, Array]:
         """Return f and its derivative by (x, p), for one state or an array of states."""
@@ -78,10 +133,11 @@ class VectorField:
     def at(self, p: Any) -> Callable[[Array], Any]:
         """Return f alone, as a quick function of one state, for integrators."""
         if self._sides is None:
-            names = [*self.variables, *self.free, *self._fixed]
-            self._sides = numeric_function(names, list(self.system.derivatives.values()))
-        sides = self._sides
-        constants = [float(value) for value in (*p, *self._fixed.values())]
+            self._sides = numeric_function(self._names, list(self._switched.ramped()))
+        sides, unit = self._sides, self.unit
+        constants = [float(value) for value in (*p, *self.ramp_widths, *self._fixed.values())]
+        if self._has_units:
+            return lambda x: np.divide(sides(*(x * unit).tolist(), *constants), unit)
         return lambda x: sides(*x.tolist(), *constants)
 
     def describe(self, p: Array) -> str:
@@ -95,8 +151,9 @@ class VectorField:
             replace(self.system, parameters=parameters),
             self.free[:index] + self.free[index + 1 :],
             np.delete(self.parameter_scale, index),
+            self.unit,
         )
-        field.scale = self.scale
+        field.scale, field.ramp_widths = self.scale, self.ramp_widths
         return field
 
     def fit_scale(self, states: Array) -> None:

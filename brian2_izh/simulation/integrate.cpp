@@ -59,17 +59,18 @@ enum { FINISHED, PAUSED, STALLED };
 // then, so that Python can notice an interrupt.
 extern "C" int advance(double *state, double *clock, double begin, double end,
                        const double *parameters, const double *times, long count, long *written,
-                       double *out, History *history, double longest, double rtol, double atol)
+                       double *out, History *history, double longest, double rtol,
+                       const double *tolerances)
 {
     // Nothing can alias these copies, so they stay in registers, and constant terms leave the loop.
-    double y[VARIABLES], p[PARAMETERS + 1];
-    for (int n = 0; n < VARIABLES; n++) y[n] = state[n];
+    double y[VARIABLES], atol[VARIABLES], p[PARAMETERS + 1];
+    for (int n = 0; n < VARIABLES; n++) y[n] = state[n], atol[n] = tolerances[n];
     for (int n = 0; n < PARAMETERS; n++) p[n] = parameters[n];
     double k[7][VARIABLES], trial[VARIABLES], curve[4][VARIABLES], lag[TAPS + 1];
     double t = clock[0], h = clock[1];
     long done = *written;
     // A stimulus jumps only at the ends of a span, so its value there is taken from inside.
-    const double first = begin + 1e-9*(end - begin), last = end - 1e-9*(end - begin);
+    const double margin = 1e-9*(end - begin) + 1e-14*end, first = begin + margin, last = end - margin;
     auto slope = [&](double at, const double *where, double *result) {
         read_taps(history, at, lag);
         derivatives(at < first ? first : at > last ? last : at, where, p, lag, result);
@@ -103,7 +104,7 @@ extern "C" int advance(double *state, double *clock, double begin, double end,
             double sum = 0;
             #pragma GCC unroll 7
             for (int j = 0; j < 7; j++) sum += ERROR[j]*k[j][n];
-            const double scaled = sum*(step/(atol + rtol*fabs(y[n])));
+            const double scaled = sum*(step/(atol[n] + rtol*fabs(y[n])));
             error += scaled*scaled;
         }
         error /= VARIABLES;

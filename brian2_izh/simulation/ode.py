@@ -13,12 +13,15 @@ from scipy.integrate import odeint
 from ..errors import SimulationError
 from ..model.expressions import evaluate, names_in, numeric_function, substitute, symbol
 from ..model.units import to_working
+from ..reduction.magnitudes import magnitudes
 from ..reduction.system import System
-from . import compiler
+from . import compiler, pulses
 from .ode_library import History, compiled_advance
 
 _FINISHED, _PAUSED = 0, 1
 _ABSOLUTE_PER_RELATIVE = 1e-3
+# In ms: the first step after a stop for a pulse, and how far ahead such stops are sought at least.
+_FIRST_STEP, _LEAST_HORIZON = 1e-6, 100.0
 
 
 class Integrator:
@@ -53,6 +56,9 @@ class Integrator:
         self._values = np.array(list(values.values()), dtype=float)
         self._clock = np.array([0.0, 1e-3])
         self._tolerance = tolerance
+        sizes = magnitudes(system, {**(parameters or {}), **(initial or {})})
+        self._absolute = tolerance * _ABSOLUTE_PER_RELATIVE * sizes
+        self._absolute_address = self._absolute.ctypes.data
         self._edges = [[float(evaluate(part, values)) for part in edge] for edge in system.edges]
         self._tables = {
             n: (to_working(s.values), to_working(s.dt)) for n, s in system.tables.items()
@@ -69,6 +75,10 @@ class Integrator:
         slopes = tuple(system.derivatives.values())
         if undelayed:
             slopes = tuple(substitute(slope, undelayed) for slope in slopes)
+        self._constants = {name: values[name] for name in system.parameters}
+        searched = slopes if system.has_own_time else ()
+        self._time_dependence = pulses.time_dependence(searched, tuple(self._constants))
+        self._stops, self._restarts = np.zeros(1), False
         taps = tuple(name for name in lags if name not in undelayed)
         self._taps, self._undelayed = taps, undelayed
         kept = {n: k for k, n in enumerate(dict.fromkeys(system.delays[n].variable for n in taps))}
@@ -131,7 +141,12 @@ class Integrator:
         done = int(np.searchsorted(times, self.time, side="right"))
         samples[:done] = self.state
         span = self._compiled_span if self.is_compiled else self._scipy_span
-        for begin, end in pairwise(self._breaks(self.time, times[-1])):
+        stops = self._pulse_stops(self.time, times[-1])
+        for begin, end in pairwise(self._breaks(self.time, times[-1], stops)):
+            # What starts at a stop may be over long before a step of the last size would be.
+            self._restarts = bool(stops)
+            if self._restarts:
+                self._clock[1] = _FIRST_STEP
             for name, (values, spacing) in self._tables.items():
                 index = int((begin + end) / 2 / spacing)
                 self.set_parameter(name, values[min(index, len(values) - 1)])
@@ -149,9 +164,19 @@ class Integrator:
         inner = (x + 1) * x * ((x - 1) * d - 3 * (x - 2) * c)
         return (inner + (x - 1) * (x - 2) * (3 * (x + 1) * b - x * a)) / 6
 
-    def _breaks(self, begin: float, end: float) -> list[float]:
-        """Return both ends, and the times between them at which a stimulus jumps."""
-        found = set()
+    def _pulse_stops(self, begin: float, end: float) -> set[float]:
+        """Return the times in a span at which the equations' own use of t needs a stop."""
+        if not any(self._time_dependence):
+            return set()
+        if end > self._stops[-1]:
+            horizon = max(end, begin + _LEAST_HORIZON)
+            self._stops = pulses.stops(self._time_dependence, self._constants, begin, horizon)
+        first, last = np.searchsorted(self._stops, [begin - pulses.SIMULTANEOUS, end])
+        return {max(time, begin) for time in self._stops[first:last].tolist()}
+
+    def _breaks(self, begin: float, end: float, stops: set[float]) -> list[float]:
+        """Return both ends, and between them the stops and the times at which a stimulus jumps."""
+        found = set(stops)
         for first, period in self._edges:
             if period == 0:
                 found.add(first)
@@ -159,6 +184,8 @@ class Integrator:
             counts = np.arange(max((begin - first) // period, 0), (end - first) // period + 1)
             found.update((first + period * counts).tolist())
         inside = sorted(time for time in found if begin + 1e-9 < time < end - 1e-9)
+        if stops:
+            inside = pulses.distinct(np.array(inside)).tolist()
         return [begin, *inside, end] if end > begin else []
 
     def _compiled_span(self, begin: float, end: float, times: np.ndarray, out: np.ndarray) -> None:
@@ -168,13 +195,14 @@ class Integrator:
                 *(self.state.ctypes.data, self._clock.ctypes.data, begin, end),
                 *(self._values.ctypes.data, times.ctypes.data, len(times), ctypes.byref(written)),
                 *(out.ctypes.data, ctypes.byref(self._history), self._longest),
-                *(self._tolerance, self._tolerance * _ABSOLUTE_PER_RELATIVE),
+                *(self._tolerance, self._absolute_address),
             )
         if status != _FINISHED:
             raise self._failure()
 
     def _scipy_span(self, begin: float, end: float, times: np.ndarray, out: np.ndarray) -> None:
-        margin, values, history = 1e-9 * (end - begin), self._values.tolist(), self._history
+        margin = 1e-9 * (end - begin) + 1e-14 * end
+        values, history = self._values.tolist(), self._history
         has_delays = bool(len(self._tap_delay))
 
         def slope(state: np.ndarray, t: float) -> list[float]:
@@ -189,7 +217,6 @@ class Integrator:
             )
             kept = np.clip(slots * history.spacing, self.time, stop)
             grid = np.unique(np.round([self.time, *times[wanted], *kept, stop], 11))
-            tolerances = {"rtol": self._tolerance, "atol": self._tolerance * _ABSOLUTE_PER_RELATIVE}
             with warnings.catch_warnings(action="ignore"):
                 states, info = odeint(
                     slope,
@@ -198,7 +225,9 @@ class Integrator:
                     tcrit=grid[-1:],
                     mxstep=10**5,
                     full_output=True,
-                    **tolerances,
+                    rtol=self._tolerance,
+                    atol=self._absolute,
+                    h0=min(_FIRST_STEP, (grid[-1] - grid[0]) / 2) if self._restarts else 0.0,
                 )
             short = np.flatnonzero(
                 (info["tcur"] < grid[1:] - 1e-9) | ~np.isfinite(states[1:]).all(1)

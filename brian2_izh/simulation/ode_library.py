@@ -20,6 +20,7 @@ struct Term { double weight; int index; };
 static inline double clip(double x, double low, double high)
 { return x < low ? low : x > high ? high : x; }
 static inline double exprel(double x) { return x == 0 ? 1 : expm1(x)/x; }
+static inline double modulo(double x, double period) { return x - period*floor(x/period); }
 """
 
 
@@ -44,6 +45,13 @@ class _Printer(C99CodePrinter):
 
     def _print_Symbol(self, name: sympy.Symbol) -> str:
         return self._places.get(name.name, name.name)
+
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        # The size of a unit such as the coulomb can overflow any type of integer.
+        return str(number.p) if abs(number.p) < 2**15 else repr(float(number))
+
+    def _print_Mod(self, call: sympy.Mod) -> str:
+        return f"modulo({self.stringify(call.args, ', ')})"
 
     def _print_Function(self, call: sympy.Function) -> str:
         if call.func.__name__ == "int_":
@@ -129,5 +137,5 @@ static void sources(const double *y, const double *p, double *out)
         advance = ctypes.CDLL(str(directory / "equations.so")).advance
     address, real = ctypes.c_void_p, ctypes.c_double
     advance.argtypes = [*[address] * 2, *[real] * 2, *[address] * 2, ctypes.c_long]
-    advance.argtypes += [*[address] * 3, *[real] * 3]
+    advance.argtypes += [*[address] * 3, *[real] * 2, address]
     return advance

@@ -17,7 +17,7 @@ def test_one_derivation_serves_other_values_of_every_parameter(name, monkeypatch
     assert shared.at(values)._system == izh.mean_field(moved)._system
 
 
-def test_a_sign_that_the_derivation_relied_on_is_not_carried_over():
+def test_a_derivation_serves_both_signs_of_a_coefficient():
     cell = izh.Cell(
         "dv/dt = (v**2 + gain*eta)/ms : 1",
         parameters={"eta": izh.Lorentzian(1, 0.1), "gain": "k"},
@@ -26,4 +26,4 @@ def test_a_sign_that_the_derivation_relied_on_is_not_carried_over():
     shared = sweep_fields.SharedDerivation(circuit, "auto", 1)
     before, after = (shared.at({"k": k})._system for k in (1.0, -1.0))
     assert after == izh.mean_field(circuit.with_parameters(k=-1))._system
-    assert after.derivatives != before.derivatives
+    assert after.derivatives == before.derivatives

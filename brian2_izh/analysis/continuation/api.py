@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...model.cell import Cell
 from ...model.circuit import Circuit
+from ...model.expressions import evaluate, names_in, to_brian, units_to_working
 from ...model.fields import check_type, within
 from ...model.units import from_working
 from ...reduction.any_model import (
@@ -20,7 +21,8 @@ from ...reduction.any_model import (
     check_range,
     model_name,
 )
-from ...reduction.mean_field import MeanField
+from ...reduction.mean_field import MeanField, mean_field
+from ...reduction.signs import never_negative
 from ...reduction.vector_field import Array, VectorField, find_equilibria
 from .diagram import BifurcationDiagram, ContinuationError
 from .one_parameter import survey
@@ -162,6 +164,8 @@ def bifurcation_curves(
 def _prepare(
     model: Model, namespace: Mapping[str, Any] | None, axes: list[tuple[str, Any]]
 ) -> tuple[VectorField, Array]:
+    if isinstance(model, Circuit):
+        model = mean_field(model)
     system = as_system(model, namespace)
     check_autonomous(system, "continuation")
     for name, _ in axes:
@@ -182,7 +186,24 @@ def _prepare(
                 f"The equations are singular at {name}=0, which is in its range. Give a range on "
                 "one side of zero."
             )
+    if isinstance(model, MeanField):
+        _check_signs(model, field, ranges)
     return field, ranges
+
+
+def _check_signs(model: MeanField, field: VectorField, ranges: Array) -> None:
+    """Raise `InputError` if a half-width, or the like, is negative anywhere in the ranges."""
+    grid = np.meshgrid(*(np.linspace(low, high, 201) for low, high in ranges))
+    values = field.system.parameters | dict(zip(field.free, grid, strict=True))
+    for words, formula in never_negative(model._terms):
+        if varied := [name for name in field.free if name in names_in(formula)]:
+            found = np.nan_to_num(evaluate(units_to_working(formula), values))
+            if found.min() < -1e-12 * np.median(np.abs(found)):
+                place = field.describe(np.array([axis.flat[found.argmin()] for axis in grid]))
+                raise InputError(
+                    f"The range of {' and '.join(varied)} goes too far: {to_brian(formula)}, "
+                    f"{words}, is negative at {place}. Give a range in which it is not."
+                )
 
 
 def _is_singular_at_zero(field: VectorField, index: int, p: Array) -> bool:

@@ -42,6 +42,17 @@ _SLOPES_AT_POINTS = _basis(_POINTS[:-1], 1)
 _TOP_DERIVATIVE = _basis(np.zeros(1), DEGREE)[0]
 
 
+def _shares_of_slices(edges: Array) -> Array:
+    """Return what each slice of an interval adds to a function's projection at the Gauss points."""
+    lagrange = np.linalg.inv(legendre.legvander(2 * _GAUSS - 1, DEGREE - 1))
+    areas = np.diff(legendre.legval(2 * edges - 1, legendre.legint(lagrange)), axis=1)
+    return areas / areas.sum(axis=1, keepdims=True)
+
+
+_SLICES = np.linspace(0, 1, 65)
+_AT_SLICES, _FROM_SLICES = _basis(_SLICES), _shares_of_slices(_SLICES)
+
+
 def _closed(orbit: Array) -> Array:
     """Return each interval's values with its last point."""
     return np.concatenate([orbit, np.roll(orbit[:, :1], -1, axis=0)], axis=1)
@@ -201,17 +212,53 @@ class Condensed(NamedTuple):
         return values * np.exp(min(exponent, 300.0))
 
 
+def _signs(levels: Array, widths: Array) -> tuple[Array, Array]:
+    """Return the signs of polynomials as the Gauss points should see them, and their derivatives.
+
+    A sign that was only sampled would not feel a crossing move between two points. Its projection
+    does, which keeps the equations continuous and puts the jump's effect into the multipliers.
+    """
+    fine = _AT_SLICES @ levels
+    sizes = np.hypot(fine, widths)
+    total = sizes[:, :-1] + sizes[:, 1:]
+    # The mean of level/size over a slice on which the level is linear.
+    means = (fine[:, :-1] + fine[:, 1:]) / total
+    slopes = sum(
+        ((1 - means * (fine / sizes)[:, end]) / total)[..., None] * _AT_SLICES[end, None, :]
+        for end in (slice(None, -1), slice(1, None))
+    )
+    return _FROM_SLICES @ means, np.einsum("gm,imsl->igsl", _FROM_SLICES, slopes)
+
+
+def _across_jumps(field: VectorField, closed: Array, p: Array) -> tuple[Array, Array, Array]:
+    """Return f at the Gauss points, its derivative there, and that through the signs.
+
+    The last has the axes interval, Gauss point, equation, Lobatto point, and variable or parameter.
+    """
+    levels, gradients = field.levels(closed, p)
+    signs, by_level = _signs(levels, field.ramp_widths)
+    f, slopes, by_sign = field.linearise_with_signs(_VALUES @ closed, p, signs)
+    return f, slopes, np.einsum("iges,igsl,ilsx->igelx", by_sign, by_level, gradients)
+
+
 def condense(field: VectorField, mesh: Mesh, orbit: Array, period: float, p: Array) -> Condensed:
     """Linearise the collocation equations, and eliminate the points inside each interval."""
     intervals, _, size = orbit.shape
     closed = _closed(orbit)
     f, slopes = field.linearise(np.concatenate([_VALUES @ closed, orbit[:, :1]], axis=1), p)
     durations = period * mesh.widths[:, None, None]
+    if has_jumps := len(field.ramp_widths):
+        f[:, :-1], slopes[:, :-1], through_signs = _across_jumps(field, closed, p)
+        through_signs *= durations[..., None, None]
     drift, slopes = durations * f[:, :-1], durations[..., None] * slopes[:, :-1]
     # Axes: interval, Gauss point, equation, Lobatto point, variable.
     blocks = slopes[:, :, :, None, :size] * -_VALUES[:, None, 1:, None]
     blocks += _SLOPES[:, None, 1:, None] * np.eye(size)[:, None, :]
     first = slopes[..., :size] * _VALUES[:, :1, None] - _SLOPES[:, :1, None] * np.eye(size)
+    if has_jumps:
+        blocks -= through_signs[..., 1:, :size]
+        first += through_signs[..., 0, :size]
+        slopes[..., size:] += through_signs[..., size:].sum(axis=3)
     residual = drift - _SLOPES @ (closed - closed[:, :1])
     sides = np.concatenate([first, drift[..., None], slopes[..., size:], residual[..., None]], -1)
     unknowns = DEGREE * size

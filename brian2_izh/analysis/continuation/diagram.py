@@ -17,7 +17,7 @@ from ...model.units import from_working, to_working
 from ...reduction.vector_field import Array, VectorField
 from ...simulation.results import load, save
 from .one_parameter import nodes_at
-from .path import NoConvergence, Node
+from .path import AT_CROSSING, NoConvergence, Node, coincide
 from .solution import Branch, Solution
 
 if TYPE_CHECKING:
@@ -189,5 +189,6 @@ class BifurcationDiagram:
 def _same(first: Node, second: Node) -> bool:
     if first.kind != second.kind or len(first.spectrum) != len(second.spectrum):
         return False
-    one, other = first.curve.signature(first.u), second.curve.signature(second.u)
-    return bool(np.allclose(one, other, rtol=1e-4, atol=1e-4))
+    if first.kind == "branch_point":
+        return coincide(first, second, AT_CROSSING)
+    return coincide(first, second)

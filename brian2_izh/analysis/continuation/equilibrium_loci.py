@@ -42,6 +42,15 @@ class FoldCurve(_Locus):
         left, value, right = self._null_vectors(x, p)
         return np.append(f, value), np.vstack([slopes, self._slope_of_jacobian(x, p, left, right)])
 
+    def dead_end(self, node: Node) -> Ending | None:
+        size = self.field.size
+        x, left = node.u[:size], self._null_vectors(node.u[:size], node.p)[0]
+        slopes = self.field.linearise(x, node.p)[1] * self.weights**-0.5 / self.scale[:, None]
+        # No parameter unfolds the zero eigenvalue, as it would at a fold.
+        if np.linalg.norm(left @ slopes) < 1e-3 * np.linalg.norm(slopes):
+            return Ending("branch_point", "the fold merged with a branch point")
+        return None
+
     def bifurcations(self, start: Node, end: Node) -> list[Node]:
         size = self.field.size
         first_left, _, first_right = self._null_vectors(start.u[:size], start.p)

@@ -12,11 +12,13 @@ from .attractors import attractors
 from .cycle_bifurcations import with_flat_stretches_judged
 from .cycles import AT_HOPF, cycle_curve, join_to_nearest, point_cycle, small_cycle
 from .path import (
+    AT_CROSSING,
     Ending,
     NoConvergence,
     Node,
     Path,
     at_parameter,
+    coincide,
     follow,
     follow_both_ways,
     lies_on,
@@ -82,6 +84,16 @@ class Survey:
         for p, states in zip(values, found, strict=True):
             for x in states:
                 self._add_equilibrium(x, p)
+        self._unmark_pitchforks()
+
+    def _unmark_pitchforks(self) -> None:
+        """Take back the folds that are only the turn of a branch where it crosses another."""
+        crossings = [n for path in self.paths for n in path.nodes if n.kind == "branch_point"]
+        for path in self.paths:
+            for k, node in enumerate(path.nodes):
+                is_fold = node.kind in ("fold", "cycle_fold")
+                if is_fold and any(coincide(node, other, AT_CROSSING) for other in crossings):
+                    path.nodes[k] = node.marked(None)
 
     def _add_equilibrium(self, x: Array, p: Array) -> None:
         with suppress(NoConvergence):
@@ -124,6 +136,7 @@ class Survey:
         self._add_by_simulation(low + (high - low) * np.array([0.001, 0.999]), kicks=1)
         if isolas:
             self._add_by_simulation(np.linspace(low, high, 14)[1:-1], kicks=3)
+        self._unmark_pitchforks()
 
     def _add_by_simulation(self, values: Array, kicks: int) -> None:
         """Simulate at each parameter value, and follow whatever new solution that reaches."""

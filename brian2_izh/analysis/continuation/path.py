@@ -18,6 +18,8 @@ _ITERATIONS = 10
 _SHORTEST_STEP = 1e-7
 _TURN_PER_STEP = 0.2  # radians
 _SAME_SOLUTION = 1e-4
+#: Newton's method is singular where branches cross, so what is found this near is the crossing.
+AT_CROSSING = 2e-3
 
 
 class NoConvergence(Exception):
@@ -29,6 +31,14 @@ class Ending(NamedTuple):
 
     cause: str
     words: str
+
+
+_NO_RATE = Ending("rate", "a firing rate reached zero, beyond which it is not physical")
+_NO_CONVERGENCE = Ending(
+    "failed",
+    "Newton's method did not converge even with the shortest step; the equations may be singular "
+    "or not smooth there",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +135,14 @@ class Curve(ABC):
         """Return a reason, particular to this kind of solution, to stop at the last node."""
         return None
 
+    def around_corner(self, node: Node) -> list[Node]:
+        """Return the solutions that take a branch round a sharp corner just ahead, if any."""
+        return []
+
+    def dead_end(self, node: Node) -> Ending | None:
+        """Return why no step can be taken from a solution, if the branch properly ends there."""
+        return None
+
     def norm(self, vector: Array) -> float:
         return float(np.sqrt(self.weights @ vector**2))
 
@@ -210,6 +228,16 @@ def _meeting(start: Node, end: Node, wanted: Array) -> Node | None:
     return node if np.linalg.norm(offset(node)) < _SAME_SOLUTION else None
 
 
+def coincide(first: Node, second: Node, within: float = _SAME_SOLUTION) -> bool:
+    """Return whether two solutions are the same one."""
+    one, other = first.curve.signature(first.u), second.curve.signature(second.u)
+    if one.shape != other.shape:
+        return False
+    is_parameter = np.arange(len(one)) >= len(one) - len(first.p)
+    tolerance = np.where(is_parameter, _SAME_SOLUTION, within * (1 + np.abs(other)))
+    return bool((np.abs(one - other) <= tolerance).all())
+
+
 def lies_on(node: Node, paths: Iterable[Path]) -> bool:
     """Return whether a solution belongs to a branch that is already known."""
     wanted = node.curve.signature(node.u)
@@ -248,8 +276,15 @@ def _cut_at_limits(start: Node, end: Node, bounds: Array) -> tuple[Node, Ending 
             end, ending = at_parameter(start, end, inside, index), leaves_range(name)
     if _lowest_rate(end) < 0:
         end = locate(start, end, _lowest_rate, within=1e-6)
-        ending = Ending("rate", "a firing rate reached zero, beyond which it is not physical")
+        ending = _NO_RATE
     return end, ending
+
+
+def _beyond_limits(node: Node, bounds: Array) -> Ending | None:
+    for name, value, (low, high) in zip(node.curve.field.free, node.p, bounds, strict=True):
+        if not low <= value <= high:
+            return leaves_range(name)
+    return _NO_RATE if _lowest_rate(node) < 0 else None
 
 
 def _runs_away(node: Node, bounds: Array) -> Ending | None:
@@ -310,12 +345,14 @@ def follow(first: Node, bounds: Array, step: float = 1e-3) -> tuple[list[Node], 
             with suppress(NoConvergence):
                 start = correct(curve, start.u, start.tangent)
             step /= 3
-            if step < _SHORTEST_STEP:
-                return nodes, Ending(
-                    "failed",
-                    "Newton's method did not converge even with the shortest step; the equations "
-                    "may be singular or not smooth there",
-                )
+            if step >= _SHORTEST_STEP:
+                continue
+            if not (beyond := curve.around_corner(start)):
+                return nodes, curve.dead_end(start) or _NO_CONVERGENCE
+            if ending := _beyond_limits(beyond[-1], bounds):
+                return nodes, ending
+            nodes += beyond
+            start, step = curve.recentre(beyond[-1]), 100 * _SHORTEST_STEP
             continue
         if curve.norm(end.u - start.u) > 0:
             found.sort(key=lambda node: curve.weights @ ((node.u - start.u) * start.tangent))

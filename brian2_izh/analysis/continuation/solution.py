@@ -56,7 +56,7 @@ class Solution:
     def state(self) -> dict[str, Any]:
         """The value of each variable; for a cycle, at one moment of it."""
         first = self._node.curve.states(self._node.u)[0]
-        first = np.where(self._field.is_rate, np.maximum(first, 0), first)
+        first = np.where(self._field.is_rate, np.maximum(first, 0), first) * self._field.unit
         return self._with_units(dict(zip(self._field.variables, first, strict=True)))
 
     @property
@@ -132,7 +132,7 @@ class Solution:
     def _columns(self, states: Array) -> dict[str, Array]:
         """Return the variables, and what is computed from them, along some states."""
         field = self._field
-        columns = dict(zip(field.variables, states.T, strict=True))
+        columns = dict(zip(field.variables, (states * field.unit).T, strict=True))
         known = field.system.parameters | dict(zip(field.free, self._node.p, strict=True)) | columns
         for name, formula in field.outputs.items():
             columns[name] = np.broadcast_to(evaluate(formula, known), len(states))
@@ -149,7 +149,7 @@ class Solution:
                 times = np.linspace(cycle.mesh.edges[:-1], cycle.mesh.edges[1:], 50).ravel()
                 fine = self._columns(cycle.mesh.sample(cycle.orbit(u), times))
                 ranges = {name: (values.min(), values.max()) for name, values in fine.items()}
-            extrema = zip(*cycle.mesh.extrema(cycle.orbit(u)), strict=True)
+            extrema = zip(*cycle.mesh.extrema(cycle.orbit(u) * self._field.unit), strict=True)
             ranges |= dict(zip(self._field.variables, extrema, strict=True))
         return ranges
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ import scipy.linalg
 
 from ...reduction.vector_field import Array, VectorField
 from .path import Curve, NoConvergence, Node, changes_sign, correct, locate, parameter_slope
+
+# Further than the shortest steps stop from a corner, and too near to pass anything else.
+_PAST_CORNER = 3e-6
 
 
 def sorted_eigenvalues(jacobian: Array) -> Array:
@@ -89,6 +93,22 @@ class EquilibriumCurve(Curve):
 
     def watched(self, node: Node) -> Array:
         return node.spectrum.real
+
+    def around_corner(self, node: Node) -> list[Node]:
+        size, scales = self.field.size, self.weights**-0.5
+        ahead = node.u + _PAST_CORNER * node.tangent
+        with suppress(np.linalg.LinAlgError):
+            slopes = self.equations(ahead[:size], ahead[size:])[1] * scales
+            onward = np.linalg.svd(slopes / np.abs(slopes).max(axis=1, keepdims=True))[2][-1]
+            for way in (onward * scales, -onward * scales):
+                with suppress(NoConvergence):
+                    end = correct(self, node.u + _PAST_CORNER * way, way)
+                    # The wrong way leads back to the side that the branch came from.
+                    old, new = (self.weights @ (end.tangent * t) for t in (node.tangent, way))
+                    if new > max(abs(old), 0.99) and self.norm(end.u - node.u) < 10 * _PAST_CORNER:
+                        turns = len(node.p) == 1 and changes_sign(node, end, parameter_slope)
+                        return [node.marked("fold"), end] if turns else [end]
+        return []
 
     def bifurcations(self, start: Node, end: Node) -> list[Node]:
         found = []

@@ -40,7 +40,7 @@ def _model_record(diagram: BifurcationDiagram) -> dict[str, Any]:
             for name, dimension in system.dimensions.items()
         },
         "ranges": dict(zip(field.free, diagram._bounds.tolist(), strict=True)),
-        "scale": field.scale.tolist(),
+        "scale": (field.scale * field.unit).tolist(),
     }
 
 
@@ -84,7 +84,7 @@ def to_dataset(diagram: BifurcationDiagram) -> xr.Dataset:
     phases = [s._cycle.mesh.times.ravel() if s._cycle else [0.0] for s in solutions]
     add("solution_samples", "solution", [len(orbit) for orbit in orbits], int)
     add("sample_phase", "sample", np.concatenate([[], *phases]))
-    states = np.concatenate([np.empty((0, field.size)), *orbits])
+    states = np.concatenate([np.empty((0, field.size)), *orbits]) * field.unit
     for name, values in zip(field.variables, states.T, strict=True):
         add_quantity(name, "sample", values, name)
     attributes = {
@@ -123,14 +123,14 @@ def _rebuild(dataset: xr.Dataset) -> BifurcationDiagram:
     )
     bounds = np.array(list(record["ranges"].values()), dtype=float)
     field = VectorField(system, list(record["ranges"]), bounds[:, 1] - bounds[:, 0])
-    field.scale = np.array(record["scale"], dtype=float)
+    field.scale = np.array(record["scale"], dtype=float) / field.unit
 
     def working(names: tuple[str, ...]) -> Any:
         columns = [dataset[n].values / display_unit(system.dimensions[n])[1] for n in names]
         return np.stack(columns, axis=1)
 
     cuts = np.cumsum(dataset["solution_samples"].values)[:-1]
-    orbits = np.split(working(field.variables), cuts)
+    orbits = np.split(working(field.variables) / field.unit, cuts)
     phases = np.split(dataset["sample_phase"].values, cuts)
     spectra = dataset["spectrum_real"].values + 1j * dataset["spectrum_imag"].values
     parameters, periods = working(field.free), dataset["solution_period"].values

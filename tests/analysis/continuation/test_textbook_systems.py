@@ -183,3 +183,21 @@ def test_bogdanov_takens_point_joins_the_fold_and_hopf_curves():
     assert curves["fold"][0] == near(curves["fold"][1] ** 2 / 4, 1e-8)
     assert curves["hopf"][0] == near(0, 1e-8)
     assert curves["hopf"][1].max() < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("side", "folds"), [("a*x - x**3", []), ("a*x + x**3 - x**5", [-0.25, -0.25])]
+)
+def test_a_pitchfork_is_no_fold(side, folds):
+    diagram = izh.bifurcation_diagram(equations(x=side), "a", (-1, 1), namespace={"a": 0})
+    expected = [*(("fold", near(a, 1e-8)) for a in folds), ("branch_point", near(0, 1e-6))]
+    assert found(diagram) == expected
+
+
+def test_a_curve_of_folds_ends_where_it_merges_with_a_pitchfork():
+    model, namespace = equations(x="a*x + b*x**3 - x**5"), {"a": 0.5, "b": 1}
+    plane = izh.bifurcation_curves(model, "a", (-1, 1), "b", (-1, 1.5), namespace=namespace)
+    for branch in plane.branches:
+        a, b = np.array([list(s.parameters.values()) for s in branch.solutions]).T
+        assert a == near(-(b**2) / 4, 1e-7)
+        assert (b.min(), b.max()) == near((0, 1.5), 1e-3)
