@@ -8,6 +8,7 @@ from matplotlib import pyplot
 from brian2_izh.simulation.compiler import find_compiler
 
 matplotlib.use("Agg")
+SEED = 1
 
 
 def pytest_runtest_setup(item):
@@ -31,6 +32,7 @@ def _fresh_brian():
     brian2.prefs.codegen.target = "numpy"
     brian2.defaultclock.dt = 0.1 * brian2.ms
     brian2.start_scope()
+    brian2.seed(SEED)
     yield
     pyplot.close("all")
 

@@ -5,8 +5,10 @@ from typing import Any
 import xarray as xr
 from brian2 import ms
 
+from ..model.circuit import Circuit
 from ..model.serialization import from_json
 from ..reduction.mean_field import derive
+from ..simulation.mean_field_run import mean_rate_name
 from ..simulation.results import RUN_KINDS, Result, check_result, circuit_of
 from ..simulation.simulate import settings_of, simulate
 from .comparison import compare
@@ -28,8 +30,27 @@ def rerun(result: Result, **changes: Any) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
+        Without `changes` it has the variables of `result`, even if a new run would record more.
     """
     result = check_result(result, *RUN_KINDS, "comparison", "sweep")
+    repeated = _repeat(result, changes)
+    if changes:
+        return repeated
+    lacking = _optional_variables(circuit_of(result)) - set(result.variables)
+    return repeated.drop_vars(lacking, errors="ignore")
+
+
+def _optional_variables(circuit: Circuit) -> set[str]:
+    """Return the variables that a saved result may lack."""
+    names = {"regime", "regime_", *(mean_rate_name(circuit, p) for p in circuit.populations)}
+    names |= {f"{s}{part}" for s in circuit._activations for part in ("_rise", "_x", "_u")}
+    for name, population in circuit.populations.items():
+        only_reset = population.cell._after_spike.keys() - set(population.cell._variables)
+        names |= {circuit._variable(variable, name) for variable in only_reset}
+    return names
+
+
+def _repeat(result: xr.Dataset, changes: dict[str, Any]) -> xr.Dataset:
     stored = result.attrs
     circuit, options = circuit_of(result), settings_of(result) | changes
     if stored["kind"] == "network":

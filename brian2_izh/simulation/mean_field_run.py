@@ -20,15 +20,15 @@ from .settings import Settings
 
 
 def recorded_names(field: MeanField) -> list[str]:
-    """Return the variables that a result holds: those of the populations, and each s."""
+    """Return the variables that a result holds: those of the populations and of the synapses."""
     circuit = field.circuit
     names = [
         circuit._variable(variable, name)
         for name, population in circuit.populations.items()
         for variable in ["r", *population.cell._variables]
     ]
-    defined = field._terms.definitions
-    return [name for name in dict.fromkeys([*names, *circuit._activations]) if name in defined]
+    names += [*circuit._activations, *circuit._state_dimensions]
+    return [name for name in dict.fromkeys(names) if name in field._terms.definitions]
 
 
 def mean_rate_name(circuit: Circuit, population: str) -> str:

@@ -137,7 +137,10 @@ def writers_of(variable: ArrayVariable) -> list[CodeRunner]:
 
 
 def keep_files_apart(group: Group) -> None:
-    """Rename the arrays whose files would be one on a disk that ignores letter case."""
+    """Rename the arrays whose files would be one on a disk that ignores letter case.
+
+    An array must not have been given values yet, since the device has then noted its name.
+    """
     device, taken = get_device(), set()
     for variable in group.variables.values() if is_standalone() else ():
         if not isinstance(variable, ArrayVariable) or variable.owner.name != group.name:

@@ -58,9 +58,9 @@ class Store(Group):
         return self._size
 
     def _add_scalar(self, name: str, value: Any = 0, dimension: Dimension = DIMENSIONLESS) -> None:
-        self.variables.add_array(
-            name, 1, dimension, values=np.float64(value), dtype=np.float64, scalar=True
-        )
+        self.variables.add_array(name, 1, dimension, dtype=np.float64, scalar=True)
+        internals.keep_files_apart(self)
+        self.variables[name].set_value(np.float64(value))
 
     def _each_step(
         self, code: str, when: str, order: int, clock: Clock | None = None

@@ -25,7 +25,7 @@
     typedef {{'int64_t' if c_data_type(variables['_spike_margin'].dtype) == 'double' else 'int32_t'}} _bits;
     const int _block_size = 512, _run_length = 32;
 
-    {% set _lifted = namespace(code=vector_code, arrays=[]) %}
+    {% set _lifted = namespace(code=vector_code|join('\n'), arrays=[]) %}
     {% for name in alike if name in variables %}
     {% set _array = get_array_name(variables[name]) %}
     {% set _lifted.code = _lifted.code|replace(_array + '[_idx]', '_first_' + name) %}
