@@ -49,7 +49,7 @@ def _keeps_swinging(rate: np.ndarray) -> bool:
     for half in (early, late):
         is_high = half[np.abs(half - middle) > margin] > middle
         counts.append(np.count_nonzero(is_high[1:] & ~is_high[:-1]))
-    return min(counts) > 0 and sum(counts) >= _FEWEST_EXCURSIONS
+    return bool(min(counts) > 0 and sum(counts) >= _FEWEST_EXCURSIONS)
 
 
 def _noisy_regime(spikes: np.ndarray, size: int) -> str:

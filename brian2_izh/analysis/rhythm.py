@@ -124,7 +124,8 @@ def _exact_rhythm(
     roughness = max(_roughness(signal), _roughness(spikes))
     late = smooth[-max(len(smooth) // 2, 2 * guess) :]
     for side in (1, -1):
-        cycles = cut(side * smooth, *sorted([side * late.min(), side * late.max()]), 2 * width)
+        low, high = (side * late).min(), (side * late).max()
+        cycles = cut(side * smooth, low, high, 2 * width)
         if cycles is None:
             continue
         errors = _sampling_errors(roughness, smooth, cycles, width)
@@ -144,7 +145,8 @@ def _sampling_errors(
     """Return how far sampling can move the length, the crest and the trough of a cycle."""
     # A crest lies up to half a sample from the nearest one.
     height = np.abs(np.diff(smooth, 2)).max() / 8 / cycles.sizes.mean() + 0.2 * roughness / width
-    return np.array([roughness / np.diff(cycles.times).mean(), height, height])
+    # A sample of doubt in where a volley begins moves the cuts at both ends of a cycle.
+    return np.array([2 * roughness / np.diff(cycles.times).mean(), height, height])
 
 
 def _noisy_rhythm(
@@ -161,7 +163,9 @@ def _noisy_rhythm(
     is_deep = swing > 0.5 * mean
     is_clear = is_deep and (correlation > 0.9 or len(spikes) > 10 * guess)
     if not is_clear and noise > (0.5 if correlation > 0.9 else 0.3):
-        return _locked_rhythm(spikes, guess) if noise < 0.9 else None
+        # Under this much noise the first peak of the correlation can be missed.
+        locked = (_locked_rhythm(spikes, lag) for lag in (guess, guess // 2) if lag > 1)
+        return next(filter(None, locked), None) if noise < 0.9 else None
     width = max(guess / 25, 0.5)
     smooth = smoothed(signal, width)
     if _is_passing(smooth, guess, is_drifting=False):
@@ -172,7 +176,8 @@ def _noisy_rhythm(
         return None
     low, high = np.median(periods.min(axis=1)), np.median(periods.max(axis=1))
     for side in (1, -1):
-        cycles = cut(side * smooth, *sorted([side * low, side * high]), 2 * width)
+        bottom, top = sorted([side * low, side * high])
+        cycles = cut(side * smooth, bottom, top, 2 * width)
         if cycles is None or (len(cycles.times) <= 4 and correlation < 0.9):
             continue
         stride = noisy_repeat(cycles, noise)

@@ -84,7 +84,7 @@ class SpikeRules:
         return substitute(parse(text), self._named)
 
     def _refractoriness(self, cell: Cell) -> tuple[sympy.Basic, sympy.Basic]:
-        """Return the longest that the cell is refractory, and the condition on which it stays so."""
+        """Return the longest refractory time, and the condition on which it lasts."""
         if not isinstance(cell.refractory, str):
             return sympy.Float(to_working(cell.refractory or 0.0)), sympy.true
         rule = self._written(cell.refractory)
@@ -100,7 +100,9 @@ class SpikeRules:
             raise NotSelfContained("rand()" if name == "_placeholder_arg" else name)
         return numeric_function(names, [in_one_cell(formula) for formula in formulas])
 
-    def _evaluate(self, function: Callable[..., list[Array]], states: Array, values: Array) -> Array:
+    def _evaluate(
+        self, function: Callable[..., list[Array]], states: Array, values: Array
+    ) -> Array:
         found = function(*states, *values)
         table = np.empty((len(found), *states.shape[1:]))
         for row, value in enumerate(found):

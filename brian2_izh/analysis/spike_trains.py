@@ -101,7 +101,7 @@ class _Copies:
                 late = shares[happens(shares, has_event).argmax(axis=0), np.arange(len(late))]
                 width *= _PROBES[1, 0]
             share[has_event] = late
-        return share, has_event
+        return share, np.asarray(has_event)
 
     def _fire(self, copies: Array) -> None:
         self.state[:, copies] = self.rules.after_spike(self.state[:, copies], copies)
@@ -152,7 +152,9 @@ def _along(curve: Array, shares: Array) -> Array:
     )
 
 
-def spike_trains(rules: SpikeRules, duration: float, long_interval: float) -> list[SpikeTrain | None]:
+def spike_trains(
+    rules: SpikeRules, duration: float, long_interval: float
+) -> list[SpikeTrain | None]:
     """Return each copy's spikes until they repeat or the run ends.
 
     A copy gets None if it blows up, fires without any interval, or needs too many steps. Only

@@ -57,7 +57,8 @@ class Integrator:
         self._clock = np.array([0.0, 1e-3])
         self._tolerance = tolerance
         sizes = magnitudes(system, {**(parameters or {}), **(initial or {})})
-        self._absolute = tolerance * _ABSOLUTE_PER_RELATIVE * sizes
+        # A size is only an estimate, so it may tighten the tolerance but never loosen it.
+        self._absolute = tolerance * _ABSOLUTE_PER_RELATIVE * np.minimum(sizes, 1)
         self._absolute_address = self._absolute.ctypes.data
         self._edges = [[float(evaluate(part, values)) for part in edge] for edge in system.edges]
         self._tables = {

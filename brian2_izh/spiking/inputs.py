@@ -123,7 +123,7 @@ class _WrittenInput(SynapticInput):
         name = f"{group.name}_input"
         self._writer = CodeRunner(group, "stateupdate", "", "", clock=group.clock, name=name)
         self._writer.order, self._writer.check_units = -1, False
-        self.contained_objects += [self._writer, Preparation(self, "_check_writers", *LAST)]
+        self.contained_objects.extend([self._writer, Preparation(self, "_check_writers", *LAST)])
 
     def before_run(self, run_namespace: Mapping[str, Any]) -> None:
         super().before_run(run_namespace)

@@ -28,6 +28,7 @@ from brian2 import (
     prefs,
     second,
 )
+from brian2.codegen.codeobject import create_runner_codeobj
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.codegen.translation import analyse_identifiers
 from brian2.core.names import find_name
@@ -109,8 +110,9 @@ def known_values(variable: ArrayVariable) -> np.ndarray | None:
 
 def assign(group: Group, name: str, expression: str) -> None:
     """Set a variable from an expression that this package wrote, past the group's own checks."""
-    view = group.state(name, use_units=False)
-    view.set_with_expression_conditional("True", expression, run_namespace={}, check_units=False)
+    # Brian2's own setter cannot write to a shared variable in standalone mode.
+    code = f"{name} = {expression}"
+    create_runner_codeobj(group, code, "stateupdate", run_namespace={}, check_units=False)()
 
 
 def has_run(brian_object: BrianObject) -> bool:

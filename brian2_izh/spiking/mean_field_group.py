@@ -112,9 +112,10 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
                     f"{name} sets a delay, which is fixed once the group is made. Make a new group "
                     f"from circuit.with_parameters({name}=...)."
                 )
+            given: Any = value
             if name in self._terms.rates and np.any(np.asarray(value) < 0):
-                check_number(name, np.min(value), sign="non-negative")
-            if name in self._parameters and np.size(value) == 1:
+                check_number(name, np.min(given), sign="non-negative")
+            if name in self._parameters and np.size(given) == 1:
                 self._check_signs({name: np.asarray(value).item()})
         super().__setattr__(name, value, level + 1)
 

@@ -63,7 +63,7 @@ class _Repeated:
         return _as_repeated(ufunc(*unwrapped(inputs), **options))
 
 
-class _RepeatedArray(_Repeated, np.ndarray):  # type: ignore[misc]
+class _RepeatedArray(_Repeated, np.ndarray):
     plain_type = np.ndarray
 
 

@@ -84,7 +84,7 @@ def test_auto_stays_on_our_equilibria(name, tmp_path):
     last = Auto(circuit, tmp_path).compile().run("few", ICP=[parameter], NMX=6)[-1].values
     assert last[parameter] != circuit.parameters[parameter]
     ours = izh.equilibria(circuit.with_parameters(**{parameter: last[parameter]}))
-    norms = [np.linalg.norm(solution._node.u) for solution in ours]
+    norms = [np.linalg.norm(solution._node.u * solution._field.unit) for solution in ours]
     assert any(norm == pytest.approx(last["L2-NORM"], rel=1e-7) for norm in norms)
 
 

@@ -32,6 +32,6 @@ def test_three_orders_of_derivatives_equal_sympys():
 @pytest.mark.parametrize("state", [(-62, -12, 0), (-54.6, -5, 100), (-55, -30, 900)])
 def test_the_lumped_jacobian_is_right_on_each_smooth_piece(state):
     field = VectorField(izh.mean_field(izh.catalog.bursting_population())._system)
-    f, x = field.at(()), np.array(state, float)
+    f, x = field.at(()), np.array(state, float) / field.unit
     differences = [np.subtract(f(x + step), f(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
     assert field.jacobian(x, ()) == pytest.approx(np.transpose(differences), rel=1e-5, abs=1e-7)

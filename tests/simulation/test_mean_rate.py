@@ -24,6 +24,7 @@ def test_it_is_the_integral_of_r_which_stays_a_sample():
     np.testing.assert_allclose(coarse.mean_rate[:-1], trapezoids, rtol=1e-4)
     assert coarse.mean_rate.units == "Hz"
     with_it, without = (izh.statistics(x)["cells"] for x in (fine, fine[["r", "v", "s"]]))
+    assert without.pop("regime") == with_it.pop("regime")
     assert without == pytest.approx(with_it, rel=1e-3)
 
 

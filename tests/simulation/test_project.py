@@ -121,7 +121,7 @@ def test_loading_says_what_is_missing(tmp_path):
     manifest = tmp_path / "project.json"
     good = json.loads(manifest.read_text())
     for text, words in [
-        (json.dumps(good | {"brian2_izh_project": 2}), "newer release"),
+        (json.dumps(good | {"brian2_izh_project": 99}), "newer release"),
         (json.dumps(good | {"settings": 1}), "damaged"),
         (json.dumps(good)[:50], "damaged"),
         ("[]", "foreign"),

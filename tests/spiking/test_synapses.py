@@ -187,7 +187,7 @@ def test_refusals():
 def test_synapses_left_out_of_a_network_are_noticed():
     cells = izh.CellGroup(5, CELL)
     synapses = izh.ExponentialSynapses(cells, cells, **SYNAPSE)
-    with pytest.raises(ValueError, match="depends"):
+    with pytest.warns(UserWarning, match="is not part of this run"):
         Network(cells).run(1 * ms)
     assert synapses.s == 0
 
