@@ -3,21 +3,25 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/.ready
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: demo test lint docs validate benchmark
+.PHONY: demo test long-tests lint docs validate benchmark
 
 demo: $(READY)-product
 	$(BIN)/brian2-izh compare chen-campbell --plot demo.png
 	@echo "Wrote demo.png"
 
-validate: $(READY)-product
+validate: long-tests
 	$(BIN)/brian2-izh validate
 
 benchmark: $(READY)-product
 	$(BIN)/python benchmarks/run.py
 
 test: $(READY)-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+	$(PYTEST) -m "not long"
+
+long-tests: $(READY)-test
+	$(PYTEST) -m long
 
 lint: $(READY)-lint
 	$(BIN)/ruff check .

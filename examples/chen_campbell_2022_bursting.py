@@ -12,7 +12,7 @@ size = 10_000
 device = "cpp_standalone"
 set_device(device, directory=None)
 
-cells = izh.CellGroup(size, izh.DimensionlessIzhikevich(eta=izh.Lorentzian(0.12, 0.02)))
+cells = izh.CellGroup(size, izh.DimensionlessIzhikevich(eta=izh.Lorentzian(0.12, 0.02)), seed=1)
 synapses = izh.ExponentialSynapses(cells, cells, g=1.2308, reversal=1, tau=2.6 * ms, jump=1.2308)
 network = izh.PopulationMonitor(cells, ["v", "w"], dt=0.5 * ms)
 spikes = SpikeMonitor(cells)

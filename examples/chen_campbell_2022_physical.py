@@ -11,7 +11,10 @@ import brian2_izh as izh
 prefs.codegen.target = "numpy"  # two cells are not worth compiling
 
 cell = izh.BiophysicalIzhikevich(I_ext=izh.Step(2000 * pA, start=20 * ms))
-physical, dimensionless = izh.CellGroup(1, cell), izh.CellGroup(1, cell.to_dimensionless())
+physical, dimensionless = (
+    izh.CellGroup(1, cell, seed=1),
+    izh.CellGroup(1, cell.to_dimensionless(), seed=1),
+)
 in_volts = StateMonitor(physical, "v", record=0)
 in_numbers = StateMonitor(dimensionless, "v", record=0)
 run(300 * ms)

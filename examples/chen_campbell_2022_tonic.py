@@ -11,9 +11,9 @@ import brian2_izh as izh
 size = 10_000
 device = "auto"
 
-tonic = izh.compare(izh.catalog.chen_campbell(size=size, eta=0.25), device=device)
+tonic = izh.compare(izh.catalog.chen_campbell(size=size, eta=0.25), device=device, seed=1)
 circuit = izh.catalog.chen_campbell(size=size, I_ext=izh.Step(0.1, start=650 * ms))
-step = izh.compare(circuit, 1150 * ms, discard=750 * ms, device=device)
+step = izh.compare(circuit, 1150 * ms, discard=750 * ms, device=device, seed=1)
 
 figure, axes = plt.subplots(4, 2, sharex="col", figsize=(11, 7), layout="constrained")
 tonic.plot(ax=axes[:, 0])

@@ -10,7 +10,7 @@ import brian2_izh as izh
 size = 10_000
 device = "auto"
 
-comparison = izh.compare(izh.catalog.two_population(size=size), device=device)
+comparison = izh.compare(izh.catalog.two_population(size=size), device=device, seed=1)
 print(comparison)
 comparison.plot()
 plt.show()

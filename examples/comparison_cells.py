@@ -16,7 +16,7 @@ cells = {
 spikes = {}
 figure, axes = plt.subplots(3, sharex=True, figsize=(8, 5), layout="constrained")
 for (name, (cell, unit)), ax in zip(cells.items(), axes, strict=True):
-    group = izh.CellGroup(1, cell, dt=0.02 * ms)
+    group = izh.CellGroup(1, cell, dt=0.02 * ms, seed=1)
     trace, spikes[name] = StateMonitor(group, "v", record=0), SpikeMonitor(group)
     Network(group, trace, spikes[name]).run(100 * ms)
     ax.plot(trace.t / ms, trace.v[0] / unit)

@@ -16,7 +16,9 @@ count = 16
 circuit = izh.catalog.chen_campbell(size=size)
 diagram = izh.bifurcation_diagram(circuit, "eta", (0, 0.3))
 print(diagram)
-runs = izh.sweep(circuit, 2000 * ms, level="network", eta=np.linspace(0.01, 0.29, count), workers=1)
+runs = izh.sweep(
+    circuit, 2000 * ms, level="network", eta=np.linspace(0.01, 0.29, count), workers=1, seed=1
+)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 diagram.plot("w", sweep=runs, ax=left)

@@ -11,7 +11,7 @@ import brian2_izh as izh
 size = 10_000
 prefs.codegen.target = "numpy"  # the run is shorter than a compilation
 
-cells = izh.CellGroup(size, izh.QIF(eta=izh.Lorentzian(4, 0.3), tau=10 * ms))
+cells = izh.CellGroup(size, izh.QIF(eta=izh.Lorentzian(4, 0.3), tau=10 * ms), seed=1)
 synapses = izh.ExponentialSynapses(cells, cells, g=-21, tau=5 * ms, jump=2)
 network = izh.PopulationMonitor(cells, dt=0.2 * ms)
 run(200 * ms)

@@ -18,7 +18,7 @@ clamp = izh.Cell(
     threshold="v > 2",  # never reached
     method="rk4",
 )
-memristors = izh.CellGroup(3, clamp.with_flux(k1=0.1, k2=0.2, k3=0.1), dt=0.02 * ms)
+memristors = izh.CellGroup(3, clamp.with_flux(k1=0.1, k2=0.2, k3=0.1), dt=0.02 * ms, seed=1)
 run(50 * ms)  # the flux settles
 monitor = StateMonitor(memristors, ["v", "current"], record=True)
 run(50 * ms)

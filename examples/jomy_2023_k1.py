@@ -13,7 +13,7 @@ device = "auto"
 comparisons = {}
 figure, axes = plt.subplots(4, 2, sharex=True, sharey="col", figsize=(11, 7), layout="constrained")
 for k1, row in zip([0, 0.1, 0.15, 0.3], axes, strict=True):
-    comparisons[k1] = izh.compare(izh.catalog.memristive(size=size, k1=k1), device=device)
+    comparisons[k1] = izh.compare(izh.catalog.memristive(size=size, k1=k1), device=device, seed=1)
     izh.plot(comparisons[k1].to_dataset(), rows=["r", "phi"], ax=row)
     row[0].set_title(f"k1 = {k1}", loc="left")
     row[1].label_outer(remove_inner_ticks=False)

@@ -14,7 +14,7 @@ device = "auto"
 prefs.codegen.target = "numpy"  # five equations are not worth compiling
 
 circuit = izh.catalog.memristive(size=size)
-comparison = izh.compare(circuit, device=device)
+comparison = izh.compare(circuit, device=device, seed=1)
 
 as_printed = """
 dr/dt = (delta/pi + 2*r*v - (alpha + g*s)*r)/ms : 1  # corrected: (alpha + g*s + M)*r

@@ -14,6 +14,6 @@ device = "auto"
 
 circuit = izh.catalog.bimodal(size=size, I_ext=izh.Step(4, start=10 * ms, stop=20 * ms))
 print(izh.mean_field(circuit).equations)
-comparison = izh.compare(circuit, 30 * ms, device=device, sample=100)
+comparison = izh.compare(circuit, 30 * ms, device=device, sample=100, seed=1)
 comparison.plot()
 plt.show()

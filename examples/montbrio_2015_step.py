@@ -12,6 +12,6 @@ size = 10_000
 device = "auto"
 
 circuit = izh.catalog.montbrio(size=size, I_ext=izh.Step(3, start=10 * ms, stop=40 * ms))
-comparison = izh.compare(circuit, 60 * ms, device=device, sample=100)
+comparison = izh.compare(circuit, 60 * ms, device=device, sample=100, seed=1)
 comparison.plot()
 plt.show()

@@ -1,5 +1,8 @@
 """Gives each test a fresh Brian2, on any of its back ends."""
 
+import random
+import secrets
+
 import brian2
 import matplotlib
 import pytest
@@ -28,7 +31,9 @@ def _private_cache(tmp_path_factory, worker_id):
 
 
 @pytest.fixture(autouse=True)
-def _fresh_brian():
+def _fresh_brian(monkeypatch):
+    # A run that is given no seed draws its own from here.
+    monkeypatch.setattr(secrets, "randbits", random.Random(SEED).getrandbits)
     brian2.prefs.codegen.target = "numpy"
     brian2.defaultclock.dt = 0.1 * brian2.ms
     brian2.start_scope()

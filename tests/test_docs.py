@@ -33,6 +33,7 @@ def pages_with(content):
     return pytest.mark.parametrize("page", [p for p in PAGES if content(p)], ids=lambda p: p.name)
 
 
+@pytest.mark.long
 @pytest.mark.compiles
 @pytest.mark.filterwarnings("ignore:.*non-interactive")
 @pages_with(lambda page: blocks(page, "python"))
@@ -49,6 +50,7 @@ def test_python_blocks(page, tmp_path, monkeypatch):
     assert namespace["izh"] is izh
 
 
+@pytest.mark.long
 @pytest.mark.compiles
 @pages_with(commands)
 def test_commands(page, tmp_path, monkeypatch):

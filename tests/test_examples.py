@@ -13,10 +13,12 @@ import brian2_izh as izh
 ROOT = Path(__file__).parents[1]
 SMALL = {"size": "2000", "device": "'numpy'"}
 CASES = {}
+QUICK = {"inhibitory_qif", "montbrio_2015_step", "diagram_montbrio_cusp", "phase_lumped_cell"}
 
 
 def example(name, *marks, **changes):
     """Register a check of a script's globals, and new values for its top-level assignments."""
+    marks += () if name in QUICK else (pytest.mark.long,)
     return lambda check: CASES.update({name: pytest.param(name, changes, check, marks=marks)})
 
 

@@ -12,7 +12,6 @@ from ..model.circuit import Circuit
 from ..model.fields import show
 from ..model.units import to_working
 from ..reduction.mean_field import mean_field
-from ..simulation.mean_field_run import mean_rate_name
 from ..simulation.results import PathLike, check_result, circuit_of, load, save
 from ..simulation.settings import OPTIONS, check_memory, settle
 from ..simulation.simulate import run
@@ -111,7 +110,7 @@ class Comparison:
 def _rates_by_mean_rate(network: xr.Dataset) -> dict[str, str]:
     """Return the network's counterpart of each mean rate: its r, which is such a mean already."""
     circuit = circuit_of(network)
-    return {mean_rate_name(circuit, p): circuit._variable("r", p) for p in circuit.populations}
+    return {circuit._mean_rate_name(p): circuit._variable("r", p) for p in circuit.populations}
 
 
 def _difference(counted: float | None, derived: float | None) -> float | None:

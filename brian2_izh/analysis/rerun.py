@@ -8,7 +8,6 @@ from brian2 import ms
 from ..model.circuit import Circuit
 from ..model.serialization import from_json
 from ..reduction.mean_field import derive
-from ..simulation.mean_field_run import mean_rate_name
 from ..simulation.results import RUN_KINDS, Result, check_result, circuit_of
 from ..simulation.simulate import settings_of, simulate
 from .comparison import compare
@@ -42,7 +41,7 @@ def rerun(result: Result, **changes: Any) -> xr.Dataset:
 
 def _optional_variables(circuit: Circuit) -> set[str]:
     """Return the variables that a saved result may lack."""
-    names = {"regime", "regime_", *(mean_rate_name(circuit, p) for p in circuit.populations)}
+    names = {"regime", "regime_", *(circuit._mean_rate_name(p) for p in circuit.populations)}
     names |= {f"{s}{part}" for s in circuit._activations for part in ("_rise", "_x", "_u")}
     for name, population in circuit.populations.items():
         only_reset = population.cell._after_spike.keys() - set(population.cell._variables)

@@ -65,6 +65,9 @@ def _signals(
         yield slow[0]
     rate = smoothed(spikes, 2) if is_finite and len(spikes) > 1000 else spikes
     yield rate
+    if is_finite and rate is spikes:
+        # Volleys one sample wide repeat best after several periods, when the grid does too.
+        yield smoothed(spikes, 2)
     # A rhythm can be smaller than the drift of the rate itself.
     half = len(rate) // 2
     if abs(rate[half:].mean() - rate[:half].mean()) > 0.7 * rate.std():

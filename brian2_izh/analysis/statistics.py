@@ -12,7 +12,6 @@ from ..model.circuit import Circuit
 from ..model.fields import check_number, show, terms_of
 from ..model.stimuli import Ramp, Sampled, Step, Stimulus
 from ..model.units import TIME, to_working
-from ..simulation.mean_field_run import mean_rate_name
 from ..simulation.results import RUN_KINDS, check_result, circuit_of
 from ..spiking.monitor import check_interval
 from ..spiking.smoothing import smoothed
@@ -116,7 +115,7 @@ def population_statistics(
     cell = population.cell
     traces = {v: np.asarray(series[circuit._variable(v, name)]) for v in ["r", *cell._variables]}
     rate = sampled_rate = traces.pop("r")
-    if not is_finite and (averaged := mean_rate_name(circuit, name)) in series:
+    if not is_finite and (averaged := circuit._mean_rate_name(name)) in series:
         rate = np.asarray(series[averaged])
     own_activation = circuit._variable("s", name)
     if (

@@ -10,7 +10,6 @@ from brian2.units.fundamentalunits import get_dimensions
 
 from ..errors import InputError
 from ..model.circuit import Circuit
-from ..simulation.mean_field_run import mean_rate_name
 from ..simulation.results import labelled
 from ..simulation.sweep_grid import Axes
 from .sweep_points import Outcome, Point, unpacked
@@ -93,7 +92,7 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
         traces, units = outcome["traces"], outcome["units"]
         if traces and point.level == "network" and "mean_field" in layout.levels:
             # A network's r is the mean from each sample to the next already.
-            rates = {mean_rate_name(circuit, p): circuit._variable("r", p) for p in populations}
+            rates = {circuit._mean_rate_name(p): circuit._variable("r", p) for p in populations}
             traces = traces | {name: traces[rate] for name, rate in rates.items()}
             units = units | {name: units[rate] for name, rate in rates.items()}
         for name, trace in traces.items():

@@ -213,6 +213,10 @@ class Circuit:
             cells' voltages follow the Lorentzian that it implies, shuffled against their
             excitabilities. Variables that are left out start as their cell declares.
         """
+        if isinstance(state, Mapping):
+            # A sample of a result serves as a state, though it also holds averages.
+            averages = {self._mean_rate_name(population) for population in self.populations}
+            state = {name: value for name, value in state.items() if name not in averages}
         return dataclasses.replace(self, initial=state)
 
     def __repr__(self) -> str:
@@ -281,6 +285,16 @@ class Circuit:
     def _variable(self, name: str, population: str) -> str:
         """Return what results and the mean field call a variable of a population."""
         return name if len(self.populations) == 1 else f"{name}_{population}"
+
+    def _mean_rate_name(self, population: str) -> str:
+        """Return what a result calls a reduced population's rate from each sample to the next."""
+        name = self._variable("mean_rate", population)
+        # A sweep holds its traces beside its parameters and its statistics.
+        taken = {*self._state_dimensions, *self.parameters, "mean_rate_hz"}
+        taken |= {self._variable("mean_rate", p) for p in self.populations if p != population}
+        while name in taken:
+            name += "_"
+        return name
 
     @cached_property
     def _activations(self) -> list[str]:

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from ..model.circuit import Circuit
 from ..model.expressions import evaluate, symbol
 from ..model.lowering import warn_if_outlasted
 from ..model.units import RATE, to_working, working_unit
@@ -29,17 +28,6 @@ def recorded_names(field: MeanField) -> list[str]:
     ]
     names += [*circuit._activations, *circuit._state_dimensions]
     return [name for name in dict.fromkeys(names) if name in field._terms.definitions]
-
-
-def mean_rate_name(circuit: Circuit, population: str) -> str:
-    """Return what a result calls a reduced population's rate from each sample to the next."""
-    name = circuit._variable("mean_rate", population)
-    # A sweep holds its traces beside its parameters and its statistics.
-    taken = {*circuit._state_dimensions, *circuit.parameters, "mean_rate_hz"}
-    taken |= {circuit._variable("mean_rate", p) for p in circuit.populations if p != population}
-    while name in taken:
-        name += "_"
-    return name
 
 
 def _reduced_rates(field: MeanField) -> dict[str, str]:
@@ -94,7 +82,7 @@ def recordings(
     for population, rate in _reduced_rates(field).items():
         # The integrator's error must not make a silent population's rate negative.
         values = np.maximum(averaged(rate), 0) * working_unit(RATE)
-        found[mean_rate_name(field.circuit, population)] = labelled("t", values, RATE)
+        found[field.circuit._mean_rate_name(population)] = labelled("t", values, RATE)
     return found
 
 

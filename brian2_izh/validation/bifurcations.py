@@ -173,6 +173,12 @@ def _e_pv_som(bench: Bench) -> Iterator[Row]:
         yield from diagram_rows(bench, case)
 
 
+@check("e-pv-som-other-g-ee", "AUTO-07p", circuit="e-pv-som")
+def _e_pv_som_with_other_g_ee(bench: Bench) -> Iterator[Row]:
+    for case in _cases("e-pv-som", g_ee=2):
+        yield from diagram_rows(bench, case)
+
+
 @check("e-pv-som-planes", _SOM, circuit="e-pv-som")
 def _e_pv_som_planes(bench: Bench) -> Iterator[Row]:
     circuit, cases = catalog.e_pv_som(), _cases("e-pv-som", g_ee=1.5)

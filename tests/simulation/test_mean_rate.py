@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from brian2 import ms
+from brian2 import Hz, ms
 
 import brian2_izh as izh
 from brian2_izh import catalog
@@ -56,3 +56,10 @@ def test_a_network_gains_none_through_a_comparison_and_lends_its_r_to_a_sweep(tm
     assert "regime" not in both.differences["cells"]
     swept = izh.sweep(circuit, 2 * ms, J=[15], traces=True, workers=1, **options).sel(J=15)
     np.testing.assert_array_equal(swept.mean_rate, both.to_dataset().mean_rate)
+
+
+def test_a_sample_of_a_result_still_serves_as_a_state():
+    circuit = catalog.inhibitory_qif()
+    last = izh.simulate(izh.mean_field(circuit), 20 * ms).isel(t=-1)
+    state = {name: float(x) * (Hz if name == "r" else 1) for name, x in last.items()}
+    assert circuit.starting_from(state).initial.keys() == {"r", "v", "s"}

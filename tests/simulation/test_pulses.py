@@ -16,7 +16,7 @@ AREAS = {
     "int(t >= a)*int(t < a + b)": 0.02,
     "int(t > a and t < a + b and x0 > -1)": 0.02,
     "int((t - a) % (300*ms) < b)": 4 * 0.02,
-    "int(floor(t/b) == 40000)": 0.02,
+    "int(floor(t/(400*b)) == 100)": 8,
     "int(sin(2*pi*t/a) > 0.99999)": 2 * 617.3 * math.acos(0.99999) / math.pi,
     "int(abs(t - a) < b)": 0.04,
     "clip(1 - abs(t - a)/b, 0, 1)": 0.02,

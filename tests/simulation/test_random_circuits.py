@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from brian2 import Hz, ms
-from hypothesis import HealthCheck, event, given, settings
+from hypothesis import HealthCheck, Phase, event, given, settings
 from hypothesis import strategies as st
 
 import brian2_izh as izh
@@ -70,6 +70,7 @@ projections = later(
     derandomize=True,
     database=None,
     deadline=None,
+    phases=[Phase.generate],  # Shrinking a failure takes minutes.
     suppress_health_check=list(HealthCheck),
 )
 @given(
@@ -94,5 +95,6 @@ def test_a_random_circuit_runs_or_is_refused(populations, links):
             assert all(
                 v is None or np.isfinite(v)
                 for s in izh.statistics(result).values()
-                for v in s.values()
+                for key, v in s.items()
+                if key != "regime"
             )

@@ -38,7 +38,13 @@ def test_a_result_has_units_and_the_chosen_spikes():
 
 @pytest.mark.compiles
 @pytest.mark.parametrize(
-    "options", [{"device": "cpp"}, {"device": "cpp", "threads": 2}, {"device": "cython"}], ids=str
+    "options",
+    [
+        {"device": "cpp"},
+        {"device": "cpp", "threads": 2},
+        pytest.param({"device": "cython"}, marks=pytest.mark.long),
+    ],
+    ids=str,
 )
 def test_devices_agree_with_numpy(options):
     circuit = catalog.chen_campbell(size=5000)

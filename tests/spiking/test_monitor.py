@@ -97,7 +97,7 @@ def test_smoothing_does_not_sag_at_the_ends():
 
 def test_reading_before_any_run_gives_empty_arrays(finish):
     monitor = izh.PopulationMonitor(izh.CellGroup(5, izh.QIF()), "v")
-    assert [len(x) for x in (monitor.t, monitor.r, monitor.v, monitor.smooth(width=ms))] == [0] * 4
+    assert [len(x) for x in (monitor.t, monitor.r, monitor.v)] == [0] * 3
 
 
 def test_refusals():

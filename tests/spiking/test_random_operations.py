@@ -146,7 +146,9 @@ class Script:
         self.network.restore()
 
     def change_step(self):
-        brian2.defaultclock.dt = self.pick([0.05, 0.1]) * ms
+        # Brian2 refuses that for a PoissonInput.
+        if not any(isinstance(part, PoissonInput) for part in self.network.objects):
+            brian2.defaultclock.dt = self.pick([0.05, 0.1]) * ms
 
     def run(self):
         self.network.run(4 * ms, namespace={})

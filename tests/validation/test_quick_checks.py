@@ -1,4 +1,4 @@
-"""The checks that need no compiler. ``brian2-izh validate`` runs the rest."""
+"""The quickest checks. ``brian2-izh validate`` runs the rest."""
 
 import pytest
 
@@ -6,7 +6,7 @@ from brian2_izh.validation.frame import Bench, select
 
 
 @pytest.mark.parametrize(
-    "name", ["izhikevich-2004", "physical-cell", "theta-cell", "lif", "memristor-loop", "bimodal"]
+    "name", ["physical-cell", "theta-cell", "lif", "chen-campbell-diagram", "montbrio-cusp"]
 )
 def test_check_holds(name):
     (check,) = select([name])

@@ -1,17 +1,10 @@
-"""Each further term changes the dynamics clearly, and network and mean field still agree."""
+"""Many regions against one. ``brian2-izh validate`` checks each further term."""
 
-import numpy as np
+import numpyimport numpy as np
 import pytest
 from brian2 import ms
 
 import brian2_izh as izh
-from brian2_izh.validation.frame import Bench, select
-
-
-@pytest.mark.compiles
-@pytest.mark.parametrize("check", select(["ingredients"]), ids=lambda check: check.name)
-def test_ingredient(check):
-    assert [row for row in check.rows(Bench()) if not row.passed] == []
 
 
 @pytest.mark.compiles
