@@ -99,7 +99,9 @@ def noisy_repeat(cycles: Cycles, noise: float) -> int | None:
     strides = range(1, min(max(len(shapes) // 4, 1), _MOST_PER_NOISY_PERIOD) + 1)
     scatters = np.array([_scatter(shapes, stride) for stride in strides])
     totals = np.hypot(*scatters.T)
-    best = int(np.flatnonzero(totals <= 2 * totals.min() + _NEGLIGIBLE)[0])
+    # Rounding to samples makes a pattern of its own.
+    slack = _NEGLIGIBLE + 0.5 / lengths.mean()
+    best = int(np.flatnonzero(totals <= 2 * totals.min() + slack)[0])
     jitter, unevenness = scatters[best]
     # A few cycles can be alike by chance.
     trust = min(len(shapes) / (best + 1) / 8, 1) ** 0.5

@@ -20,7 +20,7 @@ from ..model.stimuli import CauchyNoise
 from ..model.units import RATE, TIME, si_name, to_working, with_dimension
 from .lorentzian import add_lorentzian
 from .lumped import add_lumped
-from .synapses import add_activations, add_inputs, declare_activations
+from .synapses import add_activations, add_inputs, check_explicit, declare_activations
 from .system import Delayed, System
 from .terms import Terms
 
@@ -196,6 +196,7 @@ def derive(
         with within(f"Population {name!r} has no mean field"):
             used.add(_reduce(terms, name, reduction, classes))
     add_activations(terms)
+    check_explicit(terms)
     return MeanField(terms, " and ".join(sorted(used)), classes)
 
 

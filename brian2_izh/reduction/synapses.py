@@ -10,7 +10,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
 from ..model.distributions import Distribution, Lorentzian
-from ..model.expressions import symbol, weighted_sum
+from ..model.expressions import names_in, symbol, weighted_sum
 from ..model.fields import Field, show, terms_of, within
 from ..model.kicks import kick_gain
 from ..model.projection import Plasticity, Projection
@@ -54,6 +54,24 @@ def declare_activations(terms: Terms) -> None:
         zip(circuit._activations, circuit.projections, strict=True)
     ).items():
         terms.declare(name, RATE if projection._is_instantaneous else DIMENSIONLESS)
+
+
+def check_explicit(terms: Terms) -> None:
+    """Refuse a rate that follows at once from itself, or passes a delayed value on to a delay."""
+    needs = {
+        n: names_in(d.expression) for n, d in terms.definitions.items() if n not in terms.initial
+    }
+    delayed = {past.variable for past in terms.delays.values()}
+    for name, projection in zip(terms.circuit._activations, terms.circuit.projections, strict=True):
+        reached, pending = set(), set(needs.get(name, ()))
+        while pending:
+            reached |= pending
+            pending = set().union(*(needs.get(other, ()) for other in pending)) - reached
+        if name in reached or (name in delayed and reached & terms.delays.keys()):
+            raise ReductionError(
+                f"The lumped rate of {projection.source!r} follows its input at once, so it cannot "
+                "pass that on through synapses with tau=0*ms. Give tau above zero."
+            )
 
 
 def _factor(terms: Terms, name: str, value: Field | None) -> sympy.Expr:

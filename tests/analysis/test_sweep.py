@@ -38,6 +38,7 @@ def measured(monkeypatch):
     return points
 
 
+@pytest.mark.long
 def test_points_in_workers_equal_separate_runs_and_compile_once(monkeypatch, tmp_path):
     monkeypatch.setenv("BRIAN2_IZH_CACHE", str(tmp_path))
     circuit = izh.catalog.chen_campbell(size=300)
@@ -166,6 +167,7 @@ def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
     assert path.read_text() == "mine"
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_numbers():
     distributed = pytest.importorskip("distributed")
     options = {"size": [20, 30], "seed": [1, 2], "device": "numpy", "traces": True}

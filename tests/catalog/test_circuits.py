@@ -76,6 +76,7 @@ def test_memristive_with_distinct_coefficients():
     np.testing.assert_allclose(result.phi, solved(slopes, np.zeros(5), result)[4], atol=1e-5)
 
 
+@pytest.mark.long
 def test_hodgkin_huxley_spike_times():
     def rates(v):
         opening = [0.1 * (v + 40) / -np.expm1(-(v + 40) / 10), 0.07 * np.exp(-(v + 65) / 20)]

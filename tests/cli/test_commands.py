@@ -47,6 +47,7 @@ def test_json_has_the_promised_keys_and_nothing_else_is_printed(command, capsys,
     assert files[3].read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.long
 def test_a_closed_pipe_does_not_cost_the_result(tmp_path):
     command = [sys.executable, "-m", "brian2_izh", "run", "montbrio", *QUICK, "--out", "run.nc"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:

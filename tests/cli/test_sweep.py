@@ -34,6 +34,7 @@ def test_a_failed_point_gives_status_1_and_keeps_the_rest(tmp_path, capsys):
     assert izh.load(tmp_path / "s.nc").status.values.ravel().tolist() == ["failed", "rhythmic"]
 
 
+@pytest.mark.long
 def test_a_killed_sweep_resumes(tmp_path, capsys):
     command = ["sweep", "chen-campbell", "eta", "0.1", "0.2", "6", "--set", "size=50", "--json"]
     command += ["--level", "network", "--device", "numpy", "--duration", "100", "--workers", "1"]

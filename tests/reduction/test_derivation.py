@@ -145,6 +145,7 @@ def test_lorentzian_thresholds_on_both_sides_of_rest(v):
 
 
 @pytest.mark.parametrize("name", ["chen-campbell", "bimodal", "bursting-population"])
+@pytest.mark.long
 def test_the_string_runs_in_a_plain_neuron_group(name):
     field = izh.mean_field(catalog.get(name))
     group = NeuronGroup(1, field.equations, namespace=field.namespace, method="rk4", dt=0.01 * ms)

@@ -52,6 +52,7 @@ def test_new_values_compile_nothing_and_take_effect(folder):
     assert not cache.entries()
 
 
+@pytest.mark.long
 def test_cells_that_differ_only_in_their_reset_do_not_share_a_program():
     def final_count(step):
         cell = izh.Cell("dv/dt = (v**2 + 1)/ms : 1\ndx/dt = 0/ms : 1", reset=f"x += {step}")
@@ -60,6 +61,7 @@ def test_cells_that_differ_only_in_their_reset_do_not_share_a_program():
     assert [final_count(1), final_count(5)] == [2, 10]
 
 
+@pytest.mark.long
 def test_processes_that_order_sets_differently_share_a_program_and_its_numbers(folder):
     script = (
         "import brian2_izh as z; run = z.simulate(z.catalog.memristive(size=300), seed=1);"
@@ -179,6 +181,7 @@ def assert_nothing_left(tmp_path, children):
 
 
 @pytest.mark.parametrize("stage", [is_compiling, is_running])
+@pytest.mark.long
 def test_ctrl_c_leaves_nothing_behind(stage, tmp_path, request):
     if stage is is_compiling:
         request.getfixturevalue("folder")
@@ -199,6 +202,7 @@ def test_a_killed_program_is_reported(tmp_path):
     assert_nothing_left(tmp_path, children)
 
 
+@pytest.mark.long
 def test_the_program_does_not_outlive_a_killed_python(tmp_path):
     process, children, _ = start_long_run(tmp_path, is_running)
     process.kill()
@@ -206,6 +210,7 @@ def test_the_program_does_not_outlive_a_killed_python(tmp_path):
     assert_nothing_left(tmp_path, children)
 
 
+@pytest.mark.long
 def test_a_killed_build_does_not_poison_the_cache(folder, tmp_path):
     process, _, _ = start_long_run(tmp_path, is_compiling)
     process.kill()

@@ -136,3 +136,10 @@ def test_the_output_of_a_project_of_version_1_still_loads(tmp_path):
     zipfile.ZipFile(Path(__file__).with_name("project_1.zip")).extractall(tmp_path)
     loaded, expected = izh.load_project(tmp_path), izh.load(tmp_path / "loaded.nc")
     assert loaded.equals(expected)
+
+
+@pytest.mark.parametrize("delay", [None, 1 * ms], ids=str)
+def test_a_lumped_rate_that_would_define_itself_is_refused(delay):
+    circuit = one(izh.Izhikevich("CH", I_ext=10), g=-1, tau=0 * ms, delay=delay)
+    with pytest.raises(izh.ReductionError, match="follows its input at once"):
+        izh.mean_field(circuit)

@@ -1,6 +1,6 @@
 """Many regions against one. ``brian2-izh validate`` checks each further term."""
 
-import numpyimport numpy as np
+import numpy as np
 import pytest
 from brian2 import ms
 

@@ -104,6 +104,7 @@ def without_tails(cell, **synapse):
     ],
     ids=["chen-campbell", "inhibition", "instantaneous"],
 )
+@pytest.mark.long
 def test_the_whole_network_converges_at_second_order(circuit, variable, duration, steps):
     options = {"seed": 0, "estimator": "order_parameter"}
     # Many cells, so that the rounding of each spike to its step averages out.
@@ -119,6 +120,7 @@ def test_the_whole_network_converges_at_second_order(circuit, variable, duration
 
 
 @pytest.mark.compiles
+@pytest.mark.long
 def test_the_published_euler_scheme_approaches_the_exact_step():
     circuit = catalog.chen_campbell(size=1000)
     exact, euler = (izh.simulate(circuit, 150 * ms, method=method) for method in ("exact", "euler"))

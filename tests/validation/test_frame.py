@@ -70,6 +70,7 @@ def test_the_table_repeats_each_miss_at_its_end(capsys):
     assert "MISS raises: runs to its end: RuntimeError: broken" in table
 
 
+@pytest.mark.long
 def test_a_real_check_passes_and_draws(tmp_path, capsys):
     assert main(["validate", "Step_Responses", "--json", "--figures", str(tmp_path)]) == 0
     results = json.loads(capsys.readouterr().out)["results"]
@@ -78,6 +79,7 @@ def test_a_real_check_passes_and_draws(tmp_path, capsys):
     assert (tmp_path / "step_responses.png").stat().st_size > 10_000
 
 
+@pytest.mark.long
 def test_a_wrong_model_is_a_miss(monkeypatch, capsys):
     right = catalog.step_response
     monkeypatch.setattr(catalog, "step_response", lambda name: right("phasic_spiking"))
