@@ -58,7 +58,7 @@ class Script:
         monitor = PopulationRateMonitor if kind == "plain" else izh.PopulationMonitor
         self.rate = monitor(self.cells)
         self.network = Network(self.cells, self.source, self.spikes, self.states, self.rate)
-        self.synapses, self.is_summed, self.kept = None, False, []
+        self.synapses, self.is_summed, self.kept, self.removed = None, False, [], []
         self.operations = [self.set, self.set, self.regularly, self.on_pre, self.summed]
         self.operations += [self.poisson, self.remake_synapses, self.remake_synapses, self.run]
         if not is_standalone:
@@ -89,7 +89,10 @@ class Script:
         if index == "states":
             group.set_states({name: number})
         else:
-            getattr(group, name)[index] = self.pick([number, text])
+            value = self.pick([number, text])
+            # Brian2 adds a subgroup's offset twice to a numeric index, if the value is a string.
+            is_sound = group is self.cells or index not in (0, [0])
+            getattr(group, name)[index] = value if is_sound else number
 
     def regularly(self):
         name, _, text = self.value()
@@ -119,6 +122,8 @@ class Script:
         g, keeps = self.rng.uniform(0, 0.5), self.rng.random() < 0.7
         if self.synapses is not None:
             self.network.remove(self.synapses)
+            if self.kind == "plain":  # A standalone project cannot be built once they are deleted.
+                self.removed.append(self.synapses)
             self.synapses = None
         if self.kind == "plain":
             self.cells.set_states({"s": 0, "g": g})
