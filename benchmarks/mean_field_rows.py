@@ -12,7 +12,8 @@ from measuring import Row, not_measured, script, speed_row, version_in
 from scipy.integrate import solve_ivp
 
 import brian2_izh as izh
-from brian2_izh.simulation.ode import Integrator
+from brian2_izh.integration.integrator import Integrator
+from brian2_izh.reduction.model_systems import as_system
 
 DURATION, COUNT, JAX_DT = 800, 1000, 0.05
 TIMES = np.arange(4000) * 0.2
@@ -72,7 +73,7 @@ def thousand(python: str) -> Iterator[Row]:
 
     def integrate(eta: float) -> np.ndarray:
         # What a sweep does for each point, at its own tolerance.
-        return Integrator(field._system, {"eta": eta}).advance(TIMES)
+        return Integrator(as_system(field), {"eta": eta}).advance(TIMES)
 
     def integrate_all() -> None:
         for eta in values.tolist():

@@ -29,8 +29,9 @@ from measuring import (
 )
 
 import brian2_izh as izh
-from brian2_izh.analysis.statistics import population_statistics
-from brian2_izh.simulation.compiler import find_compiler, native_flags
+from brian2_izh.compilation.compiler import find_compiler, native_flags
+from brian2_izh.model.circuit import circuit_form
+from brian2_izh.results.statistics import population_statistics
 
 SIZE, DURATION, INTERVAL, DISCARD = 10_000, 800, 0.2, 300
 EULER_DT, CONVERGED_DT = 0.001, 0.002
@@ -62,7 +63,7 @@ def _measured(program: str, dt: float, numbers: np.ndarray) -> Run:
     """Return a run from its loop time and traces. All programs get the same statistics."""
     late = dict(zip("rvw", numbers[1:].reshape(3, -1)[:, round(DISCARD / INTERVAL) :], strict=True))
     circuit = izh.catalog.chen_campbell(size=SIZE)
-    found = population_statistics(circuit, "cells", late, INTERVAL, is_finite=True)
+    found = population_statistics(circuit_form(circuit), "cells", late, INTERVAL, is_finite=True)
     return Run(program, dt, numbers[0], found["period_ms"] or np.nan, found["mean_rate_hz"])
 
 

@@ -31,7 +31,7 @@ VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 
 def hardware() -> str:
-    from brian2_izh.simulation import compiler
+    from brian2_izh.compilation import compiler
 
     processor, vectors = platform.processor() or platform.machine(), ""
     if (info := Path("/proc/cpuinfo")).exists():
@@ -86,7 +86,7 @@ def main() -> int:
         parser.error(f"unknown row {name!r}; choose from {', '.join(ROWS)}")
     import network_rows
 
-    from brian2_izh.simulation.compiler import NO_COMPILER, find_compiler
+    from brian2_izh.compilation.compiler import NO_COMPILER, find_compiler
 
     if find_compiler() is None:
         parser.error(NO_COMPILER)

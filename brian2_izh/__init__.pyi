@@ -1,109 +1,64 @@
-# The public names. __init__.py reads this list, and so do type checkers.
-from . import catalog
-from .analysis.comparison import Comparison, compare
-from .analysis.continuation import (
-    BifurcationDiagram,
-    Branch,
-    ContinuationError,
-    Solution,
-    bifurcation_curves,
-    bifurcation_diagram,
-    equilibria,
-)
-from .analysis.f_i_curve import f_i_curve
-from .analysis.neo_export import to_neo
-from .analysis.phase_plane import PhasePlane, phase_plane
-from .analysis.rerun import rerun
-from .analysis.statistics import statistics, synchrony
-from .analysis.sweep import sweep
-from .errors import AccuracyWarning, InputError, ReductionError, SimulationError
-from .model.cell import Cell
-from .model.circuit import Circuit, Population
-from .model.comparison_cells import LIF, HodgkinHuxley
-from .model.distributions import Lorentzian, Mixture, Normal, Uniform
-from .model.izhikevich import (
-    BiophysicalIzhikevich,
-    DimensionlessIzhikevich,
-    Izhikevich,
-    MemristiveIzhikevich,
-)
-from .model.projection import Plasticity, Projection
-from .model.qif import QIF, Theta
-from .model.regions import regions
-from .model.stimuli import CauchyNoise, GaussianNoise, PulseTrain, Ramp, Sampled, Sine, Step
-from .plotting.traces import plot
-from .reduction.export import export_equations
-from .reduction.mean_field import MeanField, mean_field
-from .simulation.cache import clear_cache
-from .simulation.project import export_project, load_project
-from .simulation.results import load, save
-from .simulation.simulate import simulate
-from .spiking.cell_group import CellGroup
-from .spiking.mean_field_group import MeanFieldGroup
-from .spiking.monitor import PopulationMonitor
-from .spiking.synapses import ExponentialSynapses
+# The public names. __init__.py reads this list, and so do type checkers and result files.
+from . import catalog as catalog
+from .compilation.cache import clear_cache as clear_cache
+from .dynamics.continuation import BifurcationDiagram as BifurcationDiagram
+from .dynamics.continuation import Branch as Branch
+from .dynamics.continuation import ContinuationError as ContinuationError
+from .dynamics.continuation import Solution as Solution
+from .dynamics.continuation import bifurcation_curves as bifurcation_curves
+from .dynamics.continuation import bifurcation_diagram as bifurcation_diagram
+from .dynamics.continuation import equilibria as equilibria
+from .dynamics.phase_plane import PhasePlane as PhasePlane
+from .dynamics.phase_plane import phase_plane as phase_plane
+from .errors import AccuracyWarning as AccuracyWarning
+from .errors import InputError as InputError
+from .errors import ReductionError as ReductionError
+from .errors import SimulationError as SimulationError
+from .exports.api import export_equations as export_equations
+from .fields.distributions import Lorentzian as Lorentzian
+from .fields.distributions import Mixture as Mixture
+from .fields.distributions import Normal as Normal
+from .fields.distributions import Uniform as Uniform
+from .fields.field import Sampled as Sampled
+from .fields.noise import CauchyNoise as CauchyNoise
+from .fields.noise import GaussianNoise as GaussianNoise
+from .fields.plasticity import Plasticity as Plasticity
+from .fields.stimuli import PulseTrain as PulseTrain
+from .fields.stimuli import Ramp as Ramp
+from .fields.stimuli import Sine as Sine
+from .fields.stimuli import Step as Step
+from .model.cell import Cell as Cell
+from .model.circuit import Circuit as Circuit
+from .model.circuit import Population as Population
+from .model.comparison_cells import LIF as LIF
+from .model.comparison_cells import HodgkinHuxley as HodgkinHuxley
+from .model.izhikevich import BiophysicalIzhikevich as BiophysicalIzhikevich
+from .model.izhikevich import DimensionlessIzhikevich as DimensionlessIzhikevich
+from .model.izhikevich import Izhikevich as Izhikevich
+from .model.izhikevich import MemristiveIzhikevich as MemristiveIzhikevich
+from .model.projection import Projection as Projection
+from .model.qif import QIF as QIF
+from .model.qif import Theta as Theta
+from .model.regions import regions as regions
+from .plotting.traces import plot as plot
+from .reduction.mean_field import MeanField as MeanField
+from .reduction.mean_field import mean_field as mean_field
+from .results.files import load as load
+from .results.files import save as save
+from .results.neo_export import to_neo as to_neo
+from .results.statistics import statistics as statistics
+from .results.statistics import synchrony as synchrony
+from .simulation.project import export_project as export_project
+from .simulation.project import load_project as load_project
+from .simulation.simulate import simulate as simulate
+from .spiking.cell_group import CellGroup as CellGroup
+from .spiking.mean_field_group import MeanFieldGroup as MeanFieldGroup
+from .spiking.monitor import PopulationMonitor as PopulationMonitor
+from .spiking.synapses import ExponentialSynapses as ExponentialSynapses
+from .studies.comparison import Comparison as Comparison
+from .studies.comparison import compare as compare
+from .studies.f_i_curve import f_i_curve as f_i_curve
+from .studies.rerun import rerun as rerun
+from .studies.sweep.api import sweep as sweep
 
 __version__: str
-__all__ = [
-    "LIF",
-    "QIF",
-    "AccuracyWarning",
-    "BifurcationDiagram",
-    "BiophysicalIzhikevich",
-    "Branch",
-    "CauchyNoise",
-    "Cell",
-    "CellGroup",
-    "Circuit",
-    "Comparison",
-    "ContinuationError",
-    "DimensionlessIzhikevich",
-    "ExponentialSynapses",
-    "GaussianNoise",
-    "HodgkinHuxley",
-    "InputError",
-    "Izhikevich",
-    "Lorentzian",
-    "MeanField",
-    "MeanFieldGroup",
-    "MemristiveIzhikevich",
-    "Mixture",
-    "Normal",
-    "PhasePlane",
-    "Plasticity",
-    "Population",
-    "PopulationMonitor",
-    "Projection",
-    "PulseTrain",
-    "Ramp",
-    "ReductionError",
-    "Sampled",
-    "SimulationError",
-    "Sine",
-    "Solution",
-    "Step",
-    "Theta",
-    "Uniform",
-    "bifurcation_curves",
-    "bifurcation_diagram",
-    "catalog",
-    "clear_cache",
-    "compare",
-    "equilibria",
-    "export_equations",
-    "export_project",
-    "f_i_curve",
-    "load",
-    "load_project",
-    "mean_field",
-    "phase_plane",
-    "plot",
-    "regions",
-    "rerun",
-    "save",
-    "simulate",
-    "statistics",
-    "sweep",
-    "synchrony",
-    "to_neo",
-]

@@ -8,7 +8,7 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
-from brian2_izh.simulation.compiler import find_compiler
+from brian2_izh.compilation.compiler import find_compiler
 
 matplotlib.use("Agg")
 SEED = 1
@@ -45,7 +45,7 @@ def _fresh_brian(monkeypatch):
 @pytest.fixture
 def standalone(tmp_path):
     """Puts Brian2 in standalone mode, and returns a function that builds and runs the project."""
-    from brian2_izh.simulation.unity import compile_project
+    from brian2_izh.compilation.translation_units import compile_project
 
     compiler = find_compiler()
     if compiler is None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import brian2_izh as izh
-from brian2_izh.model.fields import show
+from brian2_izh.fields.checks import show
 
 # Users receive these from functions, and never construct them.
 RETURNED = {"BifurcationDiagram", "Branch", "Comparison", "MeanField", "PhasePlane", "Solution"}

@@ -4,9 +4,9 @@ Each function returns a `Circuit`. Those in `NAMES` take any of their parameters
 """
 
 from collections.abc import Callable
-from typing import Any
 
 from ..errors import unknown_name
+from ..fields.checks import Option
 from ..model.circuit import Circuit
 from .adapting import chen_campbell, memristive, two_population
 from .bursting import bursting_population, lumped_cell, rebound
@@ -46,7 +46,7 @@ _CIRCUITS: dict[str, Callable[..., Circuit]] = {
 NAMES = tuple(_CIRCUITS)
 
 
-def get(name: str, /, **parameters: Any) -> Circuit:
+def get(name: str, /, **parameters: Option) -> Circuit:
     """Return a circuit by one of `NAMES`, in any letter case and with ``-`` or ``_``."""
     key = str(name).strip().lower().replace("_", "-")
     if key not in _CIRCUITS:

@@ -1,11 +1,10 @@
 """Networks of dimensionless Izhikevich cells, which burst together as they adapt."""
 
-from typing import Any
-
 from brian2 import ms
 
+from ..fields.checks import Option
+from ..fields.distributions import Lorentzian
 from ..model.circuit import Circuit, Population
-from ..model.distributions import Lorentzian
 from ..model.izhikevich import DimensionlessIzhikevich, MemristiveIzhikevich
 from ..model.projection import Projection
 
@@ -24,7 +23,7 @@ _SHARED = {
 }
 _STRONG = {"a": 0.0077, "w_jump": 0.0189}
 _WEAK = {"a": 0.077, "w_jump": 0.0095}
-_FIELDS: dict[str, Any] = {
+_FIELDS: dict[str, Option] = {
     "eta": Lorentzian("eta", "delta"),
     **{name: name for name in ("alpha", "a", "b", "w_jump", "I_ext")},
 }
@@ -34,7 +33,7 @@ def _synapses(source: str, target: str, g: str) -> Projection:
     return Projection(source, target, g=g, reversal="e_r", tau="tau_s", jump="s_jump")
 
 
-def chen_campbell(**parameters: Any) -> Circuit:
+def chen_campbell(**parameters: Option) -> Circuit:
     """One excitatory population that bursts at ``eta=0.12`` and fires tonically at 0.25.
 
     From Chen and Campbell 2022, J. Comput. Neurosci. 50, 445. Their scheme is
@@ -51,7 +50,7 @@ def chen_campbell(**parameters: Any) -> Circuit:
     ).with_parameters(**parameters)
 
 
-def two_population(**parameters: Any) -> Circuit:
+def two_population(**parameters: Option) -> Circuit:
     """Strongly adapting cells p, the share `kappa` of all, and weakly adapting cells q.
 
     From Chen and Campbell 2022, J. Comput. Neurosci. 50, 445. Both populations receive the
@@ -82,7 +81,7 @@ def two_population(**parameters: Any) -> Circuit:
     ).with_parameters(**parameters)
 
 
-def memristive(**parameters: Any) -> Circuit:
+def memristive(**parameters: Option) -> Circuit:
     """`chen_campbell` with memristive cells. It bursts at ``eta=0.15`` and is tonic at 0.35.
 
     The model is from Jomy 2023, which gives no values: these are this project's choice. See

@@ -1,22 +1,21 @@
 """Sparse networks of bursting cells, from Visser and van Gils 2014."""
 
-from typing import Any
-
 from brian2 import kHz, ms
 
 from ..errors import unknown_name
+from ..fields.checks import Option
+from ..fields.distributions import Normal
+from ..fields.stimuli import Step
 from ..model.circuit import Circuit, Population
-from ..model.distributions import Normal
 from ..model.izhikevich import Izhikevich
 from ..model.projection import Projection
-from ..model.stimuli import Step
 
 _SOURCE = "Visser and van Gils 2014, EPJ Nonlinear Biomed. Phys. 2, 6"
 _DEVIATIONS = {"a": 0.001, "b": 0.01, "c": 1, "d": 0.1}
 
 
 def _population(size: str, suffix: str, input_deviation: float) -> Population:
-    fields: dict[str, Any] = {n: Normal(n + suffix, std) for n, std in _DEVIATIONS.items()}
+    fields: dict[str, Option] = {n: Normal(n + suffix, std) for n, std in _DEVIATIONS.items()}
     current = Normal(f"I{suffix}", input_deviation) if input_deviation else f"I{suffix}"
     cell = Izhikevich(**fields, I_ext=current, initial={"v": -70})
     return Population(size, cell, f_min="f_min")
@@ -48,7 +47,7 @@ def lumped_cell(experiment: str = "bursting") -> Circuit:
     )
 
 
-def bursting_population(**parameters: Any) -> Circuit:
+def bursting_population(**parameters: Option) -> Circuit:
     """One sparse excitatory population, which bursts more slowly than its cells would alone.
 
     From Visser and van Gils 2014, EPJ Nonlinear Biomed. Phys. 2, 6. `a`, `b`, `c`, `d` and `I` are
@@ -68,7 +67,7 @@ def bursting_population(**parameters: Any) -> Circuit:
     ).with_parameters(**parameters)
 
 
-def rebound(**parameters: Any) -> Circuit:
+def rebound(**parameters: Option) -> Circuit:
     """Three sparse populations. E2 drives I, whose inhibition makes E1 burst on the rebound.
 
     From Visser and van Gils 2014, EPJ Nonlinear Biomed. Phys. 2, 6. At ``e_inh=-65`` the
@@ -93,7 +92,7 @@ def rebound(**parameters: Any) -> Circuit:
     for (x, y), (p, g) in wiring.items():
         kind, pair = "inh" if x == "I" else "exc", f"{x}_{y}"
         values |= {f"p_{pair}": p, f"g_{pair}": g}
-        fields: dict[str, Any] = {"g": f"g_{pair}", "p": f"p_{pair}", "tau": f"tau_{kind}"}
+        fields: dict[str, Option] = {"g": f"g_{pair}", "p": f"p_{pair}", "tau": f"tau_{kind}"}
         projections.append(Projection(x, y, **fields, reversal=f"e_{kind}", normalize=False))
     return Circuit(
         {n: _population(f"size_{n}", f"_{n}", 0 if n == "E1" else 0.2) for n in table},

@@ -1,31 +1,30 @@
 """The cortical network of Izhikevich 2003."""
 
-from typing import Any
-
 from brian2 import ms
 
-from ..model.cell import Cell
+from ..fields.checks import Option
+from ..fields.distributions import Uniform
+from ..fields.noise import GaussianNoise
+from ..model.cell import Cell, cell_form
 from ..model.circuit import Circuit, Population
-from ..model.distributions import Uniform
 from ..model.izhikevich import Izhikevich
 from ..model.projection import Projection
-from ..model.stimuli import GaussianNoise
 
 
 def _cell(noise: str, **formulas: str) -> Cell:
     """Return the classic cell with some parameters as functions of one uniform draw x."""
     classic = Izhikevich(I_ext=GaussianNoise(noise, interval=1 * ms), initial={"v": -65})
-    lines = [str(line) for line in classic._lines if line.name not in formulas]
+    lines = [str(line) for line in cell_form(classic).lines if line.name not in formulas]
     lines += [f"{name} = {formula} : 1" for name, formula in formulas.items()]
     kept = {name: value for name, value in classic.parameters.items() if name not in formulas}
-    changes: dict[str, Any] = {
+    changes: dict[str, Option] = {
         "equations": "\n".join(lines),
         "parameters": kept | {"x": Uniform(0, 1)},
     }
     return Cell(**vars(classic) | changes)
 
 
-def izhikevich_2003(**parameters: Any) -> Circuit:
+def izhikevich_2003(**parameters: Option) -> Circuit:
     """A thousand noisy cells with random weights, from Izhikevich 2003. It has no mean field.
 
     See IEEE Trans. Neural Netw. 14, 1569. The defaults are the paper's update order and its step

@@ -3,10 +3,11 @@
 from brian2 import ms
 
 from ..errors import unknown_name
+from ..fields.field import Field, Sum
+from ..fields.stimuli import Ramp, Step
+from ..model.cell import changed
 from ..model.circuit import Circuit, Population
-from ..model.fields import Field, Sum
 from ..model.izhikevich import Izhikevich
-from ..model.stimuli import Ramp, Step
 
 # The paper's inputs start after their onsets, where a Step starts at it. This moves an edge off
 # the grid of time steps.
@@ -105,7 +106,7 @@ def izhikevich_2004(pattern: str) -> Circuit:
     initial = {"v": v} | ({"u": -16} if name == "accommodation" else {})
     cell = Izhikevich(a=a, b=b, c=c, d=d, I_ext=current, initial=initial)
     if name in _DEPARTURES:
-        cell = cell._changed(equations=cell.equations.replace(*_DEPARTURES[name]))
+        cell = changed(cell, equations=cell.equations.replace(*_DEPARTURES[name]))
     return Circuit(
         {"cell": Population(1, cell)},
         name=name.replace("_", " "),

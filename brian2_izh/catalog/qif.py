@@ -1,13 +1,12 @@
 """Networks of quadratic integrate-and-fire cells."""
 
-from typing import Any
-
 import numpy as np
 from brian2 import ms
 
 from ..errors import unknown_name
+from ..fields.checks import Option
+from ..fields.distributions import Lorentzian, Mixture
 from ..model.circuit import Circuit, Population
-from ..model.distributions import Lorentzian, Mixture
 from ..model.projection import Projection
 from ..model.qif import QIF, Theta
 
@@ -28,7 +27,7 @@ _CYCLES = {
 }
 
 
-def montbrio(**parameters: Any) -> Circuit:
+def montbrio(**parameters: Option) -> Circuit:
     """One population with instantaneous excitation, and two stable rates: 81 and 1031 Hz.
 
     From Montbrió, Pazó and Roxin 2015, Phys. Rev. X 5, 021028. It settles at the low rate, and a
@@ -46,7 +45,7 @@ def montbrio(**parameters: Any) -> Circuit:
     ).with_parameters(**parameters)
 
 
-def bimodal(**parameters: Any) -> Circuit:
+def bimodal(**parameters: Option) -> Circuit:
     """`montbrio` with excitabilities from two Lorentzians, at ``eta ± spread``.
 
     The centres are ±1.8 and the half-width 1.4. The coupling is this project's choice.
@@ -65,7 +64,7 @@ def bimodal(**parameters: Any) -> Circuit:
     ).with_parameters(**parameters)
 
 
-def inhibitory_qif(**parameters: Any) -> Circuit:
+def inhibitory_qif(**parameters: Option) -> Circuit:
     """One inhibitory population with exponential synapses. Its period is 27.58 ms."""
     cell = QIF(eta=Lorentzian("mu", "delta"), tau="tau_m", I_ext="I_ext")
     values = {"tau_m": 10 * ms, "tau_s": 5 * ms, "mu": 4, "delta": 0.3, "g": -21, "I_ext": 0}
@@ -80,7 +79,7 @@ def inhibitory_qif(**parameters: Any) -> Circuit:
     ).with_parameters(**parameters)
 
 
-def e_pv_som(*, cell: str = "qif", cycle: str = "big", **parameters: Any) -> Circuit:
+def e_pv_som(*, cell: str = "qif", cycle: str = "big", **parameters: Option) -> Circuit:
     """Pyramidal (e), PV (i) and SOM (s) cells, with two rhythms that coexist.
 
     The values are from the project summary "Bistability analysis of excitatory, inhibitory and
@@ -113,7 +112,7 @@ def e_pv_som(*, cell: str = "qif", cycle: str = "big", **parameters: Any) -> Cir
         **{f"tau_m_{x}": tau * ms for x, tau in membrane.items()},
         **{f"tau_s_{x}": tau * ms for x, tau in synaptic.items()},
     }
-    state: dict[str, Any] = {}
+    state: dict[str, Option] = {}
     for x, (width, v, s) in _CYCLES[cycle].items():
         state |= {f"r_{x}": width / (np.pi * membrane[x] * ms), f"v_{x}": v, f"s_{x}": s}
     return Circuit(

@@ -3,9 +3,9 @@
 from brian2 import ms
 
 from ..errors import unknown_name
+from ..fields.stimuli import Step
 from ..model.circuit import Circuit, Population
 from ..model.izhikevich import Izhikevich
-from ..model.stimuli import Step
 
 # a, b, c, d, the starting v, and the current.
 _RESPONSES = {

@@ -1,7 +1,6 @@
 """``bifurcate``."""
 
 import argparse
-from typing import Any
 
 from ..errors import InputError, SimulationError
 from . import options
@@ -38,15 +37,16 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _bifurcate(arguments: argparse.Namespace) -> None:
-    from ..analysis.continuation import ContinuationError, bifurcation_curves, bifurcation_diagram
+    from ..dynamics.continuation import ContinuationError, bifurcation_curves, bifurcation_diagram
     from ..errors import unknown_name
-    from ..reduction.mean_field import mean_field
+    from ..reduction.mean_field import derivation_of, mean_field
+    from .diagram_json import diagram_record
     from .output import check_outputs, deliver
     from .values import read_circuit, read_count, read_parameter
 
     circuit = read_circuit(arguments)
 
-    def axis(name: str, low: str, high: str) -> tuple[str, tuple[Any, Any]]:
+    def axis(name: str, low: str, high: str) -> tuple[str, tuple[float, float]]:
         return name, (read_parameter(circuit, name, low), read_parameter(circuit, name, high))
 
     name, bounds = axis(arguments.parameter, arguments.low, arguments.high)
@@ -58,7 +58,8 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
         if getattr(arguments, flag):
             raise InputError(f"--{flag} applies to one parameter. Leave it out, or --second.")
     model = mean_field(circuit, classes=read_count("classes", arguments.classes))
-    shown = [*model._system.derivatives, *model._system.outputs, "period"]
+    system = derivation_of(model).system
+    shown = [*system.derivatives, *system.outputs, "period"]
     if arguments.variable not in (None, *shown):
         raise unknown_name("variable", arguments.variable, shown)
     check_outputs(arguments)
@@ -75,13 +76,7 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
     except ContinuationError as error:
         diagram = error.diagram
     solutions = [solution for value in values for solution in diagram.at(value)]
-    summary = {
-        "points": [_record(point) for point in diagram.points],
-        "branches": [_branch_record(branch) for branch in diagram.branches],
-        "solutions": [_record(solution) for solution in solutions],
-        "complete": diagram.complete,
-        "failures": list(diagram.failures),
-    }
+    summary = diagram_record(diagram, solutions)
     text = "\n".join([repr(diagram), *(repr(solution)[1:-1] for solution in solutions)])
     deliver(arguments, summary, text, diagram.save, lambda: diagram.plot(arguments.variable))
     if not diagram.complete:
@@ -89,38 +84,3 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
             f"The diagram is incomplete. {' '.join(diagram.failures)} Try a range that leaves this "
             "out, or --no-cycles."
         )
-
-
-def _place(solution: Any) -> dict[str, float]:
-    """Return a solution's parameters, in the units in which the command line takes them."""
-    return dict(zip(solution.parameters, solution._node.p.tolist(), strict=True))
-
-
-def _record(solution: Any) -> dict[str, Any]:
-    from ..model.units import display_unit
-
-    dimensions, multipliers = solution._field.system.dimensions, solution.multipliers
-    ranges = {
-        name: [float(end) * display_unit(dimensions[name])[1] for end in solution._ranges[name]]
-        for name in solution.state
-    }
-    record = {
-        "kind": solution.kind,
-        "value": float(solution._node.p[0]),
-        "criticality": solution.criticality,
-        "period_ms": None if solution.kind == "homoclinic" else solution._period,
-        "stable": solution.stable,
-        "leading_multiplier": float(abs(multipliers[0])) if solution.kind == "cycle" else None,
-        "parameters": _place(solution),
-        "ranges": ranges,
-    }
-    return {key: value for key, value in record.items() if value is not None}
-
-
-def _branch_record(branch: Any) -> dict[str, Any]:
-    ends = zip((branch.solutions[0], branch.solutions[-1]), branch.endings, strict=True)
-    return {
-        "kind": branch.kind,
-        "complete": branch.complete,
-        "ends": [{"parameters": _place(solution), "reason": words} for solution, words in ends],
-    }

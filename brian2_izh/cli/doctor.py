@@ -28,7 +28,7 @@ def _version(package: str, remedy: str) -> str:
 
 
 def _tools(*, clear: bool) -> dict[str, str]:
-    from ..simulation import cache, compiler, cuda
+    from ..compilation import cache, compiler, cuda
 
     command, gpu = compiler.find_compiler(), cuda.state()
     cleared = (

@@ -1,12 +1,18 @@
 """``export``."""
 
+from __future__ import annotations
+
 import argparse
 import json
 import shlex
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, unknown_name
 from . import options
+
+if TYPE_CHECKING:
+    from ..fields.checks import Option
+    from ..model.circuit import Circuit
 
 _PROJECT_FLAGS = {
     "duration": ("MS", "the length of the run (default: the circuit's own)"),
@@ -45,11 +51,11 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    from ..reduction import export
+    from ..exports import api as exports
     from ..simulation import project
     from .values import read_circuit, read_count, read_run_options
 
-    kind, known = arguments.format.strip().lower(), [*export.FORMATS, *project.FORMATS]
+    kind, known = arguments.format.strip().lower(), [*exports.FORMATS, *project.FORMATS]
     if kind not in known:
         raise unknown_name("format", arguments.format, known)
     circuit, given = read_circuit(arguments), read_run_options(arguments)
@@ -65,7 +71,9 @@ def _export(arguments: argparse.Namespace) -> None:
     print(json.dumps({"format": kind, **summary}) if arguments.json else text)
 
 
-def _project(circuit: Any, kind: str, out: str | None, given: Any) -> tuple[dict[str, Any], str]:
+def _project(
+    circuit: Circuit, kind: str, out: str | None, given: dict[str, Option]
+) -> tuple[dict[str, str | None], str]:
     from ..simulation.project import export_project
 
     directory = f"{circuit.name}-{kind}" if out is None else out
@@ -79,11 +87,11 @@ def _project(circuit: Any, kind: str, out: str | None, given: Any) -> tuple[dict
 
 
 def _equations(
-    circuit: Any, kind: str, out: str | None, classes: int
-) -> tuple[dict[str, Any], str]:
-    from ..reduction.export import export_equations
+    circuit: Circuit, kind: str, out: str | None, classes: int
+) -> tuple[dict[str, str | None], str]:
+    from ..exports.api import export_equations
     from ..reduction.mean_field import mean_field
-    from ..simulation.results import check_destination
+    from ..results.files import check_destination
 
     path = None if out is None else check_destination(out)
     text = export_equations(mean_field(circuit, classes=classes), kind, path=path)

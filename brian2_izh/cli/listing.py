@@ -18,8 +18,9 @@ def _list(arguments: argparse.Namespace) -> None:
     from brian2.units.fundamentalunits import get_dimensions
 
     from .. import catalog
-    from ..analysis.tables import as_text
-    from ..model.units import to_working, working_name
+    from ..model.circuit import circuit_form
+    from ..results.tables import as_text
+    from ..symbolic.units import to_working, working_name
 
     if arguments.name is None:
         described = {name: catalog.get(name).description for name in catalog.NAMES}
@@ -28,7 +29,9 @@ def _list(arguments: argparse.Namespace) -> None:
         )
         return
     circuit = catalog.get(arguments.name)
-    sizes = {name: population.size for name, population in circuit._populations.items()}
+    sizes = {
+        name: population.size for name, population in circuit_form(circuit).populations.items()
+    }
     parameters = {
         name: {"value": to_working(value), "unit": working_name(get_dimensions(value))}
         for name, value in circuit.parameters.items()

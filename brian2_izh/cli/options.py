@@ -5,9 +5,10 @@ import re
 import sys
 from collections.abc import Sequence
 from itertools import takewhile
-from typing import Any
+from typing import TypeAlias
 
-Commands = Any  # what ArgumentParser.add_subparsers returns
+# argparse has no public name for what add_subparsers returns.
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 
 
 def protect_negative_numbers(arguments: Sequence[str] | None) -> list[str]:

@@ -1,13 +1,21 @@
 """Writes what --json, --out and --plot ask for."""
 
+from __future__ import annotations
+
 import argparse
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from ..errors import InputError, unknown_name
-from ..simulation.results import check_destination, replacing
+from ..results.files import check_destination, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..model.serialization import Json
+    from ..validation.figures import Draw
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 _NOT_NETCDF = (*_FIGURE_FORMATS, ".csv", ".json", ".mat", ".npy", ".npz", ".pkl", ".txt", ".xlsx")
@@ -28,14 +36,14 @@ def check_outputs(arguments: argparse.Namespace) -> None:
             )
 
 
-def save_figure(draw: Callable[[], Any], path: str | Path) -> None:
+def save_figure(draw: Draw, path: str | Path) -> None:
     """Draw a figure without a screen, and save it whole or not at all."""
     import matplotlib
 
     matplotlib.use("Agg")
     from matplotlib import pyplot
 
-    figure = draw().figure
+    figure = cast("Figure", draw().figure)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=130)
     pyplot.close(figure)
@@ -43,10 +51,10 @@ def save_figure(draw: Callable[[], Any], path: str | Path) -> None:
 
 def deliver(
     arguments: argparse.Namespace,
-    summary: dict[str, Any],
+    summary: dict[str, Json],
     text: str,
     save: Callable[[str], None],
-    draw: Callable[[], Any],
+    draw: Draw,
 ) -> None:
     """Print a command's findings, and then write its files, so that a full disk loses less."""
     try:

@@ -1,12 +1,20 @@
 """``run`` and ``compare``."""
 
+from __future__ import annotations
+
 import argparse
 import gc
 import sys
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from . import options
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from ..model.serialization import Json
 
 
 def add_commands(commands: options.Commands) -> None:
@@ -33,10 +41,10 @@ def _import_quickly() -> None:
         gc.enable()
 
 
-def _about(network: Any) -> tuple[dict[str, Any], str]:
+def _about(network: xr.Dataset) -> tuple[dict[str, Json], str]:
     """Return how a network was run, for JSON and for people."""
-    from ..model.units import to_working
-    from ..simulation.simulate import settings_of
+    from ..results.datasets import settings_of
+    from ..symbolic.units import to_working
 
     settings = settings_of(network)
     timing = {key: network.attrs[key] for key in ("build_s", "loop_s")}
@@ -51,9 +59,10 @@ def _about(network: Any) -> tuple[dict[str, Any], str]:
 
 def _run(arguments: argparse.Namespace) -> None:
     _import_quickly()
-    from ..analysis.statistics import choose_discard, statistics
-    from ..analysis.tables import as_text, statistics_rows
-    from ..simulation.results import save
+    from ..model.circuit import circuit_form
+    from ..results.files import save
+    from ..results.statistics import choose_discard, statistics
+    from ..results.tables import as_text, statistics_rows
     from ..simulation.settings import settle
     from ..simulation.simulate import run
     from .output import check_outputs, deliver
@@ -61,14 +70,14 @@ def _run(arguments: argparse.Namespace) -> None:
 
     circuit, given = read_circuit(arguments), read_run_options(arguments)
     discard = given.pop("discard", None)
-    settings = settle(circuit, **given)
-    discard = choose_discard(circuit, settings.duration, discard)
+    settings = settle(circuit_form(circuit), **given)
+    discard = choose_discard(circuit_form(circuit), settings.duration, discard)
     check_outputs(arguments)
     result = run(circuit, settings, progress=True)
     found = statistics(result, discard=discard)
     about, footer = _about(result)
 
-    def draw() -> Any:
+    def draw() -> Figure:
         from ..plotting.traces import plot
 
         return plot(result)
@@ -79,7 +88,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     _import_quickly()
-    from ..analysis.comparison import compare
+    from ..studies.comparison import compare
     from .output import check_outputs, deliver
     from .values import read_circuit, read_count, read_run_options
 

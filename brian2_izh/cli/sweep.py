@@ -1,13 +1,23 @@
 """``sweep``."""
 
+from __future__ import annotations
+
 import argparse
 import math
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from . import options
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from brian2 import Quantity
+    from matplotlib.figure import Figure
+
+    from ..model.circuit import Circuit
+    from ..model.serialization import Json
 
 _MOST_VALUES = 10**6
 
@@ -43,11 +53,11 @@ def add_commands(commands: options.Commands) -> None:
     parser.set_defaults(command=_sweep)
 
 
-def _axis(circuit: Any, name: str, low: str, high: str, count: str) -> Any:
+def _axis(circuit: Circuit, name: str, low: str, high: str, count: str) -> Quantity:
     import numpy as np
     from brian2 import get_dimensions
 
-    from ..model.units import from_working, to_working
+    from ..symbolic.units import from_working, to_working
     from .values import read_count, read_parameter
 
     ends = [read_parameter(circuit, name, text) for text in (low, high)]
@@ -65,8 +75,8 @@ def _axis(circuit: Any, name: str, low: str, high: str, count: str) -> Any:
 
 
 def _sweep(arguments: argparse.Namespace) -> int:
-    from ..analysis.sweep import sweep
-    from ..simulation.results import save
+    from ..results.files import save
+    from ..studies.sweep.api import sweep
     from .output import check_outputs, deliver
     from .values import read_circuit, read_count, read_run_options
 
@@ -104,7 +114,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
     units, resumed = {dim: result[dim].units for dim in dims}, result.attrs["resumed"]
     summary = {"units": units, "points": points, "failed": failed, "resumed": resumed}
 
-    def draw() -> Any:
+    def draw() -> Figure:
         from ..plotting.traces import plot
 
         return plot(result)
@@ -119,7 +129,7 @@ def _as_json(value: float | str) -> float | str | None:
     return value if isinstance(value, str) else None if math.isnan(value) else float(value)
 
 
-def _points(result: Any, dims: list[str]) -> list[dict[str, Any]]:
+def _points(result: xr.Dataset, dims: list[str]) -> list[dict[str, Json]]:
     """Return each run's parameters, seed and level, with its statistics or its error."""
     import numpy as np
 
@@ -129,7 +139,9 @@ def _points(result: Any, dims: list[str]) -> list[dict[str, Any]]:
     arrays = {name: v.values for name, v in result.data_vars.items() if "population" in v.dims}
     status, points = arrays.pop("status"), []
     # Its name ends in an underscore if a parameter is called regime.
-    arrays["regime"] = arrays.pop(next(name for name in arrays if name.rstrip("_") == "regime"))
+    arrays["regime"] = arrays.pop(
+        next(name for name in arrays if str(name).rstrip("_") == "regime")
+    )
     for index, message in np.ndenumerate(result["message"].values):
         at = {dim: labels[dim][k] for dim, k in zip(labels, index, strict=False)}
         point = {"seed": at.pop("seed"), "level": at.pop("level"), "parameters": at}
@@ -144,8 +156,8 @@ def _points(result: Any, dims: list[str]) -> list[dict[str, Any]]:
     return points
 
 
-def _table(result: Any, dims: list[str], points: list[dict[str, Any]]) -> str:
-    from ..analysis.tables import as_text
+def _table(result: xr.Dataset, dims: list[str], points: list[dict[str, Json]]) -> str:
+    from ..results.tables import as_text
 
     headings = [d if result[d].units == "1" else f"{d} ({result[d].units})" for d in dims]
     keys = ["period_ms", "mean_rate_hz", "rate_min_hz", "rate_max_hz"]

@@ -1,14 +1,21 @@
 """``validate``."""
 
+from __future__ import annotations
+
 import argparse
 import json
 import sys
 import time
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from . import options
+
+if TYPE_CHECKING:
+    from ..validation.checks import Bench, Check
+    from ..validation.figures import Draw
+    from ..validation.rows import Row
 
 _HEADING = ["result", "expected", "measured", "tolerance", ""]
 _WIDEST_VALUE = 32
@@ -29,7 +36,7 @@ def add_commands(commands: options.Commands) -> None:
 
 
 def _validate(arguments: argparse.Namespace) -> int:
-    from ..validation.frame import select
+    from ..validation.checks import select
 
     checks = select(arguments.names)
     bench = _bench(arguments)
@@ -61,21 +68,22 @@ def _validate(arguments: argparse.Namespace) -> int:
     return 1 if missed else 0
 
 
-def _bench(arguments: argparse.Namespace) -> Any:
+def _bench(arguments: argparse.Namespace) -> Bench:
     """Return the options, refused here if they are wrong rather than once in every check."""
     from .. import catalog
+    from ..model.circuit import circuit_form
     from ..simulation.devices import with_device
     from ..simulation.settings import settle
-    from ..validation.frame import Bench
+    from ..validation.checks import Bench
     from .values import read_run_options
 
-    settings = settle(catalog.montbrio(), **read_run_options(arguments))
+    settings = settle(circuit_form(catalog.montbrio()), **read_run_options(arguments))
     with_device(settings)
     return Bench(settings.device, settings.threads, settings.seed)
 
 
-def _list(checks: list[Any], *, as_json: bool) -> None:
-    from ..analysis.tables import as_text
+def _list(checks: list[Check], *, as_json: bool) -> None:
+    from ..results.tables import as_text
 
     listed = [{"check": c.name, "group": c.names[-1], "source": c.source} for c in checks]
     rows = [list(listed[0]), *(list(entry.values()) for entry in listed)]
@@ -83,7 +91,7 @@ def _list(checks: list[Any], *, as_json: bool) -> None:
 
 
 def _folder(name: str | None) -> Path | None:
-    from ..simulation.results import check_destination
+    from ..results.files import check_destination
 
     if name is None:
         return None
@@ -98,9 +106,9 @@ def _folder(name: str | None) -> Path | None:
     return folder
 
 
-def _draw(figures: dict[str, Any], folder: Path | None) -> list[Any]:
+def _draw(figures: dict[str, Draw], folder: Path | None) -> list[Row]:
     """Write the figures on offer, forget them, and return a miss for each one that failed."""
-    from ..validation.frame import failure
+    from ..validation.checks import failure
     from .output import save_figure
 
     misses = []
@@ -113,7 +121,7 @@ def _draw(figures: dict[str, Any], folder: Path | None) -> list[Any]:
     return misses
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     if isinstance(value, list):
         return " to ".join(map(_show, value))
     if isinstance(value, float):
@@ -121,10 +129,10 @@ def _show(value: Any) -> str:
     return "none" if value is None else " ".join(str(value).split())
 
 
-def _table(rows: list[Any]) -> str:
-    from ..analysis.tables import as_text
+def _table(rows: list[Row]) -> str:
+    from ..results.tables import as_text
 
-    def short(value: Any) -> str:
+    def short(value: object) -> str:
         text = _show(value)
         return text if len(text) <= _WIDEST_VALUE else f"{text[: _WIDEST_VALUE - 3]}..."
 

@@ -4,23 +4,23 @@ import argparse
 import math
 import re
 import unicodedata
-from typing import Any
 
+from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
 
 from .. import catalog
 from ..errors import InputError, unknown_name
+from ..fields.checks import Option, check_count, check_number, within
 from ..model.circuit import Circuit
-from ..model.expressions import quantity_of
-from ..model.fields import check_count, check_number, within
-from ..model.units import TIME, UNITS, from_working, to_working
+from ..symbolic.expressions import quantity_of
+from ..symbolic.units import TIME, UNITS, from_working, to_working
 
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "μ": "u", "×": "*", "^": "**"})
 _UNIT_NAMES = {"s": "second", "sec": "second", "msec": "ms", "V": "volt", "hz": "Hz"}
 
 
-def read_value(label: str, text: str, dimension: Dimension) -> Any:
+def read_value(label: str, text: str, dimension: Dimension) -> Quantity:
     """Return a number or quantity. A bare number is in the working unit of `dimension`."""
     clean = unicodedata.normalize("NFKC", text).translate(_SPELLINGS).strip()
     if re.search(r"\d,\d", clean):
@@ -54,7 +54,7 @@ def read_count(label: str, text: str, least: int = 1) -> int:
     return check_count(label, read_value(label, text, DIMENSIONLESS), least)
 
 
-def read_parameter(circuit: Circuit, name: str, text: str) -> Any:
+def read_parameter(circuit: Circuit, name: str, text: str) -> Quantity:
     """Return a value for one of a circuit's parameters."""
     if name not in circuit.parameters:
         raise unknown_name(f"parameter of {circuit.name}:", name, list(circuit.parameters))
@@ -77,9 +77,9 @@ def read_circuit(arguments: argparse.Namespace) -> Circuit:
     return catalog.get(arguments.name, **values) if values else circuit
 
 
-def read_run_options(arguments: argparse.Namespace) -> dict[str, Any]:
+def read_run_options(arguments: argparse.Namespace) -> dict[str, Option]:
     """Return the options that were given, as `simulate` and `compare` take them."""
-    options: dict[str, Any] = {}
+    options: dict[str, Option] = {}
     for name in (
         "duration",
         "discard",

@@ -1,1 +1,1 @@
-"""Descriptions: cells, distributions, stimuli and circuits."""
+"""What users declare: cells, projections and circuits, with their checks."""

@@ -4,37 +4,34 @@ from __future__ import annotations
 
 import dataclasses
 import html
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from brian2 import Quantity, kHz
-from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
+from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError, unknown_name
-from .cell import INPUT, Cell
-from .fields import (
+from ..fields.checks import Scalar, check_count, check_name, check_number, check_type, show, within
+from ..fields.field import (
     Description,
     Field,
-    Scalar,
     Sum,
-    check_count,
     check_dimension,
     check_field,
     check_length,
-    check_name,
-    check_number,
-    check_type,
     resolve,
-    show,
+    resolved,
     terms_of,
-    within,
     words_in,
 )
+from ..form.cell import INPUT
+from ..form.circuit import CircuitForm, PopulationForm, WrittenPopulation
+from ..symbolic.units import RATE, TIME, Value
+from .cell import Cell, cell_form, resolved_cell
 from .frozen import FrozenDict
-from .projection import Projection
-from .units import RATE, TIME
+from .projection import Projection, projection_form
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +49,7 @@ class Population(Description):
         The lowest rate within a burst. Only the lumped reduction reads it.
     """
 
-    size: Any
+    size: Scalar
     cell: Cell
     _: KW_ONLY
     g_gap: Scalar | None = None
@@ -65,22 +62,22 @@ class Population(Description):
     }
 
     def _check(self) -> None:
-        cell = check_type("cell", self.cell, Cell, "a cell, such as QIF(eta=1)")
-        if self.g_gap is not None and INPUT not in cell._used_names:
+        cell = cell_form(check_type("cell", self.cell, Cell, "a cell, such as QIF(eta=1)"))
+        if self.g_gap is not None and INPUT not in cell.used_names:
             raise InputError(f"g_gap needs a cell with an input. Add {INPUT} to its equation.")
         if self._known("size"):
             self._set("size", check_count("size", self.size))
             for name, value in [*cell.parameters.items(), *cell.initial.items()]:
-                check_length(name, value, self.size)
-        if self._known("g_gap") and cell._is_resolved:
-            conductance = cell._input_dimension / cell._declared[cell.voltage]
+                check_length(name, value, int(self.size))
+        if self._known("g_gap") and cell.is_resolved:
+            conductance = cell.input_dimension / cell.declared[cell.voltage]
             check_dimension("g_gap", self.g_gap, conductance)
 
-    def _resolved(self, parameters: Mapping[str, Any]) -> Self:
+    def _resolved(self, parameters: Mapping[str, Quantity]) -> Self:
         values = {name: resolve(name, getattr(self, name), parameters) for name in self._scalars}
         if self.size not in parameters:
             values["size"] = round(check_number("size", values["size"], DIMENSIONLESS))
-        return dataclasses.replace(self, cell=self.cell._resolved(parameters), **values)
+        return dataclasses.replace(self, cell=resolved_cell(self.cell, parameters), **values)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,9 +104,9 @@ class Circuit:
 
     populations: Mapping[str, Population]
     projections: Sequence[Projection] = ()
-    parameters: Mapping[str, Any] = field(default_factory=dict)
+    parameters: Mapping[str, Quantity] = field(default_factory=dict)
     _: KW_ONLY
-    initial: Mapping[str, Any] = field(default_factory=dict)
+    initial: Mapping[str, Quantity] = field(default_factory=dict)
     name: str = "circuit"
     description: str = ""
     duration: Quantity | None = None
@@ -149,14 +146,45 @@ class Circuit:
             ),
             initial=FrozenDict((name, check_number(name, v)) for name, v in initial.items()),
         )
-        self._projections, self._state_dimensions  # noqa: B018 (these check every field)
+        form = self._form
+        form.check_projections()
+        dimensions = form.state_dimensions
+        rates = {form.variable("r", population) for population in self.populations}
         for name, value in self.initial.items():
-            if name not in self._state_dimensions:
-                raise unknown_name("mean-field variable", name, self._state_dimensions)
-            is_rate = name in {self._variable("r", population) for population in self.populations}
-            check_number(
-                name, value, self._state_dimensions[name], "non-negative" if is_rate else None
-            )
+            if name not in dimensions:
+                raise unknown_name("mean-field variable", name, dimensions)
+            check_number(name, value, dimensions[name], "non-negative" if name in rates else None)
+
+    @cached_property
+    def _form(self) -> CircuitForm:
+        forms: dict[Population, PopulationForm] = {}
+        for name, population in self.populations.items():
+            if population not in forms:
+                with within(f"Population {name!r}"):
+                    forms[population] = population_form(population, self.parameters)
+        projections = []
+        for projection in self.projections:
+            with within(f"Projection {projection.source} → {projection.target}"):
+                projections.append(projection_form(resolved(projection, self.parameters)))
+        return CircuitForm(
+            populations={name: forms[p] for name, p in self.populations.items()},
+            projections=projections,
+            written_populations={
+                name: WrittenPopulation(p.size, cell_form(p.cell), p.g_gap, p.f_min)
+                for name, p in self.populations.items()
+            },
+            written_projections=[projection_form(projection) for projection in self.projections],
+            name=self.name,
+            parameters=self.parameters,
+            initial=self.initial,
+            duration=self.duration,
+            discard=self.discard,
+            dt=self.dt,
+            method=self.method,
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_form"}
 
     def with_parameters(self, **values: Field) -> Circuit:
         """Return a copy with other values for some of its named parameters.
@@ -166,7 +194,7 @@ class Circuit:
         """
         parameters, populations = dict(self.parameters), dict(self.populations)
         for name, value in values.items():
-            self._check_parameter(name)
+            check_parameter(self, name)
             value = check_field(name, value)
             if isinstance(value, str | float) or getattr(value, "ndim", None) == 0:
                 value = resolve(name, value, self.parameters)
@@ -203,7 +231,7 @@ class Circuit:
             populations[name] = dataclasses.replace(populations[name], cell=cell)
         return dataclasses.replace(self, populations=populations)
 
-    def starting_from(self, state: Mapping[str, Any]) -> Circuit:
+    def starting_from(self, state: Mapping[str, Quantity]) -> Circuit:
         """Return a copy whose network and mean field both start from a mean-field state.
 
         Parameters
@@ -215,14 +243,14 @@ class Circuit:
         """
         if isinstance(state, Mapping):
             # A sample of a result serves as a state, though it also holds averages.
-            averages = {self._mean_rate_name(population) for population in self.populations}
+            averages = {self._form.mean_rate_name(population) for population in self.populations}
             state = {name: value for name, value in state.items() if name not in averages}
         return dataclasses.replace(self, initial=state)
 
     def __repr__(self) -> str:
         cells = ", ".join(
-            f"{name}: {population.size} {type(population.cell).__name__}"
-            for name, population in self._populations.items()
+            f"{name}: {population.size} {type(self.populations[name].cell).__name__}"
+            for name, population in self._form.populations.items()
         )
         return f"<Circuit {self.name} ({cells}; {len(self.projections)} projections)>"
 
@@ -237,92 +265,26 @@ class Circuit:
         title = f"<b>{html.escape(self.name)}</b> {html.escape(self.description)}"
         return f"<p>{title}</p><table>{body}</table>"
 
-    def _check_parameter(self, name: str) -> None:
-        """Raise `InputError` unless a change of this parameter would have an effect."""
-        if not self.parameters:
-            raise InputError(f"{self.name} has no parameter {name!r}, nor any other. {_NAME_IT}")
-        if name not in self.parameters:
-            raise unknown_name(f"parameter of {self.name}:", name, list(self.parameters))
-        if name not in self._words:
-            raise InputError(f"No field of {self.name} uses the parameter {name!r}. {_NAME_IT}")
 
-    @cached_property
-    def _words(self) -> set[str]:
-        return _words_used(self.populations, self.projections)
+def circuit_form(circuit: Circuit) -> CircuitForm:
+    """Return what a circuit's declaration means."""
+    return circuit._form  # noqa: SLF001 (hidden from users, for whom it is no promise)
 
-    @cached_property
-    def _populations(self) -> dict[str, Population]:
-        """The populations, with every expression replaced by its value."""
-        resolved: dict[Population, Population] = {}
-        for name, population in self.populations.items():
-            if population not in resolved:
-                with within(f"Population {name!r}"):
-                    resolved[population] = population._resolved(self.parameters)
-        return {name: resolved[population] for name, population in self.populations.items()}
 
-    @cached_property
-    def _projections(self) -> list[Projection]:
-        """The projections, with every expression replaced by its value."""
-        cells = {name: population.cell for name, population in self._populations.items()}
-        units = {
-            name: (cell._declared[cell.voltage], cell._input_dimension)
-            for name, cell in cells.items()
-            if INPUT in cell._used_names
-        }
-        resolved = []
-        for projection in self.projections:
-            source, target = projection.source, projection.target
-            with within(f"Projection {source} → {target}"):
-                if target not in units:
-                    raise InputError(
-                        f"The target's cell has no input. Add {INPUT} to its equation."
-                    )
-                resolved.append(projection._resolved(self.parameters))
-                sizes = (self._populations[source].size, self._populations[target].size)
-                resolved[-1]._check_ends(sizes, *units[target])
-        return resolved
+def population_form(population: Population, parameters: Mapping[str, Value]) -> PopulationForm:
+    """Return what a population means for these values of a circuit's parameters."""
+    own = resolved(population, parameters)
+    return PopulationForm(int(own.size), cell_form(own.cell), own.g_gap)
 
-    def _variable(self, name: str, population: str) -> str:
-        """Return what results and the mean field call a variable of a population."""
-        return name if len(self.populations) == 1 else f"{name}_{population}"
 
-    def _mean_rate_name(self, population: str) -> str:
-        """Return what a result calls a reduced population's rate from each sample to the next."""
-        name = self._variable("mean_rate", population)
-        # A sweep holds its traces beside its parameters and its statistics.
-        taken = {*self._state_dimensions, *self.parameters, "mean_rate_hz"}
-        taken |= {self._variable("mean_rate", p) for p in self.populations if p != population}
-        while name in taken:
-            name += "_"
-        return name
-
-    @cached_property
-    def _activations(self) -> list[str]:
-        """The name of each projection's s. Those with the same source and kinetics share one."""
-        names: dict[Hashable, str] = {}
-        counts = dict.fromkeys(self.populations, 0)
-        taken = {name for p in self._populations.values() for name in p.cell._variables}
-        keys = [projection._kinetics for projection in self.projections]
-        for projection, key in zip(self.projections, keys, strict=True):
-            while key not in names:
-                counts[projection.source] += 1
-                stem = "s" if counts[projection.source] == 1 else f"s{counts[projection.source]}"
-                if stem not in taken:
-                    names[key] = self._variable(stem, projection.source)
-        return [names[key] for key in keys]
-
-    @cached_property
-    def _state_dimensions(self) -> dict[str, Dimension]:
-        """The variables of a mean-field state."""
-        dimensions: dict[str, Dimension] = {}
-        for name, population in self._populations.items():
-            own = {v: population.cell._declared[v] for v in population.cell._variables}
-            if "r" in own:
-                raise InputError(f"The cell of {name!r} calls a variable r, the rate. Rename it.")
-            dimensions |= {self._variable(v, name): d for v, d in ({"r": RATE} | own).items()}
-        for projection, name in zip(self.projections, self._activations, strict=True):
-            dimensions |= {f"{name}{part}": DIMENSIONLESS for part in projection._state_suffixes}
-        return dimensions
+def check_parameter(circuit: Circuit, name: str) -> None:
+    """Raise `InputError` unless a change of this parameter would have an effect."""
+    if not circuit.parameters:
+        raise InputError(f"{circuit.name} has no parameter {name!r}, nor any other. {_NAME_IT}")
+    if name not in circuit.parameters:
+        raise unknown_name(f"parameter of {circuit.name}:", name, list(circuit.parameters))
+    if name not in _words_used(circuit.populations, circuit.projections):
+        raise InputError(f"No field of {circuit.name} uses the parameter {name!r}. {_NAME_IT}")
 
 
 _NOT_A_WHOLE_FIELD = (

@@ -2,9 +2,9 @@
 
 from brian2 import Mohm, Quantity, cm, mS, ms, mV, pA, uA, uF
 
-from .cell import Cell
-from .declaring import Initial, arguments, starting
-from .fields import Field
+from ..fields.field import Field
+from ..form.cell import Traits
+from .cell import Cell, Initial, starting_values
 
 _PER_AREA = 1 / cm**2
 
@@ -26,7 +26,7 @@ class LIF(Cell):
         Starting values. By default v is `v_rest`.
     """
 
-    _positive = ("tau", "R")
+    _traits = Traits(positive=("tau", "R"))
 
     def __init__(
         self,
@@ -40,7 +40,9 @@ class LIF(Cell):
         refractory: Quantity | None = None,
         initial: Initial = None,
     ) -> None:
-        parameters = arguments(locals(), "refractory")
+        parameters = dict(
+            tau=tau, R=R, v_rest=v_rest, v_threshold=v_threshold, v_reset=v_reset, I_ext=I_ext
+        )
         flag = "" if refractory is None else "(unless refractory)"
         super().__init__(
             f"""dv/dt = (v_rest - v + R*(I_ext + I_syn))/tau : volt {flag}
@@ -54,7 +56,7 @@ class LIF(Cell):
             threshold="v >= v_threshold",
             reset="v = v_reset",
             refractory=refractory,
-            initial=starting({"v": "v_rest"}, initial),
+            initial=starting_values({"v": "v_rest"}, initial),
             method="exponential_euler",
         )
 
@@ -76,7 +78,7 @@ class HodgkinHuxley(Cell):
         Starting values. By default v is -65 mV, and the gates are steady at the starting v.
     """
 
-    _positive = ("C",)
+    _traits = Traits(positive=("C",))
 
     def __init__(
         self,
@@ -91,7 +93,9 @@ class HodgkinHuxley(Cell):
         I_ext: Field = 0 * uA * _PER_AREA,
         initial: Initial = None,
     ) -> None:
-        parameters = arguments(locals())
+        parameters = dict(
+            C=C, g_Na=g_Na, g_K=g_K, g_L=g_L, E_Na=E_Na, E_K=E_K, E_L=E_L, I_ext=I_ext
+        )
         gates = {gate: f"alpha_{gate}/(alpha_{gate} + beta_{gate})" for gate in "mhn"}
         super().__init__(
             """dv/dt = (I_ion + I_ext + I_syn)/C : volt
@@ -116,6 +120,6 @@ class HodgkinHuxley(Cell):
             parameters,
             threshold="v > 0*mV",
             refractory="v > 0*mV",
-            initial=starting({"v": -65 * mV, **gates}, initial),
+            initial=starting_values({"v": -65 * mV, **gates}, initial),
             method="rk4",
         )

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from brian2 import ms, mV, nS, pA, pF
 
 from ..errors import InputError, unknown_name
-from .cell import Cell
-from .declaring import Initial, arguments, plain, starting
-from .fields import Field
+from ..fields.field import Field
+from ..form.cell import Traits
+from .cell import Cell, Initial, changed, dimensionless_lines, starting_values
 from .rescaling import rescaled
 
 
-def _spike(parameters: dict[str, Field], unit: str) -> dict[str, Any]:
+def _spike(parameters: dict[str, Field], unit: str) -> dict[str, Field]:
     """Return the spike of an adapting cell, whose peak and reset are both finite or both None."""
     peak, reset = parameters["v_peak"], parameters["v_reset"]
     if (peak is None) != (reset is None):
@@ -59,8 +57,7 @@ class DimensionlessIzhikevich(Cell):
         Starting values, zero by default.
     """
 
-    _positive = ("tau",)
-    _time_unit = "tau"
+    _traits = Traits(positive=("tau",), time_unit="tau")
 
     def __init__(
         self,
@@ -76,12 +73,27 @@ class DimensionlessIzhikevich(Cell):
         v_reset: Field | None = None,
         initial: Initial = None,
     ) -> None:
-        spike = _spike(arguments(locals()), "1")
+        spike = _spike(
+            dict(
+                eta=eta,
+                alpha=alpha,
+                a=a,
+                b=b,
+                w_jump=w_jump,
+                I_ext=I_ext,
+                tau=tau,
+                v_peak=v_peak,
+                v_reset=v_reset,
+            ),
+            "1",
+        )
         equations = """
             dv/dt = (v*(v - alpha) - w + eta + I_ext + I_syn)/tau : 1
             dw/dt = a*(b*v - w)/tau : 1
             tau : second"""
-        equations += plain("eta", "alpha", "a", "b", "w_jump", "I_ext") + spike.pop("lines")
+        equations += dimensionless_lines("eta", "alpha", "a", "b", "w_jump", "I_ext") + spike.pop(
+            "lines"
+        )
         super().__init__(equations, initial=initial, **spike)
 
     def to_biophysical(
@@ -129,9 +141,9 @@ class MemristiveIzhikevich(DimensionlessIzhikevich):
         initial: Initial = None,
         **others: Field,
     ) -> None:
-        flux = arguments(locals(), "others")
+        flux = dict(k1=k1, k2=k2, k3=k3, alpha1=alpha1, beta=beta, gamma=gamma, phi_ext=phi_ext)
         cell = DimensionlessIzhikevich(**others).with_flux(**flux)
-        vars(self).update(vars(cell._changed(initial=initial)))
+        vars(self).update(vars(changed(cell, initial=initial)))
 
 
 class BiophysicalIzhikevich(Cell):
@@ -160,7 +172,7 @@ class BiophysicalIzhikevich(Cell):
         Starting values. By default v is `v_r` and w is zero.
     """
 
-    _positive = ("C", "k", "tau_w")
+    _traits = Traits(positive=("C", "k", "tau_w"))
 
     def __init__(
         self,
@@ -178,7 +190,22 @@ class BiophysicalIzhikevich(Cell):
         I_ext: Field = 0 * pA,
         initial: Initial = None,
     ) -> None:
-        spike = _spike(arguments(locals()), "volt")
+        spike = _spike(
+            dict(
+                eta=eta,
+                C=C,
+                k=k,
+                v_r=v_r,
+                v_t=v_t,
+                b=b,
+                tau_w=tau_w,
+                w_jump=w_jump,
+                v_peak=v_peak,
+                v_reset=v_reset,
+                I_ext=I_ext,
+            ),
+            "volt",
+        )
         equations = """
             dv/dt = (k*(v - v_r)*(v - v_t) - w + eta + I_ext + I_syn)/C : volt
             dw/dt = (b*(v - v_r) - w)/tau_w : amp
@@ -192,7 +219,7 @@ class BiophysicalIzhikevich(Cell):
             w_jump : amp
             I_ext : amp"""
         equations += spike.pop("lines")
-        super().__init__(equations, initial=starting({"v": "v_r"}, initial), **spike)
+        super().__init__(equations, initial=starting_values({"v": "v_r"}, initial), **spike)
 
     def to_dimensionless(self) -> DimensionlessIzhikevich:
         """Return the same cell with ``v = 1 - V/v_r``, by a pure change of variables.
@@ -258,7 +285,7 @@ class Izhikevich(Cell):
         Starting values. By default the cell is at rest without input, and u is ``b*v``.
     """
 
-    _millivolt = 1
+    _traits = Traits(millivolt=1)
 
     def __init__(
         self,
@@ -281,9 +308,9 @@ class Izhikevich(Cell):
         # Where there is no resting state, the cell starts at the point where one was lost.
         rest = {"v": "(b - 5 - sqrt(clip((5 - b)**2 - 22.4, 0, inf)))/0.08", "u": "b*v"}
         super().__init__(
-            equations + plain("a", "b", "c", "d", "I_ext"),
+            equations + dimensionless_lines("a", "b", "c", "d", "I_ext"),
             parameters | {"I_ext": I_ext},
             threshold="v >= 30",
             reset="v = c; u += d",
-            initial=starting(rest, initial),
+            initial=starting_values(rest, initial),
         )

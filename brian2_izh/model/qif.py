@@ -1,14 +1,10 @@
 """The quadratic integrate-and-fire cell, in its two forms."""
 
-from functools import lru_cache
-
-import sympy
 from brian2 import ms
 
-from .cell import Cell
-from .declaring import Initial, arguments, plain
-from .expressions import symbol
-from .fields import Field
+from ..fields.field import Field
+from ..form.cell import Traits
+from .cell import Cell, Initial, dimensionless_lines
 
 
 class QIF(Cell):
@@ -29,15 +25,16 @@ class QIF(Cell):
         Starting values, zero by default.
     """
 
-    _positive = ("tau",)
-    _time_unit = "tau"
+    _traits = Traits(positive=("tau",), time_unit="tau")
 
     def __init__(
         self, *, eta: Field = 0.0, tau: Field = 1 * ms, I_ext: Field = 0.0, initial: Initial = None
     ) -> None:
-        parameters = arguments(locals())
+        parameters = dict(eta=eta, tau=tau, I_ext=I_ext)
         equations = "dv/dt = (v**2 + eta + I_ext + I_syn)/tau : 1\ntau : second"
-        super().__init__(equations + plain("eta", "I_ext"), parameters, initial=initial)
+        super().__init__(
+            equations + dimensionless_lines("eta", "I_ext"), parameters, initial=initial
+        )
 
 
 class Theta(Cell):
@@ -52,33 +49,20 @@ class Theta(Cell):
         As for `QIF`. The state variable is ``theta``.
     """
 
-    _positive = ("tau",)
-    _time_unit = "tau"
-    _phase = "theta"
+    _traits = Traits(positive=("tau",), time_unit="tau", phase="theta")
 
     def __init__(
         self, *, eta: Field = 0.0, tau: Field = 1 * ms, I_ext: Field = 0.0, initial: Initial = None
     ) -> None:
-        parameters = arguments(locals())
+        parameters = dict(eta=eta, tau=tau, I_ext=I_ext)
         equations = """
             dtheta/dt = (1 - cos(theta) + (1 + cos(theta))*(eta + I_ext + I_syn))/tau : 1
             v = tan(theta/2) : 1
             tau : second"""
         super().__init__(
-            equations + plain("eta", "I_ext"),
+            equations + dimensionless_lines("eta", "I_ext"),
             parameters,
             threshold="theta > pi",
             reset="theta -= 2*pi",
             initial=initial,
         )
-
-    def _in_voltage(self, derivatives: dict[str, sympy.Expr]) -> dict[str, sympy.Expr]:
-        return dict(_without_phase(tuple(derivatives.items())))
-
-
-@lru_cache(maxsize=64)
-def _without_phase(derivatives: tuple[tuple[str, sympy.Expr], ...]) -> dict[str, sympy.Expr]:
-    theta, v = symbol("theta"), symbol("v")
-    change = {sympy.cos(theta): (1 - v**2) / (1 + v**2), sympy.tan(theta / 2): v}
-    changed = {name: derivative.xreplace(change) for name, derivative in derivatives}
-    return {"v": sympy.factor(changed.pop("theta") * (1 + v**2) / 2), **changed}

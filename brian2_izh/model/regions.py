@@ -1,27 +1,28 @@
 """Circuits of many regions, from a weight matrix and a delay matrix."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError, unknown_name
+from ..fields.checks import Option, check_array, check_type, show
+from ..fields.field import check_dimension
+from ..symbolic.units import TIME, with_dimension
 from .circuit import Circuit, Population
-from .fields import check_array, check_dimension, check_type, show
-from .projection import Projection
-from .units import TIME, with_dimension
+from .projection import Projection, between
 
 _SYNAPSE = ("g", "tau", "reversal", "jump", "tau_rise", "plasticity", "normalize")
 
 
 def regions(
     population: Population | Mapping[str, Population] | Sequence[Population],
-    weights: Any,
-    delays: Any = None,
+    weights: Quantity,
+    delays: Quantity | None = None,
     *,
-    parameters: Mapping[str, Any] | None = None,
-    **synapse: Any,
+    parameters: Mapping[str, Quantity] | None = None,
+    **synapse: Option,
 ) -> Circuit:
     """Return a circuit of populations that are coupled through a weight matrix.
 
@@ -62,13 +63,15 @@ def regions(
     names = list(populations)
     shared = Projection(names[0], names[0], **synapse)
     projections = [
-        shared._between(names[j], names[k], matrix[j, k], with_dimension(lags[j, k], TIME))
+        between(shared, names[j], names[k], matrix[j, k], with_dimension(lags[j, k], TIME))
         for j, k in np.argwhere(matrix)
     ]
     return Circuit(populations, projections, parameters or {}, name=f"{count} regions")
 
 
-def _named(population: Any, count: int) -> Mapping[str, Population]:
+def _named(
+    population: Population | Mapping[str, Population] | Sequence[Population], count: int
+) -> Mapping[str, Population]:
     if isinstance(population, Population):
         population = [population] * count
     check_type("population", population, Mapping | list | tuple, "a Population, or a list of them")
@@ -79,7 +82,7 @@ def _named(population: Any, count: int) -> Mapping[str, Population]:
     return {f"region{number}": item for number, item in enumerate(population)}
 
 
-def _delay_matrix(delays: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _delay_matrix(delays: Quantity, shape: tuple[int, ...]) -> np.ndarray:
     lags = check_array("delays", delays, (0, 2))
     check_dimension("delays", lags, TIME)
     if lags.ndim and lags.shape != shape:

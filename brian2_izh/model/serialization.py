@@ -3,47 +3,44 @@
 import dataclasses
 import json
 from collections.abc import Mapping
-from typing import Any
+from functools import cache
+from importlib import import_module
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
-from ..errors import InputError, unknown_name
-from .cell import Cell
-from .circuit import Circuit, Population
-from .comparison_cells import LIF, HodgkinHuxley
-from .distributions import Lorentzian, Mixture, Normal, Uniform
-from .expressions import dimension_of
-from .fields import Sum
-from .izhikevich import (
-    BiophysicalIzhikevich,
-    DimensionlessIzhikevich,
-    Izhikevich,
-    MemristiveIzhikevich,
-)
-from .projection import Plasticity, Projection
-from .qif import QIF, Theta
-from .stimuli import CauchyNoise, GaussianNoise, PulseTrain, Ramp, Sampled, Sine, Step
-from .units import si_name, with_dimension
+from ..errors import InputError
+from ..fields.field import Description, Field, Sum
+from ..symbolic.expressions import dimension_of
+from ..symbolic.units import si_name, with_dimension
+from .cell import Cell, declaration_of
+from .circuit import Circuit
 
-_TYPES: dict[str, type] = {
-    kind.__name__: kind
-    for kind in (
-        *(Circuit, Population, Projection, Plasticity, Sum, Lorentzian, Mixture, Normal, Uniform),
-        *(Step, PulseTrain, Ramp, Sine, Sampled, GaussianNoise, CauchyNoise, Cell, QIF, Theta, LIF),
-        *(DimensionlessIzhikevich, MemristiveIzhikevich, BiophysicalIzhikevich, Izhikevich),
-        HodgkinHuxley,
-    )
-}
+#: What JSON holds: a number, a text, None, or lists and dicts of those.
+Json: TypeAlias = Any
 
 
-def _encoded(value: Any) -> Any:
+@cache
+def _stored_type(name: str) -> type | None:
+    """Return the kind of declaration that the package exports under a name."""
+    package = import_module(__name__.partition(".")[0])
+    kind = getattr(package, name) if name in package.__all__ else {"Sum": Sum}.get(name)
+    is_declaration = isinstance(kind, type) and issubclass(kind, Cell | Circuit | Description)
+    return kind if is_declaration else None
+
+
+def _nearest_stored(kind: type) -> type:
+    return next(base for base in kind.__mro__ if _stored_type(base.__name__) is base)
+
+
+def _encoded(value: Field) -> Json:
     if isinstance(value, Cell) or dataclasses.is_dataclass(value):
         # A user's subclass is saved as the nearest class that every installation has.
-        kind = next(base for base in type(value).__mro__ if base in _TYPES.values())
+        kind = _nearest_stored(type(value))
         if isinstance(value, Cell):
-            fields = {name: getattr(value, name) for name in Cell.__annotations__ if name[0] != "_"}
+            fields = declaration_of(value)
         else:
             fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(kind)}
             fields = {name: item for name, item in fields.items() if item is not None}
@@ -61,7 +58,7 @@ def _encoded(value: Any) -> Any:
     return [_encoded(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def _decoded(value: Any) -> Any:
+def _decoded(value: Json) -> Field:
     if isinstance(value, list):
         return [_decoded(item) for item in value]
     if not isinstance(value, dict):
@@ -74,22 +71,22 @@ def _decoded(value: Any) -> Any:
     if kind == "matrix":
         entries = (fields["data"], (fields["row"], fields["col"]))
         return scipy.sparse.coo_array(entries, shape=tuple(fields["shape"]))
-    if kind not in _TYPES:
-        raise unknown_name("type", kind, _TYPES)
+    if (stored := _stored_type(kind)) is None:
+        raise InputError(f"Unknown type {kind!r}. If a newer release wrote it, upgrade brian2_izh.")
     fields = {name: _decoded(item) for name, item in fields.items()}
-    if not issubclass(_TYPES[kind], Cell):
-        return _TYPES[kind](**fields)
-    cell: Cell = object.__new__(_TYPES[kind])
+    if not issubclass(stored, Cell):
+        return stored(**fields)
+    cell = object.__new__(stored)
     Cell.__init__(cell, **fields)
     return cell
 
 
-def to_json(value: Any) -> str:
+def to_json(value: object) -> str:
     """Return a circuit, or a dict of settings, as JSON with quantities in SI units."""
     return json.dumps(_encoded(value), separators=(",", ":"))
 
 
-def from_json(text: str) -> Any:
+def from_json(text: str) -> Field:
     """Return what `to_json` was given."""
     try:
         return _decoded(json.loads(text))

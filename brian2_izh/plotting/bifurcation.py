@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from itertools import groupby, pairwise
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
-from ..analysis.continuation import BifurcationDiagram, Branch, Solution
 from ..errors import InputError, unknown_name
-from ..model.fields import check_type
-from ..model.units import RATE, TIME, display_unit
-from ..simulation.results import check_result
-from .style import COLOURS, with_unit
+from ..fields.checks import Option
+from ..results.datasets import check_result
+from ..results.outline import Mark, Outline, Trace
+from ..symbolic.units import Array, display_unit
+from .style import COLOURS, add_legend, one_axes, with_unit
 
 _BLUE, _RED, _GREEN, _, _ORANGE, _ = COLOURS
 _CURVES = {
@@ -41,7 +39,7 @@ _POINTS = {
 
 
 def plot_diagram(
-    diagram: BifurcationDiagram, variable: str | None, sweep: xr.Dataset | None, ax: Axes | None
+    diagram: Outline, variable: str | None, sweep: xr.Dataset | None, ax: Axes | None
 ) -> Axes:
     """Draw a diagram in one or two parameters."""
     view = _View(diagram, variable)
@@ -57,9 +55,9 @@ def plot_diagram(
     ax.set(xlabel=view.label(view.horizontal), ylabel=view.label(view.vertical), title=diagram.name)
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", nbins=6)
-    ax.set_xlim(diagram._bounds[0] * view.factor(view.horizontal))
+    ax.set_xlim(*diagram.bounds[view.horizontal] * view.factor(view.horizontal))
     if view.is_plane:
-        ax.set_ylim(diagram._bounds[1] * view.factor(view.vertical))
+        ax.set_ylim(*diagram.bounds[view.vertical] * view.factor(view.vertical))
     else:
         ax.margins(y=0.1)
     _draw_points(ax, view)
@@ -72,20 +70,16 @@ def plot_diagram(
 class _View:
     """What the two axes show."""
 
-    def __init__(self, diagram: BifurcationDiagram, variable: str | None) -> None:
-        self.diagram, field = diagram, diagram._field
-        self.dimensions = {"period": TIME} | field.system.dimensions
-        self.horizontal, self.is_plane = field.free[0], len(field.free) == 2
-        names = [*field.variables, *field.outputs]
+    def __init__(self, diagram: Outline, variable: str | None) -> None:
+        self.diagram, self.dimensions = diagram, diagram.dimensions
+        free, names = list(diagram.bounds), diagram.variables
+        self.horizontal, self.is_plane = free[0], len(free) == 2
         if self.is_plane and variable is not None:
             raise InputError(f"variable={variable!r} has no axis in two parameters. Leave it out.")
         if variable not in (None, "period", *names):
             raise unknown_name("variable", variable, [*names, "period"])
-        rates = [name for name in names if name == "r"]
-        rates += [
-            name for name in names if name in field.system.rates or self.dimensions[name] is RATE
-        ]
-        self.vertical = field.free[1] if self.is_plane else variable or [*rates, *names][0]
+        usual = ["r"] * ("r" in names) + [*diagram.rates, *names]
+        self.vertical = free[1] if self.is_plane else variable or usual[0]
 
     def factor(self, name: str) -> float:
         return display_unit(self.dimensions[name])[1]
@@ -93,24 +87,18 @@ class _View:
     def label(self, name: str) -> str:
         return with_unit(name, display_unit(self.dimensions[name])[0])
 
-    def place(self, solution: Solution) -> list[float]:
+    def place(self, solution: Mark) -> list[float]:
         """Return the horizontal position, and the lower and upper vertical one."""
-        p = solution._node.p
-        heights: Any
-        if self.is_plane:
-            heights = (p[1], p[1])
-        elif self.vertical in solution._ranges:
-            heights = solution._ranges[self.vertical]
-        else:
-            shown = solution._cycle or solution.kind == "hopf"
-            heights = 2 * [solution._period if shown else np.nan]
+        p = solution.place
+        heights = solution.ranges.get(self.vertical, (np.nan, np.nan))
+        heights = (p[1], p[1]) if self.is_plane else heights
         return [
             p[0] * self.factor(self.horizontal),
             *np.multiply(heights, self.factor(self.vertical)),
         ]
 
 
-def _quality(branch: Branch, start: Solution, end: Solution) -> str:
+def _quality(branch: Trace, start: Mark, end: Mark) -> str:
     """Return the word for one step of a branch that decides whether it is solid or dashed."""
     if branch.kind == "hopf":
         return start.criticality or end.criticality or "degenerate"
@@ -118,21 +106,19 @@ def _quality(branch: Branch, start: Solution, end: Solution) -> str:
         return ""
     if start.stable is None and end.stable is None:
         # Between two bifurcations, judge by the eigenvalue or multiplier that neither has moved.
-        leading = [s._node.spectrum[0] for s in (start, end)]
-        excess = max(abs(z) - 1 if start._cycle else z.real for z in leading)
-        return "stable" if excess < 1e-6 else "unstable"
+        return "stable" if max(start.excess, end.excess) < 1e-6 else "unstable"
     return "stable" if (end.stable if start.stable is None else start.stable) else "unstable"
 
 
-def _draw_branch(ax: Axes, view: _View, branch: Branch) -> None:
+def _draw_branch(ax: Axes, view: _View, branch: Trace) -> None:
     name, colour = _CURVES[branch.kind]
-    for quality, steps in groupby(pairwise(branch.solutions), lambda step: _quality(branch, *step)):
+    for quality, steps in groupby(pairwise(branch.marks), lambda step: _quality(branch, *step)):
         run = list(steps)
         x, lower, upper = np.array([view.place(s) for s in (run[0][0], *(end for _, end in run))]).T
         if np.isnan(upper).any():
             continue
         dashed = quality in ("unstable", "subcritical")
-        style: dict[str, Any] = {
+        style: dict[str, Option] = {
             "color": colour,
             "ls": "--" if dashed else "-",
             "lw": 1.1 if dashed else 1.8,
@@ -143,7 +129,7 @@ def _draw_branch(ax: Axes, view: _View, branch: Branch) -> None:
         if (lower != upper).any():
             ax.plot(x, lower, **style)
     if not branch.complete:
-        x, _, upper = np.array([view.place(branch.solutions[end]) for end in (0, -1)]).T
+        x, _, upper = np.array([view.place(branch.marks[end]) for end in (0, -1)]).T
         ax.plot(x, upper, "x", color=_RED, ms=9, label="ends of an unfinished branch")
 
 
@@ -177,7 +163,7 @@ def _draw_points(ax: Axes, view: _View) -> None:
         )
 
 
-def _network_ranges(sweep: xr.Dataset, view: _View) -> tuple[Any, Any, Any]:
+def _network_ranges(sweep: xr.Dataset, view: _View) -> tuple[Array, Array, Array]:
     """Return the parameter's values in a sweep, and the network's least and greatest values."""
     check_result(sweep, "sweep")
     parameter, populations = view.horizontal, [str(p) for p in sweep["population"].values]
@@ -199,19 +185,3 @@ def _network_ranges(sweep: xr.Dataset, view: _View) -> tuple[Any, Any, Any]:
             values, lowest, highest = (array.values.ravel() for array in arrays)
             return values, lowest, highest
     raise InputError(f"sweep holds no range of {view.vertical}. Plot a rate or a cell's variable.")
-
-
-def one_axes(ax: Axes | None) -> Axes:
-    """Return the user's axes, or new ones."""
-    if ax is None:
-        return plt.subplots(figsize=(6.4, 4.4), layout="constrained")[1]
-    return check_type("ax", ax, Axes, "one Matplotlib Axes")
-
-
-def add_legend(ax: Axes) -> None:
-    """Add a legend that names each kind of line once."""
-    handles, labels = ax.get_legend_handles_labels()
-    if unique := dict(zip(labels, handles, strict=True)):
-        ax.legend(
-            unique.values(), unique.keys(), fontsize="x-small", labelspacing=0.3, framealpha=0.9
-        )

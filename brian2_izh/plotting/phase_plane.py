@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ..analysis.phase_plane import PhasePlane
-from .bifurcation import add_legend, one_axes
-from .style import COLOURS, with_unit
+from ..symbolic.units import Array
+from .style import COLOURS, add_legend, one_axes, with_unit
 
 _BLUE, _, _GREEN, _, _ORANGE, _ = COLOURS
 
 
-def plot_phase_plane(plane: PhasePlane, ax: Axes | None) -> Axes:
-    """Draw the vector field, nullclines, threshold and reset, trajectories and equilibria."""
+def plot_phase_plane(
+    title: str,
+    field: xr.Dataset,
+    nullclines: Mapping[str, Sequence[Array]],
+    spike_lines: tuple[Array | None, Array | None],
+    trajectories: Sequence[xr.Dataset],
+    equilibria: Sequence[tuple[str, xr.Dataset]],
+    ax: Axes | None,
+) -> Axes:
+    """Draw the attributes of a `PhasePlane`. Each equilibrium is its classification and state."""
     ax = one_axes(ax)
-    names = list(plane.ranges)
-    x, y = (plane.vector_field[name] for name in names)
+    names = list(nullclines)
+    x, y = (field[name] for name in names)
     spans = [float(np.ptp(axis.values)) for axis in (x, y)]
     # Arrows show direction alone, because speeds differ by decades across a plane.
     slopes = np.array(
-        [plane.vector_field[f"d{name}_dt"] / span for name, span in zip(names, spans, strict=True)]
+        [field[f"d{name}_dt"] / span for name, span in zip(names, spans, strict=True)]
     )
     with np.errstate(all="ignore"):
         across, up = 0.028 * slopes / np.hypot(*slopes)
@@ -32,19 +40,15 @@ def plot_phase_plane(plane: PhasePlane, ax: Axes | None) -> Axes:
         angles="xy", scale_units="xy", scale=1, pivot="mid", color="0.75", width=0.003,
     )  # fmt: skip
     for name, colour, dashes in zip(names, (_ORANGE, _GREEN), ("-", "-."), strict=True):
-        for line in plane.nullclines[name]:
+        for line in nullclines[name]:
             ax.plot(*line.T, dashes, color=colour, lw=1.8, label=f"{name}-nullcline")
-    for label, edge, dashes in (
-        ("threshold", plane.threshold_line, "-"),
-        ("reset", plane.reset_line, "--"),
-    ):
+    for label, edge, dashes in zip(("threshold", "reset"), spike_lines, ("-", "--"), strict=True):
         if edge is not None:
             ax.plot(*edge.T, dashes, color="0.35", lw=0.9, label=label)
-    for trajectory in plane.trajectories:
+    for trajectory in trajectories:
         _draw_trajectory(ax, trajectory, names)
-    for solution in plane.equilibria:
-        state, kind = solution.orbit(), str(solution.classification)
-        fill = "full" if solution.stable else "left" if kind == "saddle" else "none"
+    for kind, state in equilibria:
+        fill = "full" if kind.startswith("stable") else "left" if kind == "saddle" else "none"
         ax.plot(
             *(state[name] for name in names), "o",
             color="black", fillstyle=fill, markerfacecoloralt="white", ms=7, zorder=5, label=kind,
@@ -54,7 +58,7 @@ def plot_phase_plane(plane: PhasePlane, ax: Axes | None) -> Axes:
         ylim=(float(y[0]), float(y[-1])),
         xlabel=with_unit(names[0], x.units),
         ylabel=with_unit(names[1], y.units),
-        title=plane.name,
+        title=title,
     )
     add_legend(ax)
     return ax

@@ -1,20 +1,21 @@
 """The figures of the checks that the standard figure does not cover."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from ..symbolic.units import Array
 from .style import colour
 
-Curves = Mapping[str, tuple[Any, Any]]
+Curves = Mapping[str, tuple[ArrayLike, ArrayLike]]
 _PEAK = 30
 
 
-def _grid(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, Any]:
+def _grid(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, Array]:
     rows = -(-count // columns)
     figure, axes = plt.subplots(
         rows, columns, figsize=(size[0] * columns, size[1] * rows), layout="constrained"

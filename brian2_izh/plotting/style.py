@@ -8,6 +8,7 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
 from ..errors import InputError
+from ..fields.checks import check_type
 
 # Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -32,3 +33,19 @@ def stacked_axes(ax: Axes | Sequence[Axes] | None, rows: int) -> list[Any]:
     if len(axes) != rows or not all(isinstance(item, Axes) for item in axes):
         raise InputError(f"ax holds {len(axes)} item(s). Give {rows} Axes, one for each row.")
     return axes
+
+
+def one_axes(ax: Axes | None) -> Axes:
+    """Return the user's axes, or new ones."""
+    if ax is None:
+        return plt.subplots(figsize=(6.4, 4.4), layout="constrained")[1]
+    return check_type("ax", ax, Axes, "one Matplotlib Axes")
+
+
+def add_legend(ax: Axes) -> None:
+    """Add a legend that names each kind of line once."""
+    handles, labels = ax.get_legend_handles_labels()
+    if unique := dict(zip(labels, handles, strict=True)):
+        ax.legend(
+            unique.values(), unique.keys(), fontsize="x-small", labelspacing=0.3, framealpha=0.9
+        )

@@ -9,8 +9,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from ..errors import unknown_name
-from ..model.circuit import Circuit
-from ..simulation.results import RUN_KINDS, Result, check_result, circuit_of
+from ..form.circuit import CircuitForm
+from ..model.circuit import circuit_form
+from ..results.datasets import RUN_KINDS, Result, check_result, circuit_of
 from ..spiking.smoothing import smoothed
 from .style import colour, stacked_axes, with_unit
 from .sweep import plot_sweep
@@ -44,13 +45,13 @@ def plot(
     result = check_result(result, *RUN_KINDS, "comparison", "sweep")
     if result.attrs["kind"] == "sweep":
         return plot_sweep(result, rows, ax)
-    circuit = circuit_of(result)
+    circuit = circuit_form(circuit_of(result))
     cells = [population.cell for population in circuit.populations.values()]
-    usual = list(dict.fromkeys(["spike_t", "r", *(v for cell in cells for v in cell._variables)]))
+    usual = list(dict.fromkeys(["spike_t", "r", *(v for cell in cells for v in cell.variables)]))
     present = [
         "spikes" if row == "spike_t" else row
         for row in dict.fromkeys([*usual, "s"])
-        if any(circuit._variable(row, name) in result for name in circuit.populations)
+        if any(circuit.variable(row, name) in result for name in circuit.populations)
     ]
     if rows is None:
         rows = [row for row in present if row in usual or row == "spikes"]
@@ -78,11 +79,11 @@ def plot(
     return figure
 
 
-def _raster(result: xr.Dataset, circuit: Circuit, axis: Axes) -> None:
+def _raster(result: xr.Dataset, circuit: CircuitForm, axis: Axes) -> None:
     offset = 0
-    for number, (name, population) in enumerate(circuit._populations.items()):
-        if (key := circuit._variable("spike_t", name)) in result:
-            cells = result[circuit._variable("spike_i", name)] + offset
+    for number, (name, population) in enumerate(circuit.populations.items()):
+        if (key := circuit.variable("spike_t", name)) in result:
+            cells = result[circuit.variable("spike_i", name)] + offset
             mark = {"marker": ".", "ms": 1.6, "mew": 0} if population.size > 30 else {"marker": "|"}
             axis.plot(result[key], cells, ls="", color=colour(number), rasterized=True, **mark)
             offset += population.size
@@ -91,11 +92,11 @@ def _raster(result: xr.Dataset, circuit: Circuit, axis: Axes) -> None:
     axis.set_ylabel("cell")
 
 
-def _traces(result: xr.Dataset, circuit: Circuit, row: str, axis: Axes) -> None:
+def _traces(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes) -> None:
     levels = list(result["level"].values) if "level" in result.dims else [result.attrs["kind"]]
     is_alone = len(circuit.populations) == 1
-    for number, (name, population) in enumerate(circuit._populations.items()):
-        if (key := circuit._variable(row, name)) not in result:
+    for number, (name, population) in enumerate(circuit.populations.items()):
+        if (key := circuit.variable(row, name)) not in result:
             continue
         for level, values in zip(levels, np.atleast_2d(result[key].values), strict=True):
             style: dict = {"color": colour(number), "lw": 1.1}

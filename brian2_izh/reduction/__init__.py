@@ -1,1 +1,1 @@
-"""Mean fields and their exports."""
+"""Derives the mean field of a circuit."""

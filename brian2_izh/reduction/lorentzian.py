@@ -10,13 +10,14 @@ import numpy as np
 import sympy
 
 from ..errors import ReductionError
-from ..model.cell import INPUT
-from ..model.distributions import Distribution, Lorentzian, Mixture, lorentzian_widths
-from ..model.expressions import clip, names_in, substitute, symbol, to_brian
-from ..model.fields import Field, Scalar, show, terms_of
-from ..model.quadratic import Quadratic, polynomial_in
-from ..model.stimuli import CauchyNoise
-from ..model.units import RATE, UNITS
+from ..fields.checks import Scalar, show
+from ..fields.distributions import Distribution, Lorentzian, Mixture, lorentzian_widths, shares_of
+from ..fields.field import Field, terms_of
+from ..fields.noise import CauchyNoise
+from ..form.cell import INPUT, CellForm
+from ..symbolic.expressions import clip, names_in, substitute, symbol, to_brian
+from ..symbolic.quadratic import Quadratic, polynomial_in
+from ..symbolic.units import RATE, UNITS
 from .mean_cell import MeanCell, mean_cell
 from .signs import positive_constants, signed_part
 from .terms import Terms
@@ -82,7 +83,7 @@ class _Spread:
                 self._classes(f"{name}{k}", part)[0]._replace(
                     share=self._width(f"{name}{k}_share", share)
                 )
-                for k, (share, part) in enumerate(spread._shares, 1)
+                for k, (share, part) in enumerate(shares_of(spread), 1)
             ]
         center = self.terms.scalar(name, spread.center)
         return [_Class(sympy.S.One, center, self._width(f"{name}_width", spread.half_width))]
@@ -102,13 +103,21 @@ def _resolved(whole: _Class, count: int) -> list[_Class]:
     ]
 
 
+def lacks_spread(cell: CellForm) -> str | None:
+    """Return why the cells have no Lorentzian spread, or None if they have one."""
+    terms = (term for field in cell.parameters.values() for term in terms_of(field))
+    if any(isinstance(term, Lorentzian | Mixture | CauchyNoise) for term in terms):
+        return None
+    return "No parameter is Lorentzian, as the Lorentzian reduction needs."
+
+
 def add_lorentzian(terms: Terms, population: str, class_count: int) -> None:
     """Add the equations of a population's rate and mean variables."""
     spread = _Spread(terms)
     cell = mean_cell(terms, population, spread, spread.weights)
     current, mean_voltage = cell.synaptic_current, symbol("_mean_voltage")
-    if (g_gap := terms.circuit.populations[population].g_gap) is not None:
-        strength = terms.scalar(terms.circuit._variable("g_gap", population), g_gap)
+    if (g_gap := terms.circuit.written_populations[population].g_gap) is not None:
+        strength = terms.scalar(terms.circuit.variable("g_gap", population), g_gap)
         current += terms.signed(strength, "non-negative") * (mean_voltage - cell.voltage)
     classes = spread.classes
     if class_count > 1 and spread.parameter is not None:
@@ -165,7 +174,7 @@ def _slopes(
     r, v, A = cell.rate, cell.voltage, form.A
     others = cell.slow_derivatives(current)
     cell_slope = substitute(cell.derivatives[v.name], {INPUT: current})
-    if names_in(A) & {*cell.derivatives, "t"}:
+    if names_in(A) - {*terms.parameters, *UNITS, *(stand_in.name for stand_in in labels)}:
         raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not constant.")
     if not A.free_symbols & labels.keys() and terms.value(A) <= 0:
         raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not positive.")
@@ -198,7 +207,7 @@ def _sign_and_size(
 ) -> tuple[sympy.Expr, sympy.Expr]:
     """Return the sign and the absolute value of a coefficient, for any values of the parameters."""
     circuit = terms.circuit
-    (name,) = (n for n in circuit.populations if circuit._variable("r", n) == cell.rate.name)
+    (name,) = (n for n in circuit.populations if circuit.variable("r", n) == cell.rate.name)
     signed = signed_part(coefficient / A, positive_constants(terms, name))
     is_constant = names_in(coefficient) <= {*terms.parameters, *UNITS}
     if not is_constant:
@@ -234,7 +243,7 @@ def _finite_peak(cell: MeanCell, form: Quadratic) -> sympy.Expr:
 
 
 def _starting_rate(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> sympy.Expr:
-    declared = terms.circuit.populations[population].cell
+    declared = terms.circuit.written_populations[population].cell
     rate = sympy.S.Zero
     for share, width in lorentzian_widths(declared.initial.get(declared.voltage)):
         factor = 1 if share == 1 else terms.scalar("start_share", share)

@@ -10,9 +10,10 @@ from brian2 import volt
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
-from ..model.cell import INPUT
-from ..model.expressions import clip, indicator, names_in, substitute, symbol, to_brian
-from ..model.units import TIME, UNITS
+from ..fields.checks import within
+from ..form.cell import INPUT
+from ..symbolic.expressions import clip, indicator, names_in, substitute, symbol, to_brian
+from ..symbolic.units import TIME, UNITS
 from .mean_cell import MeanCell, mean_cell
 from .terms import Terms
 
@@ -21,12 +22,19 @@ _SWITCH_SLOPE = 20  # per mV
 _LARGEST_EXPONENT = 100  # far beyond any state that the wall lets through, and short of overflow
 
 
-def add_lumped(terms: Terms, population: str) -> None:
+def add_lumped(terms: Terms, population: str, classes: int) -> None:
     """Add the equations of a population's mean variables, and its rate as a function of them."""
-    description = terms.circuit.populations[population]
+    if classes > 1:
+        raise ReductionError(f"classes={classes} resolves a Lorentzian. Leave it out.")
+    with within("The lumped reduction does not apply"):
+        _add_equations(terms, population)
+
+
+def _add_equations(terms: Terms, population: str) -> None:
+    description = terms.circuit.written_populations[population]
     cell = mean_cell(terms, population, terms.formula)
     v, dimension = cell.voltage, cell.dimensions[cell.voltage.name]
-    millivolt = symbol("mV") if dimension is volt.dim else description.cell._millivolt
+    millivolt = symbol("mV") if dimension is volt.dim else description.cell.traits.millivolt
     if cell.peak is None or millivolt is None:
         raise ReductionError("The cell has no finite peak and reset in millivolts.")
     A, B, C = cell.quadratic(symbol(INPUT))
@@ -34,7 +42,7 @@ def add_lumped(terms: Terms, population: str) -> None:
     _check_bursts(terms, cell, reset, vertex)
 
     def named(name: str, value: sympy.Expr, unit: object = DIMENSIONLESS) -> sympy.Symbol:
-        return terms.define(terms.fresh(terms.circuit._variable(name, population), unit), value)
+        return terms.define(terms.fresh(terms.circuit.variable(name, population), unit), value)
 
     current = cell.synaptic_current
     drive = named("drive", substitute(C / A - vertex**2, {INPUT: current}), dimension**2)
@@ -51,7 +59,7 @@ def add_lumped(terms: Terms, population: str) -> None:
         sympy.log((1 + below_one) / (1 - below_one)) / 2
     )
     interval = named("T_s", span * angle / (root * A), TIME)
-    f_min = terms.scalar(terms.circuit._variable("f_min", population), description.f_min)
+    f_min = terms.scalar(terms.circuit.variable("f_min", population), description.f_min)
     bursting = (1 + sympy.tanh(_SWITCH_SLOPE * (v - reset) / (2 * millivolt))) / 2
     reaches_peak = indicator(drive / low**2 > -1)
     terms.define(cell.rate, bursting * f_min * clip(reaches_peak / (interval * f_min), 1, sympy.oo))

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 from brian2.units.fundamentalunits import Dimension
 
 from ..errors import ReductionError
-from ..model.cell import INPUT, Cell
-from ..model.expressions import T, names_in, parse, substitute, symbol, to_brian
-from ..model.fields import Field
-from ..model.quadratic import Quadratic, quadratic_form
-from ..model.units import UNITS
+from ..fields.field import Field
+from ..form.cell import INPUT, CellForm
+from ..symbolic.expressions import T, names_in, parse, substitute, symbol, to_brian
+from ..symbolic.quadratic import Quadratic, quadratic_form
+from ..symbolic.units import UNITS
 from .synapses import SpreadWeights, synaptic_input
 from .terms import Terms
 
@@ -53,24 +52,24 @@ class MeanCell:
 def mean_cell(
     terms: Terms,
     population: str,
-    lower: Callable[[str, Field], Any],
+    lower: Callable[[str, Field], sympy.Expr],
     spread: SpreadWeights | None = None,
 ) -> MeanCell:
     """Return the cell of a population, with `lower` giving the formula of each parameter."""
     circuit = terms.circuit
-    cell: Cell = circuit.populations[population].cell
-    cell._quadratic()
-    for name in sorted(cell._after_spike.keys() - {*cell._variables}):
+    cell = circuit.written_populations[population].cell
+    cell.quadratic()
+    for name in sorted(cell.after_spike.keys() - {*cell.variables}):
         raise ReductionError(
             f"The reset changes {name}, which has no equation. Give it one, such as "
             f"'d{name}/dt = -{name}/tau_{name}'."
         )
-    own = {name: symbol(circuit._variable(name, population)) for name in cell._variables}
+    own = {name: symbol(circuit.variable(name, population)) for name in cell.variables}
     names = own | {
-        name: lower(circuit._variable(name, population), field)
+        name: lower(circuit.variable(name, population), field)
         for name, field in cell.parameters.items()
     }
-    for name in cell._positive:
+    for name in cell.traits.positive:
         terms.signed(names[name], "positive")
 
     def renamed(expression: sympy.Expr) -> sympy.Expr:
@@ -82,31 +81,31 @@ def mean_cell(
             )
         return substitute(expression, names)
 
-    v, gain = own[cell.voltage], renamed(cell._input_gain)
+    v, gain = own[cell.voltage], renamed(cell.input_gain)
     current, kick = synaptic_input(terms, population, v, spread=spread)
-    derivatives = {own[name].name: renamed(slope) for name, slope in cell._derivatives.items()}
+    derivatives = {own[name].name: renamed(slope) for name, slope in cell.derivatives.items()}
     derivatives[v.name] += kick
-    peak = None if cell._peak is None else renamed(cell._peak)
+    peak = None if cell.peak is None else renamed(cell.peak)
     at_spike = (
         {INPUT: current} if peak is None else {INPUT: current.xreplace({v: peak}), v.name: peak}
     )
-    after = {own[name].name: renamed(value) for name, value in cell._after_spike.items()}
+    after = {own[name].name: renamed(value) for name, value in cell.after_spike.items()}
     return MeanCell(
         voltage=v,
-        rate=symbol(circuit._variable("r", population)),
+        rate=symbol(circuit.variable("r", population)),
         derivatives=derivatives,
         synaptic_current=current,
         gain=gain,
         after_spike={name: substitute(value, at_spike) for name, value in after.items()},
         peak=peak,
         initial=_initial(terms, cell, own, renamed),
-        dimensions={own[name].name: cell._declared[name] for name in own},
+        dimensions={own[name].name: cell.declared[name] for name in own},
     )
 
 
 def _initial(
     terms: Terms,
-    cell: Cell,
+    cell: CellForm,
     own: dict[str, sympy.Symbol],
     renamed: Callable[[sympy.Expr], sympy.Expr],
 ) -> dict[str, sympy.Expr]:
@@ -116,7 +115,7 @@ def _initial(
             start = substitute(renamed(parse(field)), starts)
         else:
             start = terms.formula(f"{name}_start", field)
-        if name == cell._phase:
+        if name == cell.phase:
             name, start = cell.voltage, sympy.tan(start / 2)
         if name in own:
             starts[own[name].name] = terms.start(own[name].name, start)

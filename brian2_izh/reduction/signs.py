@@ -5,19 +5,19 @@ from collections.abc import Iterator
 
 import sympy
 
-from ..model.distributions import Lorentzian, Mixture
-from ..model.expressions import names_in, parse, substitute, symbol
-from ..model.fields import Field, terms_of
-from ..model.stimuli import CauchyNoise
-from ..model.units import UNITS
+from ..fields.distributions import Lorentzian, Mixture, shares_of
+from ..fields.field import Field, terms_of
+from ..fields.noise import CauchyNoise
+from ..symbolic.expressions import names_in, parse, substitute, symbol
+from ..symbolic.units import UNITS
 from .terms import Terms
 
 
 def _constants(terms: Terms, population: str) -> dict[str, sympy.Expr]:
     """Return what stands in the mean field for each parameter of a cell that is one number."""
     circuit, found = terms.circuit, {}
-    for name, field in circuit.populations[population].cell.parameters.items():
-        own = circuit._variable(name, population)
+    for name, field in circuit.written_populations[population].cell.parameters.items():
+        own = circuit.variable(name, population)
         if isinstance(field, str):
             found[name] = parse(field)
         elif own not in circuit.parameters and terms.parameters.get(own) is field:
@@ -27,7 +27,7 @@ def _constants(terms: Terms, population: str) -> dict[str, sympy.Expr]:
 
 def positive_constants(terms: Terms, population: str) -> list[sympy.Expr]:
     """Return the constants that a population's cell itself requires to be positive."""
-    required = terms.circuit.populations[population].cell._positive
+    required = terms.circuit.written_populations[population].cell.traits.positive
     return [value for name, value in _constants(terms, population).items() if name in required]
 
 
@@ -49,7 +49,7 @@ def signed_part(expression: sympy.Expr, positives: list[sympy.Expr]) -> sympy.Ex
 
 def _half_widths(terms: Terms, name: str, field: Field) -> Iterator[sympy.Expr]:
     for term in terms_of(field):
-        for part in [part for _, part in term._shares] if isinstance(term, Mixture) else [term]:
+        for part in [part for _, part in shares_of(term)] if isinstance(term, Mixture) else [term]:
             if not isinstance(part, Lorentzian | CauchyNoise):
                 continue
             if isinstance(part.half_width, str):
@@ -63,13 +63,13 @@ def _half_widths(terms: Terms, name: str, field: Field) -> Iterator[sympy.Expr]:
 def never_negative(terms: Terms) -> Iterator[tuple[str, sympy.Expr]]:
     """Yield what the mean field means nothing without, each with the words that name it."""
     circuit = terms.circuit
-    for population, members in circuit.populations.items():
+    for population, members in circuit.written_populations.items():
         for name, field in members.cell.parameters.items():
-            own = circuit._variable(name, population)
+            own = circuit.variable(name, population)
             for width in _half_widths(terms, own, field):
                 yield f"the half-width of {own}", width
         for constant in positive_constants(terms, population):
             yield f"a positive constant of {population!r}", constant
-        constants, curvature = _constants(terms, population), members.cell._quadratic().A
+        constants, curvature = _constants(terms, population), members.cell.quadratic().A
         if names_in(curvature) <= {*constants, *UNITS}:
             yield f"the quadratic coefficient of {population!r}", substitute(curvature, constants)

@@ -2,20 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
-from typing import Any
 
 import numpy as np
 import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
-from ..model.distributions import Distribution, Lorentzian
-from ..model.expressions import names_in, symbol, weighted_sum
-from ..model.fields import Field, show, terms_of, within
-from ..model.kicks import kick_gain
-from ..model.projection import Plasticity, Projection
-from ..model.units import RATE
-from .system import Delayed
+from ..fields.checks import show, within
+from ..fields.distributions import Distribution, Lorentzian
+from ..fields.field import Field, terms_of
+from ..fields.plasticity import Plasticity
+from ..form.kicks import kick_gain
+from ..form.projection import ProjectionForm
+from ..symbolic.expressions import names_in, symbol, weighted_sum
+from ..symbolic.units import RATE
+from ..systems.system import Delayed
 from .terms import Inputs, Terms, literal
 
 SpreadWeights = Callable[[str, Lorentzian], sympy.Expr]
@@ -25,16 +26,16 @@ def add_activations(terms: Terms) -> None:
     """Add the equations of each activation s, driven by the rate of its source."""
     circuit = terms.circuit
     for name, projection in dict(
-        zip(circuit._activations, circuit.projections, strict=True)
+        zip(circuit.activations, circuit.written_projections, strict=True)
     ).items():
-        rate = symbol(circuit._variable("r", projection.source))
+        rate = symbol(circuit.variable("r", projection.source))
         if projection.plasticity is not None:
             rate = _released(terms, name, projection.plasticity, rate)
         drive = rate * _factor(terms, f"{name}_jump", projection.jump)
         if not projection.normalize:
-            size = circuit.populations[projection.source].size
-            drive *= terms.scalar(circuit._variable("size", projection.source), size)
-        if projection._is_instantaneous:
+            size = circuit.written_populations[projection.source].size
+            drive *= terms.scalar(circuit.variable("size", projection.source), size)
+        if projection.is_instantaneous:
             terms.define(symbol(name), drive)
             continue
         if projection.tau_rise is not None:
@@ -51,9 +52,9 @@ def declare_activations(terms: Terms) -> None:
     """Claim the name of each activation. That of an instantaneous synapse is a rate."""
     circuit = terms.circuit
     for name, projection in dict(
-        zip(circuit._activations, circuit.projections, strict=True)
+        zip(circuit.activations, circuit.written_projections, strict=True)
     ).items():
-        terms.declare(name, RATE if projection._is_instantaneous else DIMENSIONLESS)
+        terms.declare(name, RATE if projection.is_instantaneous else DIMENSIONLESS)
 
 
 def check_explicit(terms: Terms) -> None:
@@ -62,7 +63,9 @@ def check_explicit(terms: Terms) -> None:
         n: names_in(d.expression) for n, d in terms.definitions.items() if n not in terms.initial
     }
     delayed = {past.variable for past in terms.delays.values()}
-    for name, projection in zip(terms.circuit._activations, terms.circuit.projections, strict=True):
+    for name, projection in zip(
+        terms.circuit.activations, terms.circuit.written_projections, strict=True
+    ):
         reached, pending = set(), set(needs.get(name, ()))
         while pending:
             reached |= pending
@@ -98,10 +101,10 @@ def _released(terms: Terms, name: str, plasticity: Plasticity, rate: sympy.Expr)
 
 def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
     """Define what the reduced populations give one of the `spiking` ones."""
-    v, cell = symbol("_v"), terms.circuit._populations[target].cell
-    volts, names = cell._declared[cell.voltage], []
+    v, cell = symbol("_v"), terms.circuit.populations[target].cell
+    volts, names = cell.declared[cell.voltage], []
     totals = synaptic_input(terms, target, v, left_out=spiking)
-    for total, unit in zip(totals, (cell._input_dimension, volts * RATE), strict=True):
+    for total, unit in zip(totals, (cell.input_dimension, volts * RATE), strict=True):
         for part, dimension in (
             (total.xreplace({v: sympy.S.Zero}), unit),
             (total.diff(v), unit / volts),
@@ -124,18 +127,18 @@ def synaptic_input(
     """
     circuit = terms.circuit
     # Projections that differ only in source, weight and delay make one term.
-    gathered: dict[tuple[object, ...], list[tuple[Projection, str]]] = defaultdict(list)
-    for projection, name in zip(circuit.projections, circuit._activations, strict=True):
+    gathered: dict[tuple[object, ...], list[tuple[ProjectionForm, str]]] = defaultdict(list)
+    for projection, name in zip(circuit.written_projections, circuit.activations, strict=True):
         if projection.target == target and projection.source not in left_out:
             fields = (projection.g, projection.reversal)
             shared = [field if isinstance(field, str) else id(field) for field in fields]
-            gathered[projection._is_instantaneous, *shared].append((projection, name))
+            gathered[projection.is_instantaneous, *shared].append((projection, name))
     current = kick = sympy.S.Zero
     for (is_instantaneous, *_), members in gathered.items():
         first, first_name = members[0]
         with within(f"Projection {first.source} → {target}"):
             if is_instantaneous:
-                kick_gain(circuit._populations[target].cell)
+                kick_gain(circuit.populations[target].cell)
             arrivals = [_arriving(terms, *member, spread) for member in members]
             is_spread = any(isinstance(member.weights, Lorentzian) for member, _ in members)
             if len(members) > 3 and all(isinstance(weight, float) for weight, _ in arrivals):
@@ -160,15 +163,15 @@ def _shared(terms: Terms, name: str, field: Field) -> sympy.Expr:
 
 
 def _arriving(
-    terms: Terms, projection: Projection, name: str, spread: SpreadWeights | None
-) -> tuple[Any, sympy.Symbol]:
+    terms: Terms, projection: ProjectionForm, name: str, spread: SpreadWeights | None
+) -> tuple[float | sympy.Expr, sympy.Symbol]:
     """Return a projection's mean weight, and the activation that it brings to its target."""
     activation, weights, delay = symbol(name), projection.weights, projection.delay
     if isinstance(delay, str) or (delay is not None and float(delay) > 0):
         lag = terms.scalar("delay", delay) if isinstance(delay, str) else literal(delay)
         activation = terms.fresh(f"{name}_at_{projection.target}", terms.dimensions[name])
         terms.delays[activation.name] = Delayed(name, lag)
-    if projection._is_sparse:
+    if projection.is_sparse:
         terms.approximations["every cell gets the mean input of its random connections"] = None
     if hasattr(weights, "shape"):
         weights = float(weights.mean())

@@ -1,17 +1,23 @@
 """The lines, symbols and starting values that a derivation collects."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
+from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
 
 from ..errors import InputError, ReductionError
-from ..model.circuit import Circuit
-from ..model.distributions import Distribution, Mixture
-from ..model.equations import Kind
-from ..model.expressions import (
+from ..fields.checks import Scalar, check_number, is_reserved, show
+from ..fields.distributions import Distribution, Mixture, law_of, shares_of
+from ..fields.field import Description, Sampled, dimension_of_field, resolve, scalars_of
+from ..fields.lowering import Lowering
+from ..fields.noise import Noise
+from ..fields.stimuli import Stimulus, course_of
+from ..form.circuit import CircuitForm
+from ..symbolic.equations import Kind
+from ..symbolic.expressions import (
     T,
     dimension_of,
     evaluate,
@@ -21,11 +27,8 @@ from ..model.expressions import (
     symbol,
     to_brian,
 )
-from ..model.fields import Description, Scalar, check_number, is_reserved, resolve, show
-from ..model.lowering import Lowering
-from ..model.stimuli import Noise, Sampled, Stimulus
-from ..model.units import UNITS, to_working, with_dimension, working_name
-from .system import Delayed
+from ..symbolic.units import UNITS, Value, to_working, with_dimension, working_name
+from ..systems.system import Delayed
 
 
 class Definition(NamedTuple):
@@ -50,9 +53,9 @@ class Inputs(NamedTuple):
 class Terms(Lowering):
     """A mean field under construction. A field that differs between cells stands as its mean."""
 
-    def __init__(self, circuit: Circuit) -> None:
+    def __init__(self, circuit: CircuitForm) -> None:
         self.circuit = circuit
-        self.parameters: dict[str, Any] = dict(circuit.parameters)
+        self.parameters: dict[str, Quantity] = dict(circuit.parameters)
         self.dimensions = {name: get_dimensions(v) for name, v in self.parameters.items()}
         self.definitions: dict[str, Definition] = {}
         self.initial: dict[str, sympy.Expr] = {}
@@ -70,7 +73,7 @@ class Terms(Lowering):
     def fresh(self, name: str, dimension: Dimension) -> sympy.Symbol:
         """Return a new symbol, with a number after its name if that is taken."""
         unique, count = name, 1
-        taken = self.circuit._state_dimensions
+        taken = self.circuit.state_dimensions
         while unique in self.dimensions or unique in taken or is_reserved(unique):
             count += 1
             unique = f"{name}_{count}"
@@ -101,7 +104,7 @@ class Terms(Lowering):
         self.definitions[name.name] = Definition("subexpression", value)
         return name
 
-    def value(self, expression: sympy.Expr, others: Mapping[str, Any] | None = None) -> float:
+    def value(self, expression: sympy.Expr, others: Mapping[str, Value] | None = None) -> float:
         """Return the SI value of an expression in the parameters, at time zero."""
         self.evaluated.add(expression)
         first = {name: table.values[0] for name, table in self.tables.items()}
@@ -130,7 +133,7 @@ class Terms(Lowering):
 
     def arguments(self, name: str, description: Description) -> dict[str, sympy.Expr]:
         formulas = super().arguments(name, description).items()
-        return {key: self.signed(value, description._scalars[key][1]) for key, value in formulas}
+        return {key: self.signed(value, scalars_of(description)[key][1]) for key, value in formulas}
 
     def scalar(self, name: str, value: Scalar) -> sympy.Expr:
         if isinstance(value, str):
@@ -144,22 +147,22 @@ class Terms(Lowering):
 
     def per_cell(self, name: str, values: Distribution | np.ndarray) -> sympy.Expr:
         if isinstance(values, Mixture):
-            parts = [(self.scalar(f"{name}_share", w), part) for w, part in values._shares]
+            parts = [(self.scalar(f"{name}_share", w), part) for w, part in shares_of(values)]
             return sympy.Add(*(share * self.per_cell(name, part) for share, part in parts))
         if isinstance(values, Distribution):
-            used = names_in(parse(values._mean))
+            used = names_in(parse(law_of(values).mean))
             arguments = {
                 key: self.scalar(name if len(used) == 1 else f"{name}_{key}", getattr(values, key))
                 for key in sorted(used)
             }
-            return substitute(parse(values._mean), arguments)
+            return substitute(parse(law_of(values).mean), arguments)
         return self.scalar(name, values.mean())
 
     def stimulus(
         self, name: str, stimulus: Stimulus, arguments: dict[str, sympy.Expr]
     ) -> sympy.Expr:
         self.stimuli[name] = stimulus
-        for first, period in stimulus._edges:
+        for first, period in course_of(stimulus).edges:
             self.edges.append(
                 (substitute(parse(first), arguments), substitute(parse(period), arguments))
             )
@@ -170,7 +173,7 @@ class Terms(Lowering):
             raise ReductionError(
                 f"{name} is a stimulus that differs between cells. Give all cells the same one."
             )
-        table = self.fresh(name, stimulus._dimension)
+        table = self.fresh(name, dimension_of_field(stimulus))
         self.tables[table.name] = stimulus
         self.edges.append((sympy.S.Zero, literal(stimulus.dt)))
         return table
@@ -183,7 +186,7 @@ class Terms(Lowering):
         )
 
 
-def literal(value: Any) -> sympy.Expr:
+def literal(value: Value) -> sympy.Expr:
     """Return a number or quantity as an expression that spells out its unit."""
     unit = parse(working_name(get_dimensions(value)))
     number = sympy.Float(to_working(value))

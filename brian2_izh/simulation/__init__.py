@@ -1,1 +1,1 @@
-"""Devices, the build cache, runs, sweeps and result files."""
+"""One run of a network, a mean field or a mixture."""

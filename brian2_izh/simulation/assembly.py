@@ -2,21 +2,22 @@
 
 import dataclasses
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, linked_var
+from brian2.units.fundamentalunits import get_dimensions
 
-from ..model.circuit import Circuit
-from ..model.fields import within
-from ..model.lowering import warn_if_outlasted
-from ..model.units import RATE, TIME
+from ..fields.checks import within
+from ..fields.field import resolved
+from ..fields.lowering import warn_if_outlasted
+from ..model.circuit import Circuit, circuit_form
+from ..results.datasets import labelled
 from ..spiking import internals
 from ..spiking.cell_group import CellGroup, CircuitGroup
-from ..spiking.monitor import PopulationMonitor, WholeRunMonitor
-from ..spiking.synapses import ExponentialSynapses
-from .results import labelled
+from ..spiking.monitor import WholeRunMonitor
+from ..spiking.synapses import CircuitSynapses
+from ..symbolic.units import TIME
 from .settings import Settings
 
 
@@ -41,14 +42,14 @@ class Assembly:
     def __init__(
         self, circuit: Circuit, settings: Settings, only: Collection[str] | None = None
     ) -> None:
-        self.circuit, self.settings = circuit, settings
+        self._declared, self.circuit, self.settings = circuit, circuit_form(circuit), settings
         self.clock = Clock(settings.dt, name="step")
         self.network = Network(name="network")
-        self.groups: dict[str, CellGroup] = {}
-        self._monitors: dict[str, PopulationMonitor] = {}
+        self.groups: dict[str, CircuitGroup] = {}
+        self._monitors: dict[str, WholeRunMonitor] = {}
         self._spikes: dict[str, SpikeMonitor] = {}
         self._activations: dict[str, StateMonitor] = {}
-        self._synapses: list[ExponentialSynapses] = []
+        self._synapses: list[CircuitSynapses] = []
         self._seeds = np.random.default_rng(settings.seed)
         try:
             for number, name in enumerate(circuit.populations):
@@ -62,12 +63,10 @@ class Assembly:
 
     def _add_population(self, name: str, label: str) -> None:
         circuit, settings = self.circuit, self.settings
-        population = circuit._populations[name]
-        cell = population.cell
+        cell = circuit.populations[name].cell
         self.groups[name] = group = CircuitGroup(
-            population.size,
-            cell,
-            g_gap=population.g_gap,
+            resolved(self._declared.populations[name], circuit.parameters),
+            f"population {name!r}",
             method=settings.method,
             peak=settings.peak,
             seed=int(self._seeds.integers(2**32)),
@@ -75,14 +74,11 @@ class Assembly:
             name=label,
         )
         self.network.add(group)
-        group._health.label = f"population {name!r}"
-        names = {
-            variable: circuit._variable(variable, name) for variable in ["r", *cell._variables]
-        }
-        group._start_from({n: circuit.initial[k] for n, k in names.items() if k in circuit.initial})
+        names = {variable: circuit.variable(variable, name) for variable in ["r", *cell.variables]}
+        group.start_from({n: circuit.initial[k] for n, k in names.items() if k in circuit.initial})
         self._monitors[name] = monitor = WholeRunMonitor(
             group,
-            list(dict.fromkeys([*cell._variables, *cell._after_spike])),
+            list(dict.fromkeys([*cell.variables, *cell.after_spike])),
             dt=settings.interval,
             estimator=settings.estimator,
             name=f"{label}_means",
@@ -109,29 +105,29 @@ class Assembly:
 
     def _add_projections(self) -> None:
         circuit = self.circuit
-        built: dict[str, ExponentialSynapses] = {}
-        for projection, name in zip(circuit._projections, circuit._activations, strict=True):
+        built: dict[str, CircuitSynapses] = {}
+        for projection, name in zip(circuit.projections, circuit.activations, strict=True):
             if not {projection.source, projection.target} <= self.groups.keys():
                 continue
             source, target = self.groups[projection.source], self.groups[projection.target]
             with within(f"Projection {projection.source} → {projection.target}"):
                 seed = int(self._seeds.integers(2**32))
                 if name in built:
-                    built[name]._connect(target, projection, seed)
+                    built[name].add_target(target, projection, seed)
                     continue
                 options = {
                     f.name: getattr(projection, f.name) for f in dataclasses.fields(projection)
                 }
                 options |= {"source": source, "target": target, "name": f"synapses{len(built)}"}
-                built[name] = ExponentialSynapses(**options, seed=seed)
+                built[name] = CircuitSynapses(**options, seed=seed)
         clock = next(iter(self._monitors.values())).clock
-        sources = dict(zip(circuit._activations, circuit._projections, strict=True))
+        sources = dict(zip(circuit.activations, circuit.projections, strict=True))
         for name, synapses in built.items():
             keys = _result_names(name)
             state = {
                 own: circuit.initial[key] for own, key in keys.items() if key in circuit.initial
             }
-            synapses._start_from(state, self.groups[sources[name].source]._start.rate)
+            synapses.start_from(state, self.groups[sources[name].source].starting_rate)
             recorded = [own for own in keys if own in synapses.variables]
             label = f"{synapses.name}_record"
             self._activations[name] = StateMonitor(synapses, recorded, 0, clock=clock, name=label)
@@ -140,19 +136,16 @@ class Assembly:
 
     def warn_if_outlasted(self) -> None:
         """Warn about sampled stimuli that end too soon, where no object is prepared for a run."""
-        inputs = [group._timed for group in self.groups.values()]
-        inputs += [link.timed for synapses in self._synapses for link in synapses._links]
-        for timed in inputs:
-            warn_if_outlasted(timed.tables.values(), self.settings.duration)
+        for part in [*self.groups.values(), *self._synapses]:
+            warn_if_outlasted(part.tables, self.settings.duration)
 
     def read(self, *, may_lack_variables: bool = False) -> dict[str, xr.Variable]:
         """Return the recordings, by their names in a result."""
         circuit, found = self.circuit, dict[str, xr.Variable]()
         for name, monitor in self._monitors.items():
-            for variable in ["r", *monitor._dimensions]:
-                dimension = RATE if variable == "r" else monitor._dimensions[variable]
-                values = getattr(monitor, variable)
-                found[circuit._variable(variable, name)] = labelled("t", values, dimension)
+            for variable, values in monitor.means().items():
+                trace = labelled("t", values, get_dimensions(values))
+                found[circuit.variable(variable, name)] = trace
         for name, record in self._activations.items():
             for own in record.record_variables:
                 variable = record.variables[own]
@@ -161,12 +154,12 @@ class Assembly:
                     found.setdefault(_result_names(name)[own], trace)
         for name, spikes in self._spikes.items():
             cells = np.array(self.settings.sample[name])
-            axis, sample = circuit._variable("spike", name), circuit._variable("sample", name)
-            index: Any = cells[spikes.variables["i"].get_value()]
+            axis, sample = circuit.variable("spike", name), circuit.variable("sample", name)
+            index = cells[spikes.variables["i"].get_value()]
             times = spikes.variables["t"].get_value()
             order = np.lexsort((index, times))  # a GPU lists the spikes of a step in any order
             index, times = index[order], times[order]
-            found[circuit._variable("spike_t", name)] = labelled(axis, times, TIME)
-            found[circuit._variable("spike_i", name)] = xr.Variable(axis, index, {"units": "1"})
+            found[circuit.variable("spike_t", name)] = labelled(axis, times, TIME)
+            found[circuit.variable("spike_i", name)] = xr.Variable(axis, index, {"units": "1"})
             found[sample] = xr.Variable(sample, cells, {"units": "1"})
         return found

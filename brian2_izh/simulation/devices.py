@@ -7,22 +7,23 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from brian2 import Clock, Function, prefs, second
-from brian2.devices.device import RuntimeDevice
+from brian2 import Clock, Function, Quantity, prefs, second
+from brian2.devices.device import Device, RuntimeDevice
 
+from ..compilation import cache, compiler, cuda
+from ..compilation.translation_units import compile_project
 from ..errors import InputError, SimulationError
+from ..fields.checks import Option
 from ..model.circuit import Circuit
 from ..spiking import internals
-from ..spiking.runners import Store
-from . import cache, compiler, cuda
+from ..spiking.stores import Store, add_scalar, run_each_step
 from .assembly import Assembly
 from .progress import Report
 from .settings import Settings
-from .unity import compile_project
 
 # Brian2's own reports read the clock for every object in every step, so a slow clock drives this
 # one. If Python has died, writing to its pipe ends the program too.
@@ -60,7 +61,7 @@ def with_device(settings: Settings) -> Settings:
 
 
 @contextmanager
-def isolated(device: Any, settings: Settings, **preferences: Any) -> Iterator[None]:
+def isolated(device: Device, settings: Settings, **preferences: object) -> Iterator[None]:
     """Make a device current, with the preferences of a run. Other threads wait their turn."""
     preferences |= {
         "core.default_float_dtype": getattr(np, settings.precision),
@@ -80,7 +81,7 @@ def isolated(device: Any, settings: Settings, **preferences: Any) -> Iterator[No
 
 
 @contextmanager
-def started(device: Any, settings: Settings, **preferences: Any) -> Iterator[None]:
+def started(device: Device, settings: Settings, **preferences: object) -> Iterator[None]:
     """Make a new device current, as `isolated` does, and give it the seed of a run."""
     with isolated(device, settings, **preferences):
         random_state = np.random.get_state()  # noqa: NPY002 (the runtime device draws from it)
@@ -104,7 +105,7 @@ def run_in_python(assemble: Callable[[], Assembly], settings: Settings, report: 
     """Run a network in Brian2's runtime mode."""
     loop = [0.0]
 
-    def on_progress(elapsed: Any, completed: float, *_: Any) -> None:
+    def on_progress(elapsed: Quantity, completed: float, *_: object) -> None:
         loop[0] = float(elapsed)
         report(completed, "running")
 
@@ -124,8 +125,8 @@ def _reporter(settings: Settings) -> Store:
     reporter.namespace["izh_report"] = function = Function(None, arg_units=[second], return_unit=1)
     function.implementations.add_implementation("cpp", _PRINT_PROGRESS, name="izh_report")
     function.implementations.add_implementation("cuda", _PRINT_PROGRESS_ON_GPU, name="izh_report")
-    reporter._add_scalar("reported")
-    reporter._each_step("reported = izh_report(t)", "end", 0)
+    add_scalar(reporter, "reported")
+    run_each_step(reporter, "reported = izh_report(t)", "end", 0)
     return reporter
 
 
@@ -156,7 +157,10 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
                 device.generate(network, settings.duration, directory / "project")
             if on_gpu:
                 return cuda.compile_project(directory / "project", command)
-            options: dict[str, Any] = {"threads": settings.threads, "precision": settings.precision}
+            options: dict[str, Option] = {
+                "threads": settings.threads,
+                "precision": settings.precision,
+            }
             return compile_project(directory / "project", command, **options)
 
         try:
@@ -178,7 +182,11 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
 def _execute(directory: Path, settings: Settings, report: Report) -> float:
     """Run the program, and return the seconds that its loop took."""
     loop_s, messages = None, []
-    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    pipes: dict[str, Option] = {
+        "stdout": subprocess.PIPE,
+        "stderr": subprocess.STDOUT,
+        "text": True,
+    }
     with subprocess.Popen([directory / "main"], cwd=directory, **pipes) as process:
         try:
             for line in process.stdout or ():

@@ -10,14 +10,14 @@ import numpy as np
 from brian2 import NetworkOperation
 
 from ..errors import InputError
-from ..model.expressions import symbol
-from ..model.lowering import warn_if_outlasted
-from ..model.units import to_working, with_dimension, working_unit
-from ..reduction.mean_field import MeanField
+from ..fields.lowering import warn_if_outlasted
+from ..integration.integrator import Integrator
+from ..reduction.derivation import Derivation
+from ..symbolic.expressions import symbol
+from ..symbolic.units import to_working, working_unit
 from .assembly import Assembly
 from .devices import Run, run_in_python
 from .mean_field_run import recordings, sample_times, system_to_run
-from .ode import Integrator
 from .progress import Report
 from .settings import Settings
 
@@ -35,12 +35,12 @@ def with_runtime_device(settings: Settings) -> Settings:
 class _Exchange:
     """Builds the networks, and passes values between them and the mean field."""
 
-    def __init__(self, field: MeanField, settings: Settings) -> None:
+    def __init__(self, field: Derivation, settings: Settings) -> None:
         self.field, self.settings = field, settings
         self.system = system = system_to_run(field)
         self.dt = to_working(settings.dt)
         self.integrator = Integrator(system, resolution=self.dt / 2)
-        self.inputs = [n for links in field._terms.inputs.values() for n in links if n is not None]
+        self.inputs = [n for links in field.terms.inputs.values() for n in links if n is not None]
         self.read_inputs = self.integrator.reader([system.outputs[name] for name in self.inputs])
         self.units = [working_unit(system.dimensions[name]) for name in self.inputs]
         self.previous = self.read_inputs()
@@ -50,16 +50,17 @@ class _Exchange:
 
     def assemble(self) -> Assembly:
         field, dimensions = self.field, self.system.dimensions
-        assembly = Assembly(field.circuit, self.settings, only=field._terms.inputs)
+        assembly = Assembly(field.circuit, self.settings, only=field.terms.inputs)
         self.groups, self.variables = assembly.groups, []
-        for population, links in field._terms.inputs.items():
+        for population, links in field.terms.inputs.items():
             group = assembly.groups[population]
-            v, gain = symbol(group.cell.voltage), group.cell._input_gain
+            cell = field.form.populations[population].cell
+            v, gain = symbol(cell.voltage), cell.input_gain
             factors = zip(links._fields, links, (1, v, 1 / gain, v / gain), strict=True)
             for role, name, factor in factors:
                 if name is not None:
                     own = f"outside_{role}"
-                    group._add_own_input(own, with_dimension(0, dimensions[name]), factor)
+                    group.add_input(own, dimensions[name], factor)
                     self.variables.append(group.variables[own])
         for when, action in (("start", self.feed), ("end", self.follow)):
             assembly.network.add(
@@ -79,14 +80,14 @@ class _Exchange:
         """Take the mean field through the step that the networks have just made."""
         for name, group in self.groups.items():
             rate = len(group.spikes) / (len(group) * self.dt)
-            self.integrator.set_parameter(self.field.circuit._variable("r", name), rate)
+            self.integrator.set_parameter(self.field.form.variable("r", name), rate)
         self.steps += 1
         state = self.integrator.advance(np.array([self.steps * self.dt]))[0]
         if self.steps % self.stride == 0:
             self.states.append(state)
 
 
-def run_hybrid(field: MeanField, settings: Settings, report: Report) -> Run:
+def run_hybrid(field: Derivation, settings: Settings, report: Report) -> Run:
     """Run a mean field together with the networks that were left out of it."""
     exchange, times = _Exchange(field, settings), sample_times(settings)
     warn_if_outlasted(exchange.system.tables.values(), settings.duration)
@@ -97,6 +98,6 @@ def run_hybrid(field: MeanField, settings: Settings, report: Report) -> Run:
         zip(exchange.integrator.variables, np.transpose(states), strict=True)
     )
     for name in exchange.groups:
-        rate = field.circuit._variable("r", name)
+        rate = field.form.variable("r", name)
         known[rate] = np.resize(networks[rate].values / 1000, len(times))
     return Run(recordings(field, times, known) | networks, loop_s)

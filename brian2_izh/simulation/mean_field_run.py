@@ -7,47 +7,47 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from ..model.expressions import evaluate, symbol
-from ..model.lowering import warn_if_outlasted
-from ..model.units import RATE, to_working, working_unit
-from ..reduction.mean_field import MeanField
-from ..reduction.system import System
+from ..fields.lowering import warn_if_outlasted
+from ..integration.integrator import Integrator
+from ..reduction.derivation import Derivation
+from ..results.datasets import labelled
+from ..symbolic.expressions import evaluate, symbol
+from ..symbolic.units import RATE, to_working, working_unit
+from ..systems.system import System
 from .devices import Run
-from .ode import Integrator
-from .results import labelled
 from .settings import Settings
 
 
-def recorded_names(field: MeanField) -> list[str]:
+def recorded_names(field: Derivation) -> list[str]:
     """Return the variables that a result holds: those of the populations and of the synapses."""
-    circuit = field.circuit
+    circuit = field.form
     names = [
-        circuit._variable(variable, name)
+        circuit.variable(variable, name)
         for name, population in circuit.populations.items()
-        for variable in ["r", *population.cell._variables]
+        for variable in ["r", *population.cell.variables]
     ]
-    names += [*circuit._activations, *circuit._state_dimensions]
-    return [name for name in dict.fromkeys(names) if name in field._terms.definitions]
+    names += [*circuit.activations, *circuit.state_dimensions]
+    return [name for name in dict.fromkeys(names) if name in field.terms.definitions]
 
 
-def _reduced_rates(field: MeanField) -> dict[str, str]:
+def _reduced_rates(field: Derivation) -> dict[str, str]:
     """Return the name of the rate of each population that is not run as a network."""
-    circuit, spiking = field.circuit, field._terms.inputs
-    return {p: circuit._variable("r", p) for p in circuit.populations if p not in spiking}
+    circuit, spiking = field.form, field.terms.inputs
+    return {p: circuit.variable("r", p) for p in circuit.populations if p not in spiking}
 
 
-def _counted(field: MeanField) -> list[str]:
+def _counted(field: Derivation) -> list[str]:
     """Return the variables that are averaged over each interval, rather than sampled.
 
     A narrow class fires in pulses that are briefer than the interval, and samples would alias them.
     """
-    outputs = field._system.outputs
+    outputs = field.system.outputs
     return [name for name in recorded_names(field) if name in outputs] if field.classes > 1 else []
 
 
-def system_to_run(field: MeanField) -> System:
+def system_to_run(field: Derivation) -> System:
     """Return the mean field's System, with an integral for each rate and each averaged variable."""
-    system = field._system
+    system = field.system
     names = [*_counted(field), *_reduced_rates(field).values()]
     integrals = {f"_total_{name}": system.outputs.get(name, symbol(name)) for name in names}
     return dataclasses.replace(
@@ -63,10 +63,10 @@ def sample_times(settings: Settings) -> np.ndarray:
 
 
 def recordings(
-    field: MeanField, times: np.ndarray, known: Mapping[str, np.ndarray | float]
+    field: Derivation, times: np.ndarray, known: Mapping[str, np.ndarray | float]
 ) -> dict[str, xr.Variable]:
     """Return a result's variables, from the parameters and the state at `sample_times`."""
-    system, counted, found = field._system, _counted(field), {}
+    system, counted, found = field.system, _counted(field), {}
 
     def averaged(name: str) -> np.ndarray:
         return np.diff(known[f"_total_{name}"]) / np.diff(times)
@@ -82,11 +82,11 @@ def recordings(
     for population, rate in _reduced_rates(field).items():
         # The integrator's error must not make a silent population's rate negative.
         values = np.maximum(averaged(rate), 0) * working_unit(RATE)
-        found[field.circuit._mean_rate_name(population)] = labelled("t", values, RATE)
+        found[field.form.mean_rate_name(population)] = labelled("t", values, RATE)
     return found
 
 
-def run_mean_field(field: MeanField, settings: Settings) -> Run:
+def run_mean_field(field: Derivation, settings: Settings) -> Run:
     """Integrate a mean field from its starting state."""
     system, times = system_to_run(field), sample_times(settings)
     warn_if_outlasted(system.tables.values(), settings.duration)

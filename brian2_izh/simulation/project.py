@@ -3,69 +3,33 @@
 import dataclasses
 import json
 import os
-import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 from brian2 import Quantity
+from brian2.devices.device import Device
 
 from .._version import __version__
+from ..compilation import cuda
+from ..compilation.makefile import make_portable
 from ..errors import InputError, SimulationError, unknown_name
-from ..model.circuit import Circuit
-from ..model.fields import check_type
+from ..fields.checks import Option, check_type
+from ..model.circuit import Circuit, circuit_form
 from ..model.serialization import from_json, to_json
+from ..results.files import PathLike
 from ..spiking import internals
-from . import cuda, unity
 from .assembly import Assembly
 from .devices import Run, started
-from .results import PathLike
 from .settings import OPTIONS, Settings, check_memory, settle
 from .simulate import as_dataset
 
 FORMATS = ("cpp", "cuda")
 _MANIFEST, _MANIFEST_VERSION = "project.json", 2
-_RENAME_MAIN = "-Dmain=run_simulation"
-
-_CPP_MAKEFILE = """\
-# For a program that runs on other CPUs than this one: make ARCH=
-accepted = $(shell $(CXX) $(1) -x c++ -E /dev/null >/dev/null 2>&1 && echo $(1))
-ARCH ?= $(call accepted,-march=native) $(call accepted,-mprefer-vector-width=512)
-FLAGS = {common}
-
-main: loop.o frame.o start.cpp
-\t$(CXX) $(FLAGS) loop.o frame.o start.cpp $(LDFLAGS) -o $@
-
-loop.o: unity/loop.cpp
-\t$(CXX) $(FLAGS) {fast} $(ARCH) $(CXXFLAGS) -c $< -o $@
-
-frame.o: unity/frame.cpp
-\t$(CXX) $(FLAGS) -O1 {rename} $(CXXFLAGS) -c $< -o $@
-"""
-_CUDA_MAKEFILE = """\
-# For other GPUs than this machine's: make ARCH=-arch=sm_80
-ARCH ?= -arch=native
-NVCC ?= $(if $(CUDA_PATH),"$(CUDA_PATH)/bin/nvcc",nvcc)
-
-main: all.o start.o
-\t$(NVCC) -ccbin $(CXX) $(ARCH) all.o start.o {libraries} $(LDFLAGS) -o $@
-
-all.o: {source} $(wildcard *.cu code_objects/*.cu)
-\t$(NVCC) -ccbin $(CXX) $(ARCH) {flags} {rename} $(NVCCFLAGS) -c $< -o $@
-
-start.o: start.cpp
-\t$(CXX) -std=c++17 -c $< -o $@
-"""
-_CLEAN = """
-.PHONY: clean
-clean:
-\trm -f main *.o
-"""
 
 
 def export_project(
@@ -74,7 +38,7 @@ def export_project(
     duration: Quantity | None = None,
     *,
     format: str = "cpp",
-    **options: Any,
+    **options: Option,
 ) -> Path:
     """Write a circuit's network as a project that builds with ``make`` and needs no Python.
 
@@ -111,19 +75,21 @@ def export_project(
     known = [name for name in OPTIONS if name != "device"]
     for name in sorted(options.keys() - known):
         raise unknown_name("option of an exported project:", name, known)
-    settings = settle(circuit, duration, device=kind, **options)
+    form = circuit_form(circuit)
+    settings = settle(form, duration, device=kind, **options)
     if kind == "cuda" and settings.threads > 1:
         raise InputError(f"threads={settings.threads} needs format='cpp', not 'cuda'.")
     target = _vacant(directory)
     # Explicit connections are drawn where the project runs, which may be a larger machine.
-    check_memory(circuit, settings, network=not any(p._is_sparse for p in circuit._projections))
+    check_memory(form, settings, network=not any(p.is_sparse for p in form.projections))
     device = cuda.new_device() if kind == "cuda" else internals.ReusableDevice()
     with _filling(target) as draft, _assembled(circuit, settings, device) as assembly:
         assembly.warn_if_outlasted()
         device.inputs(assembly.network, settings.duration)
         with warnings.catch_warnings(action="ignore"):
             device.generate(assembly.network, settings.duration, draft)
-        _finish(draft, circuit, settings)
+        make_portable(draft, settings.device, settings.threads, settings.precision)
+        _write_manifest(draft, circuit, settings)
     return target
 
 
@@ -169,7 +135,7 @@ def load_project(directory: PathLike) -> xr.Dataset:
 
 
 @contextmanager
-def _assembled(circuit: Circuit, settings: Settings, device: Any) -> Iterator[Assembly]:
+def _assembled(circuit: Circuit, settings: Settings, device: Device) -> Iterator[Assembly]:
     with started(device, settings):
         assembly = Assembly(circuit, settings)
         try:
@@ -212,26 +178,7 @@ def _filling(target: Path) -> Iterator[Path]:
         ) from error
 
 
-def _finish(draft: Path, circuit: Circuit, settings: Settings) -> None:
-    """Replace Brian2's makefile, which holds paths of this machine, and add what loading needs."""
-    if settings.device == "cuda":
-        cuda.write_unit(draft)
-        words = {"source": [cuda.SOURCE], "flags": cuda.FLAGS, "libraries": cuda.LIBRARIES}
-    else:
-        for path in unity.write_units(draft):
-            path.unlink()
-        common, fast = unity.flags(settings.threads, settings.precision)
-        words = {"common": common, "fast": fast}
-    makefile = (_CUDA_MAKEFILE if settings.device == "cuda" else _CPP_MAKEFILE) + _CLEAN
-    parts = {name: " ".join(flags) for name, flags in words.items()}
-    (draft / "makefile").write_text(makefile.format(rename=_RENAME_MAIN, **parts))
-    shutil.rmtree(draft / "results")
-
-    inputs = sorted(draft.glob("static_arrays/*"))
-    rows = "\n".join(f'    {{"static_arrays/{p.name}", {p.stat().st_size}}},' for p in inputs)
-    start = Path(__file__).with_name("start.cpp").read_text()
-    (draft / "start.cpp").write_text(start.replace("%INPUTS%", rows))
-
+def _write_manifest(draft: Path, circuit: Circuit, settings: Settings) -> None:
     manifest = {
         "brian2_izh_project": _MANIFEST_VERSION,
         "versions": {"brian2_izh": __version__} | {p: version(p) for p in ("brian2", "numpy")},
@@ -253,7 +200,9 @@ def _read_manifest(folder: Path) -> tuple[Circuit, Settings, dict[str, str], boo
             raise InputError(f"{str(path)!r} comes from a newer release. Upgrade brian2_izh.")
         circuit, stored = (from_json(json.dumps(manifest[key])) for key in ("circuit", "settings"))
         check_type("circuit", circuit, Circuit, "a Circuit")
-        settings = settle(circuit, **{f.name: stored[f.name] for f in dataclasses.fields(Settings)})
+        settings = settle(
+            circuit_form(circuit), **{f.name: stored[f.name] for f in dataclasses.fields(Settings)}
+        )
         packages = ("brian2_izh", "brian2", "numpy")
         versions = {name: str(manifest["versions"][name]) for name in packages}
         return circuit, settings, versions, manifest["brian2_izh_project"] == _MANIFEST_VERSION

@@ -6,7 +6,6 @@ import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 import psutil
@@ -14,11 +13,11 @@ import scipy.sparse
 from brian2 import Quantity
 
 from ..errors import InputError, unknown_name
-from ..model.circuit import Circuit
-from ..model.fields import check_count, check_number, show
-from ..model.units import TIME
+from ..fields.checks import Option, check_count, check_number, show
+from ..form.circuit import CircuitForm
 from ..spiking.methods import choose_method
 from ..spiking.monitor import ESTIMATORS, check_interval
+from ..symbolic.units import TIME, Value
 from .time_step import default_step, natural_step
 
 DEVICES = ("auto", "numpy", "cython", "cpp", "cuda")
@@ -34,7 +33,7 @@ class Settings:
     dt: Quantity
     interval: Quantity
     method: str | None
-    peak: Any
+    peak: Value | None
     device: str
     threads: int
     precision: str
@@ -51,25 +50,25 @@ class Settings:
 OPTIONS = [field.name for field in fields(Settings) if field.name != "duration"]
 
 
-def _choice(label: str, value: Any, known: tuple[str, ...]) -> str:
+def _choice(label: str, value: object, known: tuple[str, ...]) -> str:
     if str(value).lower() not in known:
         raise unknown_name(label, value, known)
     return str(value).lower()
 
 
 def settle(
-    circuit: Circuit,
+    circuit: CircuitForm,
     duration: Quantity | None = None,
     *,
     dt: Quantity | None = None,
     interval: Quantity | None = None,
     method: str | None = None,
-    peak: Any = None,
+    peak: Value | None = None,
     device: str = "auto",
     threads: int = 1,
     precision: str = "float64",
     seed: int | None = None,
-    sample: Any = 300,
+    sample: Option = 300,
     estimator: str = "auto",
 ) -> Settings:
     """Check the options of a run, and fill in their defaults."""
@@ -79,7 +78,7 @@ def settle(
     duration = check_number("duration", duration, TIME, "positive")
     if method is None or method == circuit.method:
         method, dt = circuit.method, circuit.dt if dt is None else dt
-    for population in circuit._populations.values():
+    for population in circuit.populations.values():
         choose_method(population.cell, method)
     if peak is not None:
         check_number("peak", peak, sign="positive")
@@ -116,8 +115,8 @@ def settle(
     )
 
 
-def _sampled_cells(circuit: Circuit, sample: Any) -> dict[str, list[int]]:
-    populations = circuit._populations
+def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]:
+    populations = circuit.populations
     if not isinstance(sample, Mapping):
         sample = dict.fromkeys(populations, sample)
     chosen = {}
@@ -136,23 +135,25 @@ def _sampled_cells(circuit: Circuit, sample: Any) -> dict[str, list[int]]:
     return chosen
 
 
-def check_memory(circuit: Circuit, settings: Settings, *, network: bool = True) -> None:
+def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = True) -> None:
     """Refuse a job that cannot fit in memory, before any of it is allocated."""
     # Bytes for a value that both Python and the compiled program hold, with their copies.
     per_value, per_synapse, per_sample = 32, 40, 100
-    parts = {"samples": per_sample * settings.sample_count * len(circuit._state_dimensions)}
+    parts: dict[str, float] = {
+        "samples": per_sample * settings.sample_count * len(circuit.state_dimensions)
+    }
     if network:
-        sizes = {name: population.size for name, population in circuit._populations.items()}
+        sizes = {name: population.size for name, population in circuit.populations.items()}
         parts["cells"] = sum(
-            per_value * population.size * (len(population.cell._variables) + 3)
-            for population in circuit._populations.values()
+            per_value * population.size * (len(population.cell.variables) + 3)
+            for population in circuit.populations.values()
         )
         parts["synapses"] = per_synapse * sum(
             p.weights.nnz
             if scipy.sparse.issparse(p.weights)
-            else sizes[p.source] * sizes[p.target] * (1 if p.p is None else p.p)
-            for p in circuit._projections
-            if p._is_sparse
+            else sizes[p.source] * sizes[p.target] * float(1 if p.p is None else p.p)
+            for p in circuit.projections
+            if p.is_sparse
         )
     needed, available = sum(parts.values()), psutil.virtual_memory().available
     if needed > available:

@@ -1,24 +1,23 @@
 """Runs a network or a mean field, and returns a Dataset that says how to repeat the run."""
 
-import dataclasses
 import time
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
-from typing import Any
 
 import xarray as xr
 from brian2 import Quantity
 
-from ..errors import InputError, SimulationError, unknown_name
-from ..model.circuit import Circuit
-from ..model.fields import check_type
-from ..model.serialization import from_json, to_json
-from ..reduction.mean_field import MeanField, derive
+from ..errors import SimulationError, unknown_name
+from ..fields.checks import check_type
+from ..model.circuit import Circuit, circuit_form
+from ..model.serialization import to_json
+from ..reduction.derivation import Derivation, derive, requested_reduction
+from ..reduction.mean_field import MeanField, derivation_of
+from ..results.datasets import stamped
 from .devices import Run, run_network, with_device
 from .hybrid import run_hybrid, with_runtime_device
 from .mean_field_run import run_mean_field, sample_times
 from .progress import progress_bar
-from .results import stamped
 from .settings import Settings, check_memory, settle
 
 
@@ -35,7 +34,7 @@ def simulate(
     threads: int = 1,
     precision: str = "float64",
     seed: int | None = None,
-    sample: int | Sequence[int] | Mapping[str, Any] = 300,
+    sample: int | Sequence[int] | Mapping[str, int | Sequence[int]] = 300,
     estimator: str = "auto",
     progress: bool = False,
 ) -> xr.Dataset:
@@ -91,8 +90,9 @@ def simulate(
     """
     check_type("model", model, Circuit | MeanField, "a Circuit, such as catalog.chen_campbell()")
     check_type("progress", progress, bool, "True or False")
+    level = model if isinstance(model, Circuit) else derivation_of(model)
     settings = settle(
-        model if isinstance(model, Circuit) else model.circuit,
+        circuit_form(model if isinstance(model, Circuit) else model.circuit),
         duration,
         dt=dt,
         interval=interval,
@@ -106,11 +106,13 @@ def simulate(
         estimator=estimator,
     )
     if spiking is not None:
-        model = _with_spiking(model, spiking)
-    return run(model, settings, progress=progress)
+        level = _with_spiking(level, spiking)
+    return run(level, settings, progress=progress)
 
 
-def _with_spiking(model: Circuit | MeanField, spiking: Any) -> Circuit | MeanField:
+def _with_spiking(
+    model: Circuit | Derivation, spiking: str | Sequence[str]
+) -> Circuit | Derivation:
     circuit = model if isinstance(model, Circuit) else model.circuit
     check_type("spiking", spiking, str | list | tuple | set, "a list of population names")
     names = {spiking} if isinstance(spiking, str) else set(spiking)
@@ -118,15 +120,17 @@ def _with_spiking(model: Circuit | MeanField, spiking: Any) -> Circuit | MeanFie
         raise unknown_name("population in spiking", name, circuit.populations)
     if names == set(circuit.populations):
         return circuit
-    return derive(circuit, spiking=names) if isinstance(model, Circuit) else model._without(names)
+    if isinstance(model, Circuit):
+        return derive(circuit, spiking=names)
+    return derive(circuit, requested_reduction(model.reduction), model.classes, names)
 
 
-def run(model: Circuit | MeanField, settings: Settings, *, progress: bool = False) -> xr.Dataset:
+def run(model: Circuit | Derivation, settings: Settings, *, progress: bool = False) -> xr.Dataset:
     """Run a model whose settings have been checked."""
     started = time.perf_counter()
     circuit = model if isinstance(model, Circuit) else model.circuit
-    is_hybrid = isinstance(model, MeanField) and bool(model._terms.inputs)
-    check_memory(circuit, settings, network=isinstance(model, Circuit) or is_hybrid)
+    is_hybrid = isinstance(model, Derivation) and bool(model.terms.inputs)
+    check_memory(circuit_form(circuit), settings, network=isinstance(model, Circuit) or is_hybrid)
     settings = with_device(with_runtime_device(settings) if is_hybrid else settings)
     with progress_bar(circuit.name, shown=progress) as report:
         if isinstance(model, Circuit):
@@ -140,7 +144,7 @@ def run(model: Circuit | MeanField, settings: Settings, *, progress: bool = Fals
     return result
 
 
-def as_dataset(model: Circuit | MeanField, settings: Settings, outcome: Run) -> xr.Dataset:
+def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) -> xr.Dataset:
     """Return a run's recordings with the description of the run."""
     times = sample_times(settings)[:-1]
     for name, variable in outcome.variables.items():
@@ -158,22 +162,13 @@ def as_dataset(model: Circuit | MeanField, settings: Settings, outcome: Run) -> 
         **{package: version(package) for package in ("brian2", "numpy")},
     }
     kind = "network"
-    if isinstance(model, MeanField):
+    if isinstance(model, Derivation):
         kind = "mean_field"
         attributes |= {"reduction": model.reduction, "classes": model.classes}
-        if model._terms.inputs:
-            kind, attributes["spiking"] = "hybrid", " ".join(model._terms.inputs)
+        if model.terms.inputs:
+            kind, attributes["spiking"] = "hybrid", " ".join(model.terms.inputs)
     # Rounding can make Brian2 take one sample at the very end of a run.
     variables = {
         n: v[: len(times)] if v.dims == ("t",) else v for n, v in outcome.variables.items()
     }
     return xr.Dataset(variables, {"t": ("t", times, {"units": "ms"})}, stamped(kind, attributes))
-
-
-def settings_of(result: xr.Dataset) -> dict[str, Any]:
-    """Return the options that gave a result."""
-    stored = from_json(result.attrs.get("settings", ""))
-    known = {field.name for field in dataclasses.fields(Settings)}
-    if not isinstance(stored, dict) or not stored.keys() <= known:
-        raise InputError("The result's settings are damaged. Run it afresh.")
-    return stored

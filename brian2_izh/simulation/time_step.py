@@ -2,22 +2,20 @@
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy
 from brian2 import Quantity, ms
 
-from ..model.cell import Cell
-from ..model.circuit import Circuit
-from ..model.distributions import Distribution
-from ..model.equations import inline
-from ..model.expressions import evaluate, is_random, names_in, parse, substitute, symbol
-from ..model.fields import Field, Varying, terms_of
-from ..model.projection import Projection
-from ..model.stimuli import Sampled, Stimulus
-from ..model.units import UNITS
+from ..fields.distributions import Distribution, sample
+from ..fields.field import Field, Sampled, Varying, scalars_of, terms_of
+from ..fields.stimuli import Stimulus, briefest_feature
+from ..form.cell import CellForm
+from ..form.circuit import CircuitForm
+from ..form.projection import ProjectionForm
 from ..spiking.methods import choose_method, step_for_peak
+from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute, symbol
+from ..symbolic.units import UNITS, Array, Value
 
 # Radians of a typical cell's cycle per step, steps per time constant, and the largest steps in s.
 _PHASE_PER_STEP = 0.25
@@ -27,22 +25,22 @@ _LONGEST_WITH_RESET = 0.1e-3
 
 
 @lru_cache(maxsize=4)
-def natural_step(circuit: Circuit) -> Quantity:
+def natural_step(circuit: CircuitForm) -> Quantity:
     """Return the step that the circuit needs with each cell's best method."""
     return _round_down(min(_limit(circuit, name) for name in circuit.populations))
 
 
-def default_step(circuit: Circuit, method: str | None, peak: Any) -> Quantity:
+def default_step(circuit: CircuitForm, method: str | None, peak: Value | None) -> Quantity:
     """Return the step for a given method."""
     step = float(natural_step(circuit))
     limit = step
-    for population in circuit._populations.values():
+    for population in circuit.populations.values():
         cell = population.cell
         if choose_method(cell, method) == choose_method(cell, None):
             continue
         limit = min(limit, step / 10)
         if cell.threshold is None:
-            A = _largest(cell._quadratic().A, _typical_values(cell))
+            A = _largest(cell.quadratic().A, _typical_values(cell))
             limit = min(limit, step_for_peak(A, peak))
     return _round_down(limit)
 
@@ -53,14 +51,14 @@ def _round_down(seconds: float) -> Quantity:
     return float(f"{digit}e{decade}") * ms
 
 
-def _limit(circuit: Circuit, name: str) -> float:
-    population = circuit._populations[name]
+def _limit(circuit: CircuitForm, name: str) -> float:
+    population = circuit.populations[name]
     cell, values = population.cell, _typical_values(population.cell)
-    incoming = [p for p in circuit._projections if p.target == name]
-    limits = [_LONGEST_WITHOUT_RESET if cell._is_unbounded else _LONGEST_WITH_RESET]
+    incoming = [p for p in circuit.projections if p.target == name]
+    limits = [_LONGEST_WITHOUT_RESET if cell.is_unbounded else _LONGEST_WITH_RESET]
     fields = [*cell.parameters.values(), *(f for p in incoming for f in (p.g, p.reversal))]
     stimuli = (term for field in fields for term in terms_of(field) if isinstance(term, Stimulus))
-    times = [stimulus._briefest for stimulus in stimuli]
+    times = [briefest_feature(stimulus) for stimulus in stimuli]
     times += [float(tau) for p in incoming for tau in (p.tau, p.tau_rise) if tau is not None]
     times += [
         float(tau)
@@ -70,14 +68,17 @@ def _limit(circuit: Circuit, name: str) -> float:
         if tau is not None
     ]
     limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
-    for variable, slope in cell._derivatives.items():
-        if variable != cell.voltage or not cell._is_quadratic:
+    for variable, slope in cell.derivatives.items():
+        if variable != cell.voltage or not cell.is_quadratic:
             decay = _largest(slope.diff(symbol(variable)), values)
             limits.append(1 / (_STEPS_PER_DECAY * decay) if decay else np.inf)
-    if cell._is_quadratic:
-        A, B, C = cell._quadratic()
+    if cell.is_quadratic:
+        A, B, C = cell.quadratic()
         speed = math.sqrt(_largest(A * C - B**2 / 4, values))
-        gain, vertex = _largest(cell._input_gain, values), np.mean(_evaluate(-B / (2 * A), values))
+        gain, vertex = (
+            _largest(cell.input_gain, values),
+            float(_evaluate(-B / (2 * A), values).mean()),
+        )
         # The speed at which the synapses could keep the cells firing by their own spikes.
         kick = sum(_kick(circuit, projection, gain, vertex) for projection in incoming)
         speed += kick * _largest(A, values) / math.pi
@@ -87,15 +88,15 @@ def _limit(circuit: Circuit, name: str) -> float:
     return min(limits)
 
 
-def _kick(circuit: Circuit, projection: Projection, gain: float, vertex: float) -> float:
+def _kick(circuit: CircuitForm, projection: ProjectionForm, gain: float, vertex: float) -> float:
     """Return how far the voltage would move if every source cell fired once."""
     kick = np.abs(_range(projection.g)).max() * abs(float(projection.jump))
-    kick *= abs(projection._mean_connection)
+    kick *= abs(projection.mean_connection)
     if isinstance(projection.weights, float):
         kick *= abs(projection.weights)
     if not projection.normalize:
-        kick *= circuit._populations[projection.source].size
-    if not projection._is_instantaneous:
+        kick *= circuit.populations[projection.source].size
+    if not projection.is_instantaneous:
         kick *= float(projection.tau) * gain
     if projection.reversal is not None:
         kick *= np.abs(_range(projection.reversal) - vertex).max()
@@ -107,37 +108,37 @@ def _range(field: Field) -> np.ndarray:
     total = np.zeros(2)
     for term in terms_of(field):
         if isinstance(term, Distribution):
-            total += np.percentile(term._sample(200, np.random.default_rng(0)), [25, 75])
+            total += np.percentile(sample(term, 200, np.random.default_rng(0)), [25, 75])
         elif isinstance(term, Sampled):
             total += [np.asarray(term.values).min(), np.asarray(term.values).max()]
         elif isinstance(term, Varying):
-            total += np.array([-1, 1]) * abs(float(getattr(term, next(iter(term._scalars)))))
+            total += np.array([-1, 1]) * abs(float(getattr(term, next(iter(scalars_of(term))))))
         else:
             total += np.percentile(np.asarray(term), [25, 75]) if np.ndim(term) else float(term)
     return total
 
 
-def _typical_values(cell: Cell) -> dict[str, Any]:
+def _typical_values(cell: CellForm) -> dict[str, Array]:
     values = {name: _range(field) for name, field in cell.parameters.items()}
     for name, start in cell.initial.items():
         if isinstance(start, str):
-            values[name] = _evaluate(substitute(parse(start), inline(cell._lines)[1]), values)
+            values[name] = _evaluate(substitute(parse(start), cell.subexpressions), values)
         else:
             values[name] = _range(start)
     v = cell.voltage
-    if v not in values and v in cell._after_spike and not is_random(cell._after_spike[v]):
+    if v not in values and v in cell.after_spike and not is_random(cell.after_spike[v]):
         # Zero volts would lie far above the threshold, where an exponential term is immense.
-        values[v] = _evaluate(cell._after_spike[v], values)
+        values[v] = _evaluate(cell.after_spike[v], values)
     return values
 
 
-def _evaluate(expression: sympy.Expr, values: dict[str, Any]) -> Any:
+def _evaluate(expression: sympy.Expr, values: dict[str, Array]) -> Array:
     """Evaluate an expression, with zero for whatever has no typical value."""
     rest = {name: float(UNITS.get(name, 0)) for name in names_in(expression) - values.keys()}
-    return evaluate(expression, values | rest)
+    return np.asarray(evaluate(expression, values | rest))
 
 
-def _largest(expression: sympy.Expr, values: dict[str, Any]) -> float:
+def _largest(expression: sympy.Expr, values: dict[str, Array]) -> float:
     if expression.has(sympy.Derivative) or is_random(expression):
         return 0.0
     return float(np.nan_to_num(np.abs(_evaluate(expression, values)), posinf=0).max())

@@ -2,19 +2,21 @@
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy
 from brian2 import Group
 from brian2.units.fundamentalunits import Dimension, get_dimensions
 
-from ..model.distributions import Distribution
-from ..model.equations import Line
-from ..model.expressions import T, names_in, parse, substitute, symbol, to_brian
-from ..model.fields import Field, Scalar, Varying, check_count, dimension_of_field, terms_of
-from ..model.lowering import Lowering
-from ..model.stimuli import Noise, Ramp, Sampled, Sine, Stimulus
+from ..fields.checks import Scalar, check_count
+from ..fields.distributions import Distribution, sample
+from ..fields.field import Field, Sampled, Varying, dimension_of_field, terms_of
+from ..fields.lowering import Lowering
+from ..fields.noise import Noise, draw_of
+from ..fields.stimuli import Stimulus, course_of
+from ..symbolic.equations import Line
+from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian
+from ..symbolic.units import Values
 from . import internals
 from .parameter_views import NumberParameter
 from .timed_inputs import TimedInputs
@@ -29,7 +31,7 @@ class Draws:
     Brian2's stream is touched only by a draw, so that it goes on as it would beside a plain group.
     """
 
-    def __init__(self, seed: Any) -> None:
+    def __init__(self, seed: int | None) -> None:
         self._seed = None if seed is None else check_count("seed", seed, 0)
 
     @cached_property
@@ -67,7 +69,7 @@ class Binding(Lowering):
     ) -> None:
         self._size, self._draws, self._timed, self._settable = size, draws, timed, settable
         self.lines: list[Line] = []
-        self.values: dict[str, Any] = {}  # in SI units
+        self.values: dict[str, Values] = {}  # in SI units
         self.numbers: list[str] = []  # the variables that were given as one number
 
     def add(self, name: str, field: Field) -> None:
@@ -97,10 +99,10 @@ class Binding(Lowering):
 
     def _fixed_values(self, term: Field) -> np.ndarray:
         if isinstance(term, Distribution):
-            return term._sample(self._size, self._draws)
+            return sample(term, self._size, self._draws)
         return np.asarray(term)
 
-    def _parameter(self, name: str, value: Any, dimension: Dimension) -> sympy.Symbol:
+    def _parameter(self, name: str, value: Values, dimension: Dimension) -> sympy.Symbol:
         if is_number := not np.ndim(value):
             self.numbers.append(name)
         flags = ("shared",) if is_number and name not in self._settable else ()
@@ -119,7 +121,7 @@ class Binding(Lowering):
     ) -> sympy.Expr:
         self._timed.add_formula(name, stimulus)
         # A stimulus without jumps keeps the true time, since a chaotic cell feels even the nudge.
-        time = T if isinstance(stimulus, Ramp | Sine) else _NUDGED_TIME
+        time = _NUDGED_TIME if course_of(stimulus).has_jumps else T
         return super().stimulus(name, stimulus, arguments | {T.name: time})
 
     def sampled(self, name: str, stimulus: Sampled) -> sympy.Expr:
@@ -127,8 +129,10 @@ class Binding(Lowering):
         return sympy.Function(function)(*[T, symbol("i")][: stimulus.values.ndim])
 
     def noise(self, name: str, noise: Noise) -> sympy.Expr:
-        draw = to_brian(substitute(parse(noise._formula), self.arguments(name, noise)))
+        draw = to_brian(substitute(draw_of(noise), self.arguments(name, noise)))
         # Under a name of its own, since Brian2 lets such a variable be set and then overwrites it.
-        line = Line("subexpression", f"{name}_draw", draw, noise._dimension, ("constant over dt",))
+        line = Line(
+            "subexpression", f"{name}_draw", draw, dimension_of_field(noise), ("constant over dt",)
+        )
         self.lines.append(line)
         return symbol(line.name)

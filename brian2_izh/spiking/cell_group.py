@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import sympy
 from brian2 import Clock, CodeRunner, Equations, NeuronGroup, Quantity, defaultclock
-from brian2.units.fundamentalunits import DIMENSIONLESS
+from brian2.units.fundamentalunits import Dimension
 
 from ..errors import InputError
-from ..model.cell import INPUT, Cell
-from ..model.circuit import Population
-from ..model.equations import Line, inline
-from ..model.expressions import DT, is_random, names_in, parse, substitute, symbol, to_brian
-from ..model.fields import Field, Varying, check_number, check_type, show, within
-from ..model.limits import check_limit
-from ..model.lowering import warn_if_outlasted
-from ..model.quadratic import quadratic_form
-from ..model.units import TIME, si_name
+from ..fields.checks import Option, check_number, check_type, show, within
+from ..fields.field import Field, Sampled, Varying
+from ..fields.lowering import warn_if_outlasted
+from ..form.cell import INPUT
+from ..form.limits import check_limit
+from ..model.cell import Cell, resolved_cell
+from ..model.circuit import Population, population_form
+from ..symbolic.equations import Line
+from ..symbolic.expressions import (
+    DT,
+    Namespace,
+    is_random,
+    names_in,
+    substitute,
+    symbol,
+    to_brian,
+)
+from ..symbolic.quadratic import quadratic_form
+from ..symbolic.units import TIME, Value, si_name, with_dimension
 from . import internals
 from .binding import Binding, Draws
 from .exact_step import ExactStep
@@ -27,9 +36,10 @@ from .functions import FUNCTIONS
 from .gap_junctions import MeanVoltage
 from .health import Health
 from .inputs import Current, SynapticInput, input_of
-from .methods import PUBLISHED_ORDERS, PUBLISHED_PEAK, ExplicitStep, choose_method, step_for_peak
-from .runners import LAST, Preparation
+from .methods import ExplicitStep, choose_method, step_for_peak
+from .spike_code import counts_held, noting_spikes, spike_rule
 from .start import Start
+from .stores import LAST, Preparation
 from .timed_inputs import TimedInputs
 
 _FUSED = "update_and_threshold"
@@ -88,12 +98,13 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
     ) -> None:
         with internals.GLOBAL_STATE:
             with within("CellGroup"):
-                population = Population(N, cell, g_gap=g_gap)._resolved({})
-                self.cell = cell = population.cell
-                self._method = method = choose_method(cell, method)
-                threshold, reset = _spike_rule(cell, method, peak)
+                population = population_form(Population(N, cell, g_gap=g_gap), {})
+                self.cell = resolved_cell(cell, {})
+                self._form = form = population.cell
+                self._method = method = choose_method(form, method)
+                threshold, reset = spike_rule(form, method, peak)
                 if method == "exact":
-                    check_limit(cell)
+                    check_limit(form)
                 if dt is not None:
                     check_number("dt", dt, TIME, "positive")
                 check_type("clock", clock, Clock | None, "a Clock")
@@ -102,20 +113,20 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
                 self._timed = TimedInputs(name, step, follows_origins=self._is_open)
                 draws = Draws(seed)
                 binding = Binding(population.size, draws, self._timed, self._settable())
-                for parameter, field in cell.parameters.items():
+                for parameter, field in form.parameters.items():
                     binding.add(parameter, field)
-            self._lines = [line for line in cell._lines if line.name not in cell.parameters]
+            self._lines = [line for line in form.lines if line.name not in form.parameters]
             self._lines += binding.lines
-            self._alike = set(binding.numbers) - dict(cell._statements).keys()
+            self._alike = set(binding.numbers) - dict(form.statements).keys()
             self._input: sympy.Expr = sympy.S.Zero
             self._gap: MeanVoltage | None = None
-            self._health: Any = None
+            self._health: Health | None = None
             super().__init__(
                 population.size,
                 self._equations(),
                 threshold=threshold,
                 reset=reset,
-                refractory=False if cell.refractory is None else cell.refractory,
+                refractory=False if form.refractory is None else form.refractory,
                 namespace=FUNCTIONS | self._timed.functions,
                 dt=dt,
                 clock=clock,
@@ -124,17 +135,18 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             )
             internals.drop_numbering(self)
             binding.install(self)
-            self._start = Start(cell, len(self), binding.values, draws)
+            self._start = Start(form, len(self), binding.values, draws)
             self._set_start()
-            SynapticInput(self)
+            self.method_choice = method
+            SynapticInput(self, self._define_input)
             self._define_input(sympy.S.Zero)
-            if cell._is_quadratic:
+            if form.is_quadratic:
                 self._check_shape()
             self._add_bookkeeping(peak)
             if population.g_gap is not None:
                 self._add_gap_junctions(population.g_gap)
 
-    def __setattr__(self, name: str, value: Any, level: int = 0) -> None:
+    def __setattr__(self, name: str, value: object, level: int = 0) -> None:
         field = vars(self)["cell"].parameters.get(name) if "cell" in vars(self) else None
         if isinstance(field, Varying) and self.variables[name].read_only:
             raise TypeError(
@@ -143,7 +155,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             )
         super().__setattr__(name, value, level + 1)
 
-    def before_run(self, run_namespace: Mapping[str, Any] | None = None) -> None:
+    def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Derive the update, now that all synapses are known."""
         self._timed.follow(self.clock.dt)
         self.namespace.update(self._timed.functions)
@@ -157,7 +169,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         else:
             self.state_updater.method_choice = ExplicitStep(
                 self._method,
-                self.cell._phase or self.cell.voltage,
+                self._form.phase or self._form.voltage,
                 watch_stiffness="_stiffness" in self.variables,
             )
 
@@ -175,11 +187,11 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
 
     def _settable(self) -> set[str]:
         """Return the parameters that get a value for each cell even if they are one number."""
-        cell = self.cell
+        cell = self._form
         if not self._is_open:
-            return cell.parameters.keys() & dict(cell._statements).keys()
-        named = inline(cell._lines)[1]
-        shared = [line.name for line in cell._lines if "shared" in line.flags]
+            return cell.parameters.keys() & dict(cell.statements).keys()
+        named = cell.subexpressions
+        shared = [line.name for line in cell.lines if "shared" in line.flags]
         used = set().union(*(names_in(named[name]) for name in shared if name in named))
         return cell.parameters.keys() - {*shared, *used}
 
@@ -187,7 +199,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         return Equations("\n".join(map(str, [*self._lines, self._input_line()])))
 
     def _input_line(self) -> Line:
-        dimension = self.cell._input_dimension
+        dimension = self._form.input_dimension
         text = to_brian(self._input) if self._input != 0 else f"0*{si_name(dimension)}"
         return Line("subexpression", INPUT, text, dimension)
 
@@ -207,8 +219,8 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
 
     def _check_shape(self) -> None:
         """Refuse values, drawn ones too, with which a cell would not spike as it is meant to."""
-        cell, v = self.cell, self.cell.voltage
-        A = cell._quadratic().A
+        cell, v = self._form, self._form.voltage
+        A = cell.quadratic().A
         coefficients = self._start.evaluate(A)
         # A coefficient that a stimulus or the state sets can start at zero.
         if np.any(coefficients < 0) or not np.isfinite(coefficients).all():
@@ -217,35 +229,35 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
                 f"The coefficient {to_brian(A)} of {v}**2 is not positive for every cell. "
                 "Check the signs of its parameters, and the widths of their distributions."
             )
-        if cell._peak is None:
+        if cell.peak is None:
             return
-        excess = substitute(cell._after_spike[v], {v: cell._peak}) - cell._peak
+        excess = substitute(cell.after_spike[v], {v: cell.peak}) - cell.peak
         if not is_random(excess) and np.any(self._start.evaluate(excess) > 0):
             internals.mark_as_used([self, *self.contained_objects])
             raise InputError(
-                f"The reset {cell.reset!r} leaves {v} above the peak {to_brian(cell._peak)} in "
+                f"The reset {cell.reset!r} leaves {v} above the peak {to_brian(cell.peak)} in "
                 "some cells, which would fire in every step. Lower the reset."
             )
 
-    def _add_bookkeeping(self, peak: Any) -> None:
-        size, cell = len(self), self.cell
+    def _add_bookkeeping(self, peak: Value | None) -> None:
+        size, cell = len(self), self._form
         self.variables.add_array("_last_spike", size, TIME, dtype=np.float64)
         self.variables["_last_spike"].set_value(-1.0)
         if self._method == "exact":
             self.variables.add_array("_spike_margin", size)
             self.variables.add_array("_one", 1, scalar=True, constant=True, values=np.float64(1))
-            self.contained_objects.append(Preparation(self, "_leave_out_written", *LAST))
-            if cell._peak is not None:
+            self.contained_objects.append(Preparation(self, self._leave_out_written, *LAST))
+            if cell.peak is not None:
                 self._add_approach()
-        elif cell._is_quadratic and not cell._phase:
+        elif cell.is_quadratic and not cell.phase:
             self.variables.add_array("_stiffness", size)
-        if _counts_held(cell, self._method):
+        if counts_held(cell, self._method):
             for name in ("_held", "_fired"):
                 self.variables.add_array(name, size, dtype=np.int32)
         safe_step = np.inf
         if cell.threshold is None and self._method != "exact":
-            safe_step = step_for_peak(np.max(self._start.evaluate(cell._quadratic().A)), peak)
-        self._health = Health(self, self._method, cell._phase or cell.voltage, safe_step)
+            safe_step = step_for_peak(np.max(self._start.evaluate(cell.quadratic().A)), peak)
+        self._health = Health(self, self._method, cell.phase or cell.voltage, safe_step)
         self.contained_objects.append(self._health)
 
     def _add_approach(self) -> None:
@@ -270,22 +282,22 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
     ) -> None:
         """Change when an event is checked, as in ``NeuronGroup``."""
         super().set_event_schedule(event, when, order)
-        if self._method == "exact" and self.cell._peak is not None:
+        if self._method == "exact" and self._form.peak is not None:
             self._to_peak.when, self._to_peak.order = when, self.thresholder[event].order
 
     def _add_gap_junctions(self, strength: Field) -> None:
-        self._gap = MeanVoltage(self, self.cell, self._method)
+        self._gap = MeanVoltage(self, self._form, self._method)
         self.contained_objects.append(self._gap)
         self.variables.add_reference("_mean_voltage", self._gap, "expected")
         self._start_gap_junctions()
-        difference = symbol("_mean_voltage") - symbol(self.cell.voltage)
+        difference = symbol("_mean_voltage") - symbol(self._form.voltage)
         self._add_own_input("g_gap", strength, difference)
 
     def _start_gap_junctions(self) -> None:
         if self._gap is None:
             return
-        phase = self.cell._phase
-        values = internals.known_values(self.variables[phase or self.cell.voltage])
+        phase = self._form.phase
+        values = internals.known_values(self.variables[phase or self._form.voltage])
         if values is not None:
             self._gap.start_at(np.tan(values / 2) if phase else values)
 
@@ -298,7 +310,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         # Only before the first run can a standalone device tell what the variables hold.
         if is_fused and updater.codeobj is None:
             self._alike = {name for name in self._alike if self._is_uniform(name)}
-        updater.method_choice = step = ExactStep(self.cell, self._alike, epilogue)
+        updater.method_choice = step = ExactStep(self._form, self._alike, epilogue)
         updater.template = _FUSED if is_fused else "stateupdate"
         if is_fused:
             thresholder.active = False
@@ -309,12 +321,13 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         names = self.equations.names | self.equations.identifiers
         variables = self.resolve_all(names, {}, user_identifiers=set())
         reset = step.reset(self.equations, variables)
-        self.event_codes["spike"] = f"{reset}\n{_noting_spikes(self.cell, self._method)}"
+        self.event_codes["spike"] = f"{reset}\n{noting_spikes(self._form, self._method)}"
         self.resetter["spike"].check_units = False
         self.resetter["spike"].user_code = ""
-        if self.cell._peak is not None:
+        if self._form.peak is not None:
             self._to_peak.abstract_code = step.to_peak(self.equations, variables)
-        A, B, C = quadratic_form(step.slopes(self.equations, variables), self.cell.voltage)
+        A, B, C = quadratic_form(step.slopes(self.equations, variables), self._form.voltage)
+        assert self._health is not None
         self._health.watch_exact_step(DT**2 * (A * C - B**2 / 4))
 
     def _is_uniform(self, name: str) -> bool:
@@ -334,53 +347,34 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         for name, values in self._start.state.items():
             self.variables[name].set_value(values)
 
-    def _start_from(self, state: Mapping[str, Any]) -> None:
-        """Start on a state of the mean field, given by the cell's own names and r."""
-        if state:
-            self._start.move_to({name: float(value) for name, value in state.items()})
-            self._set_start()
-            self._start_gap_junctions()
-
 
 class CircuitGroup(CellGroup):
     """The cells of a circuit. Nothing else reaches them, so single numbers can stay shared."""
 
     _is_open = False
 
+    def __init__(self, population: Population, label: str, **options: Option) -> None:
+        super().__init__(int(population.size), population.cell, g_gap=population.g_gap, **options)
+        assert self._health is not None
+        self._health.label = label
 
-def _counts_held(cell: Cell, method: str) -> bool:
-    """Return whether to count the spikes that come as fast as the step allows."""
-    if cell._is_unbounded or method in PUBLISHED_ORDERS:
-        return False
-    condition = parse(str(cell.threshold))
-    is_crossing = cell.voltage in names_in(condition) and not is_random(condition)
-    return is_crossing and cell.voltage in cell._after_spike
+    @property
+    def starting_rate(self) -> float:
+        """The firing rate, in Hz, that the spread of the starting voltages implies."""
+        return self._start.rate
 
+    @property
+    def tables(self) -> list[Sampled]:
+        """The sampled stimuli."""
+        return list(self._timed.tables.values())
 
-def _noting_spikes(cell: Cell, method: str) -> str:
-    """Return the code that ends every reset."""
-    lines = ["_last_spike = t"]
-    if _counts_held(cell, method):
-        lines.insert(0, "_fired += 1")
-        if method != "exact":
-            lines.insert(0, "_held += int(t - _last_spike < 1.5*dt)")
-    return "\n".join(lines)
+    def start_from(self, state: Mapping[str, Value]) -> None:
+        """Start on a state of the mean field, given by the cell's own names and r."""
+        if state:
+            self._start.move_to({name: float(value) for name, value in state.items()})
+            self._set_start()
+            self._start_gap_junctions()
 
-
-def _spike_rule(cell: Cell, method: str, peak: Any) -> tuple[str, str]:
-    """Return the threshold and the reset."""
-    needs_peak = cell.threshold is None and method != "exact"
-    if peak is not None and not needs_peak:
-        raise InputError(
-            f"peak={show(peak)} is only for a cell that spikes at infinity, with a method other "
-            "than 'exact'. Leave it out."
-        )
-    if method == "exact":
-        return "_spike_margin < 0", ""
-    if not needs_peak:
-        return str(cell.threshold), f"{cell.reset}\n{_noting_spikes(cell, method)}"
-    v, dimension = cell.voltage, cell._declared[cell.voltage]
-    if peak is None and dimension is not DIMENSIONLESS:
-        raise InputError(f"method={method!r} needs a finite peak. Give one, such as peak=10*volt.")
-    peak = check_number("peak", PUBLISHED_PEAK if peak is None else peak, dimension, "positive")
-    return f"{v} >= {show(peak)}", f"{cell.reset}\n{v} = -{v}\n_last_spike = t"
+    def add_input(self, name: str, dimension: Dimension, factor: sympy.Expr) -> None:
+        """Add a term to the input: a new variable that starts at zero, times a factor."""
+        self._add_own_input(name, with_dimension(0, dimension), factor)

@@ -1,18 +1,17 @@
 """Explicit connections, which give each target cell its own activation."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 from brian2 import Group, Quantity, Subgroup, Synapses
 
-from ..model.distributions import Distribution
-from ..model.expressions import symbol, to_brian
-from ..model.projection import Projection
-from ..model.units import TIME
+from ..fields.distributions import Distribution, random_formula
+from ..fields.field import scalars_of
+from ..form.projection import ProjectionForm
+from ..symbolic.expressions import Namespace, symbol, to_brian
+from ..symbolic.units import TIME
 from . import internals
 from .filters import filter_code
-from .runners import Store, whole_group
+from .stores import Store, add_scalar, run_each_step, whole_group
 
 
 class Connections(Store):
@@ -23,7 +22,7 @@ class Connections(Store):
         kinetics: Group,
         source: Group,
         target: Group,
-        projection: Projection,
+        projection: ProjectionForm,
         name: str,
         *,
         scale: str,
@@ -41,7 +40,7 @@ class Connections(Store):
             else:
                 self.variables.add_array(variable, len(whole), kinetics.variables[variable].dim)
         code = f"_amount = arrived*{scale}\narrived = 0\n{filter_code(projection, is_first_order)}"
-        self._update = self._each_step(code, "after_resets", 1)
+        self._update = run_each_step(self, code, "after_resets", 1)
         is_part = stop - start < len(whole)
         self._target = Subgroup(self, start, stop, name=f"{name}_part") if is_part else None
         self.add_attribute("synapses")
@@ -51,25 +50,25 @@ class Connections(Store):
 
     def hold_until(self, time: Quantity) -> None:
         """Keep the activations at their start until the first spikes can arrive."""
-        self._add_scalar("_held_until", time, TIME)
+        add_scalar(self, "_held_until", time, TIME)
         names = [name for name in ("s", "s_rise", "_before") if name in self.variables]
         lines = [f"_start_{name} = {name}" for name in names] + [self._update.abstract_code]
         lines += [f"{n} = izh_select(t < _held_until - dt/2, _start_{n}, {n})" for n in names]
         self._update.abstract_code = "\n".join(lines)
 
-    def before_run(self, run_namespace: Any = None) -> None:
+    def before_run(self, run_namespace: Namespace | None = None) -> None:
         internals.announce_synapses(self.synapses)
         super().before_run(run_namespace)
 
 
-def _connect(source: Group, target: Group, projection: Projection, name: str) -> Synapses:
+def _connect(source: Group, target: Group, projection: ProjectionForm, name: str) -> Synapses:
     weights, shared = projection.weights, {}
     is_matrix = scipy.sparse.issparse(weights)
     is_weighted = is_matrix or isinstance(weights, Distribution)
     if projection.p is not None:
         shared["p_connect"] = projection.p
     if isinstance(weights, Distribution):
-        shared |= {f"w_syn_{field}": getattr(weights, field) for field in weights._scalars}
+        shared |= {f"w_syn_{field}": getattr(weights, field) for field in scalars_of(weights)}
     synapses = Synapses(
         source,
         target,
@@ -95,8 +94,8 @@ def _connect(source: Group, target: Group, projection: Projection, name: str) ->
     chosen = "range(N_post)" if projection.p is None else "sample(N_post, p=p_connect)"
     synapses.connect(j=f"k for k in {chosen}", namespace={})
     if is_weighted:
-        fields = {field: symbol(f"w_syn_{field}") for field in weights._scalars}
+        fields = {field: symbol(f"w_syn_{field}") for field in scalars_of(weights)}
         synapses.w_syn.set_item(
-            slice(None), to_brian(weights._random_formula(fields)), namespace={}
+            slice(None), to_brian(random_formula(weights, fields)), namespace={}
         )
     return synapses

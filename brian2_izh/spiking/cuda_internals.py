@@ -5,20 +5,25 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
 
+from brian2.core.variables import ArrayVariable
+from brian2.devices.cpp_standalone.device import CPPWriter
+from brian2.devices.device import Device
+
+from ..fields.checks import Option
+from ..symbolic.units import Values
 from .internals import ReusableDevice
 
 _OLDEST_RUNTIME = 11.6  # brian2cuda only asks whether doubles have an atomic add, as they do from 8
 
 
-def mend_next_build(device: Any) -> None:
+def mend_next_build(device: Device) -> None:
     """Have a CUDA device repair the project that it writes next. Other devices are left alone."""
     if not hasattr(device, "codeobjects_with_rng") or "generate_makefile" in vars(device):
         return
 
     # The makefile is written last, and compiling follows with no hook in between.
-    def generate_makefile(writer: Any, *arguments: Any) -> None:
+    def generate_makefile(writer: CPPWriter, *arguments: object) -> None:
         del device.generate_makefile
         device.generate_makefile(writer, *arguments)
         _mend(device, Path(writer.project_dir))
@@ -26,7 +31,7 @@ def mend_next_build(device: Any) -> None:
     device.generate_makefile = generate_makefile
 
 
-def _mend(device: Any, directory: Path) -> None:
+def _mend(device: Device, directory: Path) -> None:
     # CUDA 13 refuses C++11, which brian2cuda asks of both nvcc and the host compiler.
     _replace(directory / "makefile", "-std=c++11", "-std=c++17")
     # Late in a run, rounding would part the monitors' clocks from the cells'. Each extra turn of
@@ -71,7 +76,7 @@ def reusable_cuda_device() -> type[ReusableDevice]:
     class ReusableCudaDevice(ReusableDevice, CUDAStandaloneDevice):
         _source_attribute = "cu_file"
 
-        def fill_with_array(self, var: Any, arr: Any) -> None:
+        def fill_with_array(self, var: ArrayVariable, arr: Values) -> None:
             # In float32 each code object gets a stand-in for dt. Setting that would write this
             # run's dt into the program.
             if not hasattr(var, "real_var"):
@@ -83,16 +88,16 @@ def reusable_cuda_device() -> type[ReusableDevice]:
             size = f"sizeof({name}[0])*_num_{name}"
             return f"CUDA_SAFE_CALL(cudaMemcpy(dev{name}, {name}, {size}, cudaMemcpyHostToDevice));"
 
-        def code_object(self, *arguments: Any, **options: Any) -> Any:
+        def code_object(self, *arguments: object, **options: Option) -> object:
             with _without_probing():
                 return super().code_object(*arguments, **options)
 
-        def build(self, *arguments: Any, **options: Any) -> None:
+        def build(self, *arguments: object, **options: Option) -> None:
             mend_next_build(self)
             with _without_probing():
                 super().build(*arguments, **options)
 
-        def generate_makefile(self, *arguments: Any) -> None:
+        def generate_makefile(self, *arguments: object) -> None:
             pass
 
     return ReusableCudaDevice

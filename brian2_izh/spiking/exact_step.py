@@ -14,16 +14,25 @@ a strongly inhibited cell cannot spike. At z = 10.5 a cell spikes in every step,
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import NamedTuple
 
 import sympy
 from brian2 import Equations
 from brian2.stateupdaters.base import StateUpdateMethod
 
-from ..model.cell import Cell
-from ..model.expressions import DT, T, names_in, parse_generated, substitute, symbol, to_brian
-from ..model.quadratic import quadratic_form
+from ..form.cell import CellForm, in_voltage
+from ..symbolic.expressions import (
+    DT,
+    Namespace,
+    T,
+    names_in,
+    parse_generated,
+    substitute,
+    symbol,
+    to_brian,
+)
+from ..symbolic.quadratic import quadratic_form
 
 _Formulas = dict[str, sympy.Expr]
 
@@ -35,9 +44,9 @@ class _Code:
     that must be. A compiler can then lift them out of the loop where they are.
     """
 
-    def __init__(self, variables: Mapping[str, Any], alike: Collection[str]) -> None:
-        self._shared = {name for name, v in variables.items() if getattr(v, "scalar", False)}
-        self._shared |= {DT.name, *alike}
+    def __init__(self, variables: Namespace, alike: Collection[str]) -> None:
+        self.shared = {name for name, v in variables.items() if getattr(v, "scalar", False)}
+        self.shared |= {DT.name, *alike}
         self._constants: dict[sympy.Expr, sympy.Symbol] = {}
         self._lines: list[str] = []
 
@@ -47,7 +56,7 @@ class _Code:
 
     def text(self, expression: sympy.Expr) -> str:
         """Return an expression as a sum of per-cell terms, each with one shared coefficient."""
-        per_cell = [symbol(name) for name in names_in(expression) - self._shared]
+        per_cell = [symbol(name) for name in names_in(expression) - self.shared]
         coefficients: dict[sympy.Expr, sympy.Expr] = defaultdict(int)
         expanded = sympy.expand(expression, power_exp=False, power_base=False, log=False)
         for term in sympy.Add.make_args(expanded):
@@ -72,7 +81,7 @@ class _Code:
         Given a literal bound, GCC splits a loop into a case for each side of it, and the cases
         cost twice as much as the one instruction that finds a minimum.
         """
-        self._shared.add("_one")
+        self.shared.add("_one")
         return self._constant(number * symbol("_one")).name
 
 
@@ -92,7 +101,7 @@ class ExactStep(StateUpdateMethod):
     The other variables take a midpoint step, with the exact mean of the voltage over the step.
     """
 
-    def __init__(self, cell: Cell, alike: Collection[str], epilogue: str) -> None:
+    def __init__(self, cell: CellForm, alike: Collection[str], epilogue: str) -> None:
         self._cell = cell
         self._alike = alike
         self._epilogue = epilogue
@@ -100,48 +109,49 @@ class ExactStep(StateUpdateMethod):
     def __call__(
         self,
         equations: Equations,
-        variables: Mapping[str, Any] | None = None,
-        method_options: Mapping[str, Any] | None = None,
+        variables: Namespace | None = None,
+        method_options: Namespace | None = None,
     ) -> str:
         cell, code = self._cell, _Code(variables or {}, self._alike)
         slopes = self.slopes(equations, variables or {})
         old = {name: symbol(name) for name in slopes}
-        if cell._phase:
-            old[cell.voltage] = code.set("_v", f"tan({cell._phase}/2)")
+        if cell.phase:
+            old[cell.voltage] = code.set("_v", f"tan({cell.phase}/2)")
         new, margin = self._advance(code, "", slopes, old, T, DT)
-        if cell._peak is None:
+        if cell.peak is None:
             code.set("_margin", margin)
         else:
             # A cell that reaches its peak stays put, for `to_peak` and `reset` to move it.
-            peak = to_brian(cell._peak)
+            peak = to_brian(cell.peak)
             code.set("_margin", f"izh_smaller({margin}, ({peak}) - {new[cell.voltage]})")
             new = {name: f"izh_select(_margin < 0, {name}, {value})" for name, value in new.items()}
-        if cell._phase:
+        if cell.phase:
             turn = "izh_select(_margin < 0, 2*pi, 0)"  # The reset takes it off again.
-            new[cell._phase] = f"2*arctan({new.pop(cell.voltage)}) + {turn}"
+            new[cell.phase] = f"2*arctan({new.pop(cell.voltage)}) + {turn}"
         for name, value in new.items():
             code.set(name, value)
         return f"{code}\n{self._epilogue}"
 
-    def slopes(self, equations: Equations, variables: Mapping[str, Any]) -> _Formulas:
+    def slopes(self, equations: Equations, variables: Namespace) -> _Formulas:
         """Return the derivatives, with the synaptic input and all subexpressions written out."""
         written_out = equations.get_substituted_expressions(variables)
-        return self._cell._in_voltage({n: parse_generated(str(e)) for n, e in written_out})
+        slopes = {name: parse_generated(str(slope)) for name, slope in written_out}
+        return in_voltage(slopes, self._cell.voltage, self._cell.phase)
 
-    def to_peak(self, equations: Equations, variables: Mapping[str, Any]) -> str:
+    def to_peak(self, equations: Equations, variables: Namespace) -> str:
         """Return the code that takes a spiking cell to its finite peak, where monitors see it."""
         code, slopes = _Code(variables, self._alike), self.slopes(equations, variables)
-        self._step_to_peak(code, slopes, f"({to_brian(self._cell._peak)})")
+        self._step_to_peak(code, slopes, f"({to_brian(self._cell.peak)})")
         return str(code)
 
-    def reset(self, equations: Equations, variables: Mapping[str, Any]) -> str:
+    def reset(self, equations: Equations, variables: Namespace) -> str:
         """Return the code that completes the step of a cell that has spiked."""
         code, slopes = _Code(variables, self._alike), self.slopes(equations, variables)
-        if self._cell._peak is None:
+        if self._cell.peak is None:
             self._jump_at_mid_step(code, slopes)
             code.set("_spike_margin", "1")
         else:
-            self._step_from_reset(code, slopes, f"({to_brian(self._cell._peak)})")
+            self._step_from_reset(code, slopes, f"({to_brian(self._cell.peak)})")
         return str(code)
 
     def _begin(
@@ -151,7 +161,7 @@ class ExactStep(StateUpdateMethod):
         A, B, C = quadratic_form(slopes, voltage)
         others = [name for name in slopes if name != voltage]
         start = old | {T.name: t + h / 2}
-        if self._cell._peak is None and any(slopes[n].has(symbol(voltage)) for n in others):
+        if self._cell.peak is None and any(slopes[n].has(symbol(voltage)) for n in others):
             # Near infinity, v at one instant says nothing about the next half step.
             limit = substitute(1 / (A * DT), old)
             bounded = (
@@ -165,7 +175,7 @@ class ExactStep(StateUpdateMethod):
         A, B, C = (substitute(coefficient, middle) for coefficient in (A, B, C))
         shift = code.set(f"_shift{tag}", h * B / 2)
         y = code.set(f"_y{tag}", f"{code.text(h * A)}*{old[voltage]} + {shift}")
-        if names_in(B) <= code._shared:
+        if names_in(B) <= code.shared:
             z = code.text(h**2 * (A * C - B**2 / 4))
         else:
             z = f"{code.text(h**2 * A * C)} - {shift}*{shift}"
@@ -198,7 +208,7 @@ class ExactStep(StateUpdateMethod):
         return new, D.name
 
     def _jump(self, code: _Code) -> None:
-        for name, value in self._cell._statements:
+        for name, value in self._cell.statements:
             code.set(name, value)
 
     def _jump_at_mid_step(self, code: _Code, slopes: _Formulas) -> None:

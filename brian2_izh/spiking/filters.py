@@ -11,17 +11,18 @@ import sympy
 from brian2 import Group, Quantity, second
 
 from ..errors import InputError
-from ..model.expressions import names_in, parse_generated, substitute, to_brian
-from ..model.fields import show
-from ..model.projection import Plasticity, Projection
-from ..model.units import TIME
+from ..fields.checks import show
+from ..fields.plasticity import Plasticity
+from ..form.projection import ProjectionForm
+from ..symbolic.expressions import Namespace, names_in, parse_generated, substitute, to_brian
+from ..symbolic.units import TIME
 from . import internals
-from .runners import Store
+from .stores import Store, add_scalar, add_sums
 
 
-def filter_code(projection: Projection, is_first_order: bool) -> str:
+def filter_code(projection: ProjectionForm, is_first_order: bool) -> str:
     """Return code that advances s by a step in which the amount ``_amount`` has arrived."""
-    if projection._is_instantaneous:
+    if projection.is_instantaneous:
         return "_before = s\ns = _amount/dt"
     lines = []
     if projection.tau_rise is not None:
@@ -35,11 +36,11 @@ def filter_code(projection: Projection, is_first_order: bool) -> str:
     return "\n".join([*lines, "s = s*exp(-dt/tau) + _amount*exprel(-dt/tau)", "_before = _amount"])
 
 
-def coming_mean(projection: Projection, is_first_order: bool, extrapolate: bool) -> sympy.Expr:
+def coming_mean(projection: ProjectionForm, is_first_order: bool, extrapolate: bool) -> sympy.Expr:
     """Return the mean of s over the next step."""
-    if projection._is_instantaneous and extrapolate and not is_first_order:
+    if projection.is_instantaneous and extrapolate and not is_first_order:
         return parse_generated("2*s - _before")
-    if projection._is_instantaneous or is_first_order:
+    if projection.is_instantaneous or is_first_order:
         return parse_generated("s")
     kept = parse_generated("exprel(-dt/tau)")
     return substitute(parse_generated("s*kept + _before*(1 - kept)*tau/dt"), {"kept": kept})
@@ -104,9 +105,9 @@ class DelayLine(Store):
         super().__init__(length, owner.clock, name)
         self._delay, self._value = delay, to_brian(value)
         self._starts_from_present = True
-        self._add_scalar("_lag", delay, TIME)
-        self._add_scalar("_last_step", 0, TIME)
-        self._add_scalar("delayed", 0, dimension)
+        add_scalar(self, "_lag", delay, TIME)
+        add_scalar(self, "_last_step", 0, TIME)
+        add_scalar(self, "delayed", 0, dimension)
         self.variables.add_array("_age", length, values=np.arange(length, dtype=float))
         self.variables.add_array("_history", length, dtype=np.float64)
         for used in sorted(names_in(value) & owner.variables.keys() - self.variables.keys()):
@@ -117,7 +118,7 @@ class DelayLine(Store):
             _history = izh_select(_age > 0, _history, {self._value})"""
         steps = f"clip(_lag/dt - {lead}, 0, inf)" if lead else "_lag/dt"
         term = f"_history*izh_larger(1 - abs(_age - {steps}), 0)"
-        self._sum(self, {"delayed": term}, "tap", when="end", setup=dedent(setup))
+        add_sums(self, self, {"delayed": term}, "tap", when="end", setup=dedent(setup))
 
     def fill(self, value: float) -> None:
         """Set the whole past to one value. By default it is the value as the first run begins."""
@@ -125,7 +126,7 @@ class DelayLine(Store):
         for name in ("_history", "delayed"):
             self.variables[name].set_value(value)
 
-    def before_run(self, run_namespace: object = None) -> None:
+    def before_run(self, run_namespace: Namespace | None = None) -> None:
         dt, last = self.clock.dt, self.variables["_last_step"].get_value().item() * second
         if self._delay > (len(self) - 1) * dt or (last and last != dt):
             raise InputError(

@@ -1,10 +1,9 @@
 """Functions for generated code, each in a form that its target can vectorise."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from brian2 import Function
+
+from ..symbolic.expressions import NumericFunction
 
 # The library's log is a call, which stops the compiler from vectorising the loop around it. This
 # one scales the ratio by a power of two until it is near 1, and sums the series of artanh. Its
@@ -38,7 +37,7 @@ static inline float izh_log_ratio(float a, float b)
 def _function(
     name: str,
     arguments: str,
-    numpy: Callable[..., Any],
+    numpy: NumericFunction,
     c: str,
     cython: str,
     cpp: str | None = None,

@@ -3,9 +3,9 @@
 import numpy as np
 from brian2 import NeuronGroup
 
-from ..model.cell import Cell
+from ..form.cell import CellForm
 from .methods import FIRST_ORDER
-from .runners import Store
+from .stores import Store, add_scalar, add_sums, run_each_step
 
 _WINDOW = 100  # bounds tan(theta/2), which no peak does
 
@@ -13,29 +13,29 @@ _WINDOW = 100  # bounds tan(theta/2), which no peak does
 class MeanVoltage(Store):
     """Keeps ``expected``, the mean voltage of a group over its coming step."""
 
-    def __init__(self, group: NeuronGroup, cell: Cell, method: str) -> None:
+    def __init__(self, group: NeuronGroup, cell: CellForm, method: str) -> None:
         super().__init__(1, group.clock, f"{group.name}_gap")
         size, v = len(group), cell.voltage
-        self._add_scalar("_total")
-        self._add_scalar("_previous")
-        self._add_scalar("expected", 0, cell._declared[v])
+        add_scalar(self, "_total")
+        add_scalar(self, "_previous")
+        add_scalar(self, "expected", 0, cell.declared[v])
         self.add_attribute("epilogue")
         self.epilogue = ""
-        if method == "exact" and cell._is_unbounded:
+        if method == "exact" and cell.is_unbounded:
             # The mean of v at an instant is ruled by the cell nearest to infinity. Its mean over
             # the last step is not, and is one step old at the middle of the next.
             group.variables.add_array("_step_mean", size)
             self.variables.add_reference("_step_mean", group)
             self.epilogue, term, lead = "_step_mean = _v_mean", "_step_mean", 1.0
         else:
-            term = f"clip({v}, -{_WINDOW}, {_WINDOW})" if cell._phase else v
+            term = f"clip({v}, -{_WINDOW}, {_WINDOW})" if cell.phase else v
             lead = 0.0 if method in FIRST_ORDER else 0.5
-        self._sum(group, {"_total": term}, "sum", when="before_groups")
+        add_sums(self, group, {"_total": term}, "sum", when="before_groups")
         code = f"""
             _mean = _total/{size}
             expected = _mean + {lead}*(_mean - _previous)
             _previous = _mean"""
-        self._each_step(code, "before_groups", 1)
+        run_each_step(self, code, "before_groups", 1)
 
     def start_at(self, voltages: np.ndarray) -> None:
         """Take these voltages for those of the step before the first."""

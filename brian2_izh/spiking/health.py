@@ -1,17 +1,16 @@
 """Notices when a group's numbers stop meaning anything, on every device."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import sympy
 from brian2 import Clock, NeuronGroup, second
 
 from ..errors import AccuracyWarning, SimulationError
-from ..model.expressions import to_brian
-from ..model.fields import show
+from ..fields.checks import show
+from ..symbolic.expressions import Namespace, to_brian
 from .methods import PUBLISHED_ORDERS
-from .runners import Store
+from .stores import Store, add_scalar, add_sums, run_each_step
 
 _STEPS_BETWEEN_CHECKS = 101  # a prime, which no regular rhythm stays in step with
 _LARGEST = 1e30
@@ -41,16 +40,18 @@ class Health(Store):
             self._terms["_faults__stiffness"] = f"int(_stiffness > {_STABILITY_LIMIT})"
         code = [f"_until{n} = izh_select({n} == 0, t, _until{n})" for n in self._terms]
         for fault in self._terms:
-            self._add_scalar(f"_until{fault}")
+            add_scalar(self, f"_until{fault}")
         if method == "exact":
             self._terms |= dict.fromkeys(["_owed", "_lost", "_stiff", "_sampled"], "1")
         for total in self._terms:
-            self._add_scalar(total)
-        self._sums = self._sum(group, self._terms, "sums", when="end", clock=clock, accumulate=True)
-        self._each_step("\n".join(code), "end", 1)
+            add_scalar(self, total)
+        self._sums = add_sums(
+            self, group, self._terms, "sums", when="end", clock=clock, accumulate=True
+        )
+        run_each_step(self, "\n".join(code), "end", 1)
         self._reported: set[str] = set()
 
-    def before_run(self, run_namespace: Any = None) -> None:
+    def before_run(self, run_namespace: Namespace | None = None) -> None:
         self._step = self._group_clock.dt
         super().before_run(run_namespace)
 
@@ -129,7 +130,7 @@ class Health(Store):
         end = sound + self.clock.dt + self._step
         return f"between t={show(sound)} and t={show(end)}"
 
-    def _read(self, name: str, group: Any = None) -> np.ndarray:
+    def _read(self, name: str, group: NeuronGroup | None = None) -> np.ndarray:
         return (self if group is None else group).variables[name].get_value()
 
     def _warn(self, message: str) -> None:

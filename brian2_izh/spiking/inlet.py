@@ -7,7 +7,8 @@ from brian2.core.variables import ArrayVariable
 from brian2.units.fundamentalunits import Dimension
 
 from ..errors import InputError
-from ..model.cell import INPUT, Cell
+from ..form.cell import INPUT, CellForm
+from ..model.cell import cell_form
 from .cell_group import CellGroup
 from .methods import FIRST_ORDER
 
@@ -18,7 +19,7 @@ class Inlet(NamedTuple):
     voltage: str
     voltage_dimension: Dimension | None
     current_dimension: Dimension
-    cell: Cell | None
+    cell: CellForm | None
     is_first_order: bool
     is_unbounded: bool
 
@@ -26,12 +27,12 @@ class Inlet(NamedTuple):
 def inlet_of(group: Group) -> Inlet:
     """Describe a target, or say what it lacks."""
     if isinstance(group, CellGroup):
-        cell = group.cell
-        if INPUT not in cell._used_names:
+        cell = cell_form(group.cell)
+        if INPUT not in cell.used_names:
             raise InputError(f"The target's cell has no input. Add {INPUT} to its equation.")
-        dimensions = cell._declared[cell.voltage], cell._input_dimension
-        is_first_order = group._method in FIRST_ORDER
-        return Inlet(cell.voltage, *dimensions, cell, is_first_order, cell._is_unbounded)
+        dimensions = cell.declared[cell.voltage], cell.input_dimension
+        is_first_order = group.method_choice in FIRST_ORDER
+        return Inlet(cell.voltage, *dimensions, cell, is_first_order, cell.is_unbounded)
     current = group.variables.get(INPUT)
     if not isinstance(current, ArrayVariable) or current.scalar or current.constant:
         raise InputError(

@@ -3,19 +3,18 @@
 import gc
 import warnings
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any
 
 import sympy
 from brian2 import BrianObject, CodeRunner, Group
 
 from ..errors import InputError
-from ..model.cell import INPUT
-from ..model.expressions import substitute, symbol, to_brian
+from ..form.cell import INPUT
+from ..symbolic.expressions import Namespace, substitute, symbol, to_brian
 from . import internals
-from .runners import FIRST, LAST, Preparation
+from .stores import FIRST, LAST, Preparation
 
 
 @dataclass(eq=False)
@@ -45,16 +44,17 @@ class SynapticInput(BrianObject):
 
     invalidates_magic_network = False
 
-    def __init__(self, group: Group) -> None:
+    def __init__(self, group: Group, define: Callable[[sympy.Expr], None]) -> None:
         super().__init__(clock=group.clock, name=f"{group.name}_inputs")
         self.when, self.order = FIRST[0], FIRST[1] + 2
         self._group = weakref.proxy(group)
+        self._define = weakref.WeakMethod(define)
         self._numbers = count()
         self._acting: dict[int, Current] = {}
         self._offered: dict[int, Current] = {}
         self._terms: dict[int, tuple[sympy.Expr, list[str]]] = {}
         self._retired: list[Current] = []
-        self.contained_objects.append(Preparation(self, "_forget_offers", *FIRST))
+        self.contained_objects.append(Preparation(self, self._forget_offers, *FIRST))
         group.contained_objects.append(self)
 
     def reserve(self) -> int:
@@ -73,7 +73,7 @@ class SynapticInput(BrianObject):
     def _forget_offers(self) -> None:
         self._offered = {}
 
-    def before_run(self, run_namespace: Mapping[str, Any]) -> None:
+    def before_run(self, run_namespace: Namespace) -> None:
         unused = self._keep_offered()
         if unused:
             gc.collect()  # Synapses that were deleted need no word.
@@ -109,29 +109,27 @@ class SynapticInput(BrianObject):
                 group.variables.add_reference(reference, *current.variables[name])
             formula = substitute(current.formula, {n: symbol(r) for n, r in names.items()})
             self._terms[number] = formula, list(names.values())
-        self._define(sympy.Add(*(formula for formula, _ in self._terms.values())))
-
-    def _define(self, total: sympy.Expr) -> None:
-        self._group._define_input(total)
+        if define := self._define():
+            define(sympy.Add(*(formula for formula, _ in self._terms.values())))
 
 
 class _WrittenInput(SynapticInput):
     """Sets ``I_syn`` of a plain group before each of its steps."""
 
     def __init__(self, group: Group) -> None:
-        super().__init__(group)
+        super().__init__(group, self._write)
         name = f"{group.name}_input"
         self._writer = CodeRunner(group, "stateupdate", "", "", clock=group.clock, name=name)
         self._writer.order, self._writer.check_units = -1, False
-        self.contained_objects.extend([self._writer, Preparation(self, "_check_writers", *LAST)])
+        self.contained_objects.extend([self._writer, Preparation(self, self._check_writers, *LAST)])
 
-    def before_run(self, run_namespace: Mapping[str, Any]) -> None:
+    def before_run(self, run_namespace: Namespace) -> None:
         super().before_run(run_namespace)
         if self._writer.active and not self._acting and internals.has_run(self._writer):
             self._group.variables[INPUT].set_value(0)
         self._writer.active = bool(self._acting)
 
-    def _define(self, total: sympy.Expr) -> None:
+    def _write(self, total: sympy.Expr) -> None:
         self._writer.abstract_code = f"{INPUT} = {to_brian(total)}"
 
     def _check_writers(self) -> None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from brian2 import (
@@ -23,6 +23,7 @@ from brian2 import (
     Quantity,
     StateMonitor,
     Subgroup,
+    Synapses,
     TimedArray,
     get_device,
     prefs,
@@ -35,12 +36,18 @@ from brian2.core.names import find_name
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable, Subexpression
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
+from brian2.devices.device import Device
 from brian2.equations.equations import extract_constant_subexpressions
 from brian2.equations.refractory import add_refractoriness
 from brian2.utils.stringtools import get_identifiers
 
+from ..symbolic.expressions import Namespace
+from ..symbolic.units import Values
+from .structure import exact_text, structure_of, timed_arrays
+
 # In brian2.devices, the name `device` is taken by a proxy for the current device.
 device_module: Any = import_module("brian2.devices.device")
+_Living = TypeVar("_Living")
 _DURATION = "_static_array_duration"
 _MARK = "_definition_mark"
 _ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%&|^]|//|\*\*|<<|>>)?=(?!=)", re.MULTILINE)
@@ -50,7 +57,7 @@ _RUNTIME_PREFERENCES = ("logging.", "codegen.runtime.", "codegen.target")
 #: Held by whoever relies on Brian2's device, preferences or random state, which are global.
 GLOBAL_STATE = threading.RLock()
 # For each standalone device: its latest call of ``seed``, and the stream that this began.
-_seeded_streams: weakref.WeakKeyDictionary[Any, tuple[Any, np.random.RandomState]]
+_seeded_streams: weakref.WeakKeyDictionary[Device, tuple[object, np.random.RandomState]]
 _seeded_streams = weakref.WeakKeyDictionary()
 
 
@@ -65,7 +72,7 @@ def code_object_class() -> type:
     return _with_our_templates(get_device().code_object_class())
 
 
-def lend_python_functions(runner: CodeRunner, namespace: Mapping[str, Any]) -> None:
+def lend_python_functions(runner: CodeRunner, namespace: Namespace) -> None:
     """Let a runner call Python functions on NumPy, as Brian2 does only for its own code objects."""
     if not issubclass(runner.codeobj_class, NumpyCodeObject):
         return
@@ -120,7 +127,7 @@ def has_run(brian_object: BrianObject) -> bool:
     return brian_object._network is not None
 
 
-def _living(kind: type) -> list[Any]:
+def _living(kind: type[_Living]) -> list[_Living]:
     found = (reference() for reference in list(kind.__instances__()))  # type: ignore[attr-defined]
     return [instance for instance in found if isinstance(instance, kind)]
 
@@ -159,7 +166,7 @@ def keep_files_apart(group: Group) -> None:
 
 
 def redirect_run_args(
-    origin: TimedArray, stand_in: TimedArray, convert: Callable[[Any], Any]
+    origin: TimedArray, stand_in: TimedArray, convert: Callable[[Values], Values]
 ) -> None:
     """Let ``run_args`` for a ``TimedArray`` reach the array that was made from it."""
     device = get_device()
@@ -170,12 +177,12 @@ def redirect_run_args(
 
 
 def _run_redirected(
-    device: Any,
-    stand_ins: Mapping[TimedArray, tuple[TimedArray, Callable[[Any], Any]]],
+    device: Device,
+    stand_ins: Mapping[TimedArray, tuple[TimedArray, Callable[[Values], Values]]],
     directory: str | None = None,
     results_directory: str | None = None,
     with_output: bool = True,
-    run_args: Any = None,
+    run_args: object = None,
 ) -> None:
     if isinstance(run_args, Mapping):
         given, run_args = run_args, dict(run_args)
@@ -197,6 +204,12 @@ class CheckedAfterRuns(Group):
         if is_standalone():
             self._check_run()
         super()._check_for_invalid_states()
+
+
+def check_run(group: Group) -> None:
+    """Raise or warn about a group's run so far, if it can tell."""
+    if isinstance(group, CheckedAfterRuns):
+        group._check_run()
 
 
 def end_of_run(group: Group) -> Quantity:
@@ -266,7 +279,7 @@ def remove_variables(group: Group, names: Iterable[str]) -> None:
                 holder.variables.indices.pop(name, None)
 
 
-def announce_synapses(synapses: Any) -> None:
+def announce_synapses(synapses: Synapses) -> None:
     """Tell a standalone device about Synapses inside another object, where it does not look."""
     getattr(get_device(), "synapses", set()).add(synapses)
 
@@ -276,14 +289,14 @@ def seal(group: Group) -> None:
     group._enable_group_attributes()
 
 
-def mark_as_used(objects: Any, network: Network | None = None) -> None:
+def mark_as_used(objects: Iterable[BrianObject], network: Network | None = None) -> None:
     """Stop Brian2 from warning that objects never ran. Only `network` can run them after this."""
     for brian_object in objects:
         brian_object._network = "unused" if network is None else network.id
 
 
 @contextmanager
-def active_device(device: Any) -> Iterator[None]:
+def active_device(device: Device) -> Iterator[None]:
     """Switch devices without ``set_device``, which would reset the user's device on return."""
     previous = device_module.active_device
     device_module.active_device = device
@@ -313,7 +326,7 @@ class ReusableDevice(CPPStandaloneDevice):
         self._values_are_inputs = True
         self.activate(build_on_run=False)
 
-    def fill_with_array(self, var: Any, arr: Any) -> None:
+    def fill_with_array(self, var: ArrayVariable, arr: Values) -> None:
         values = np.atleast_1d(np.asarray(arr, dtype=var.dtype))
         if not self._values_are_inputs or not values.size:
             super().fill_with_array(var, arr)
@@ -338,7 +351,7 @@ class ReusableDevice(CPPStandaloneDevice):
         """Return the contents of each file that the program reads, and stop adding to them."""
         self._values_are_inputs = False
         self.static_arrays[_DURATION] = np.array([float(duration)])
-        tables = {f"{t.name}_values": t.values.astype(float) for t in _timed_arrays(network)}
+        tables = {f"{t.name}_values": t.values.astype(float) for t in timed_arrays(network)}
         return self.static_arrays | tables
 
     def structure(self, network: Network) -> str:
@@ -352,7 +365,7 @@ class ReusableDevice(CPPStandaloneDevice):
             getattr(c.code, self._source_attribute).replace(c.name, "")
             for c in self.code_objects.values()
         ]
-        parts = [_structure_of(part) for part in network.sorted_objects]
+        parts = [structure_of(part) for part in network.sorted_objects]
         chosen = [(n, prefs[n]) for n in sorted(prefs) if not n.startswith(_RUNTIME_PREFERENCES)]
         return exact_text([inputs, arrays, steps, ready, parts, chosen])
 
@@ -385,39 +398,3 @@ class ReusableDevice(CPPStandaloneDevice):
                 expected = var.owner.variables["N"].get_value()[0] * np.dtype(var.dtype).itemsize
             if path.stat().st_size < expected:
                 raise OSError(f"{path} was cut short")
-
-
-def exact_text(value: Any) -> str:
-    """Return a text that differs whenever values do. A ``repr`` rounds, and abridges arrays."""
-    if isinstance(value, np.ndarray | np.generic):
-        numbers = np.asarray(value)
-        return f"{numbers.dtype.str}{numbers.shape}{numbers.tobytes().hex()}"
-    if isinstance(value, Mapping):
-        return exact_text(list(value.items()))
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(exact_text, value))}]"
-    return value.__qualname__ if hasattr(value, "__qualname__") else repr(value)
-
-
-def _timed_arrays(network: Network) -> list[TimedArray]:
-    namespaces = (getattr(part, "namespace", None) or {} for part in network.sorted_objects)
-    return [v for names in namespaces for v in names.values() if isinstance(v, TimedArray)]
-
-
-def _structure_of(part: Any) -> list[Any]:
-    names = ("template", "abstract_code", "code", "events", "event_codes")
-    facts = [part.name, part.clock.name, *(vars(part).get(name) for name in names)]
-    facts += [part.when, part.order, part.active, str(vars(part).get("equations"))]
-    facts += [
-        vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold", "_options")
-    ]
-    if cell := vars(part).get("cell"):
-        # The exact step derives its threshold and reset only as a run begins.
-        facts += [cell.threshold, cell.reset, cell.voltage]
-    for name, var in sorted(getattr(part, "variables", {}).items()):
-        where = (var.owner.name, var.name) if isinstance(var, ArrayVariable) else None
-        facts.append((name, where, getattr(var, "expr", None), getattr(var, "value", None)))
-    for table in (vars(part).get("namespace") or {}).values():
-        if isinstance(table, TimedArray):
-            facts.append((table.name, table.values.shape, table.dt, part.clock.dt_))
-    return facts

@@ -2,18 +2,18 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
-from brian2 import Clock, NeuronGroup, Quantity, defaultclock
+from brian2 import Clock, NeuronGroup, Quantity, defaultclock, hertz
 
+from ..fields.checks import check_number, check_type, within
+from ..fields.field import resolved
+from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit
-from ..model.equations import Line, written_out
-from ..model.expressions import names_in, symbol
-from ..model.fields import check_number, check_type, within
-from ..model.lowering import warn_if_outlasted
-from ..model.units import TIME, with_dimension
-from ..reduction.mean_field import MeanField, mean_field
+from ..reduction.mean_field import MeanField, derivation_of
+from ..symbolic.equations import Line, written_out
+from ..symbolic.expressions import Namespace, names_in, symbol
+from ..symbolic.units import TIME, with_dimension
 from . import internals
 from .filters import DelayLine
 from .health import Health
@@ -57,13 +57,12 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
             )
             if dt is not None:
                 check_number("dt", dt, TIME, "positive")
-        field = model if isinstance(model, MeanField) else mean_field(model)
-        terms, namespace = field._terms, field.namespace
-        self._terms = terms
-        self._health: Any = None
-        parameters = {name: namespace.pop(name) for name in terms.parameters if name in namespace}
+        field = derivation_of(model)
+        self._terms = terms = field.terms
+        self._health: Health | None = None
+        parameters = field.constants
         self._parameters = list(parameters)
-        lines = field._lines(spell_delays=False)
+        lines = field.lines(spell_delays=False)
         lines += [Line("parameter", name, "", terms.dimensions[name]) for name in parameters]
         options = {"method": method, "dt": dt, "clock": clock, "order": order, "name": name}
         with internals.GLOBAL_STATE:
@@ -74,7 +73,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
             )
             with within("MeanFieldGroup"):
                 for label, stimulus in terms.stimuli.items():
-                    timed.add_formula(label, stimulus._resolved(terms.parameters))
+                    timed.add_formula(label, resolved(stimulus, terms.parameters))
             for label, table in terms.tables.items():
                 timed.add_table(label, table)
             super().__init__(
@@ -101,7 +100,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
         for parameter in names_in(delay) & terms.parameters.keys():
             self.variables[parameter].read_only = True
 
-    def __setattr__(self, name: str, value: Any, level: int = 0) -> None:
+    def __setattr__(self, name: str, value: Quantity, level: int = 0) -> None:
         if (
             vars(self).get("_health")
             and name in self.variables
@@ -112,14 +111,13 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
                     f"{name} sets a delay, which is fixed once the group is made. Make a new group "
                     f"from circuit.with_parameters({name}=...)."
                 )
-            given: Any = value
             if name in self._terms.rates and np.any(np.asarray(value) < 0):
-                check_number(name, np.min(given), sign="non-negative")
-            if name in self._parameters and np.size(given) == 1:
+                check_number(name, np.min(np.asarray(value)) * hertz, sign="non-negative")
+            if name in self._parameters and np.asarray(value).size == 1:
                 self._check_signs({name: np.asarray(value).item()})
         super().__setattr__(name, value, level + 1)
 
-    def before_run(self, run_namespace: Mapping[str, Any] | None = None) -> None:
+    def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Check the parameters, and warn about a sampled stimulus that is too short."""
         self._check_signs({})
         self._timed.follow(self.clock.dt)

@@ -1,14 +1,12 @@
 """The choice of integration method, and the update orders of Izhikevich's papers."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from brian2 import Equations
 from brian2.stateupdaters.base import StateUpdateMethod
 
-from ..errors import InputError, ReductionError, unknown_name
-from ..model.cell import Cell
-from ..model.expressions import DT, parse_generated, symbol, to_brian
+from ..errors import InputError, unknown_name
+from ..form.cell import CellForm
+from ..symbolic.expressions import DT, Namespace, parse_generated, symbol, to_brian
+from ..symbolic.units import Value
 
 # Into how many Euler steps each paper divides a step of the voltage.
 PUBLISHED_ORDERS = {"izhikevich2003": 2, "izhikevich2004": 1}
@@ -17,28 +15,25 @@ FIRST_ORDER = ("euler", *PUBLISHED_ORDERS)
 PUBLISHED_PEAK = 200
 
 
-def step_for_peak(A: float, peak: Any) -> float:
+def step_for_peak(A: float, peak: Value | None) -> float:
     """Return the step, in seconds, with which an explicit method follows the rise to a peak."""
     return 0.2 / (A * float(PUBLISHED_PEAK if peak is None else peak))
 
 
-def choose_method(cell: Cell, method: str | None) -> str:
+def choose_method(cell: CellForm, method: str | None) -> str:
     """Return the name of the method for a cell."""
-    method = method or cell.method or ("exact" if cell._is_quadratic else "euler")
+    method = method or cell.method or ("exact" if cell.is_quadratic else "euler")
     known = sorted({*StateUpdateMethod.stateupdaters, *PUBLISHED_ORDERS})
     if not isinstance(method, str) or method.lower() not in known:
         raise unknown_name("method", method, known)
     method = method.lower()
-    if method in ("linear", "independent") and cell._is_quadratic:
+    if method in ("linear", "independent") and cell.is_quadratic:
         raise InputError(f"method={method!r} cannot solve a quadratic cell. Use 'exact'.")
-    if method == "exact" and not cell._is_quadratic:
-        try:
-            cell._quadratic()
-        except ReductionError as error:
-            raise InputError(
-                f"method='exact' needs a quadratic cell. {error} Use 'rk4', or "
-                "'exponential_euler', which is exact for a linear cell."
-            ) from None
+    if method == "exact" and not cell.is_quadratic:
+        raise InputError(
+            f"method='exact' needs a quadratic cell. {cell.obstacle} Use 'rk4', or "
+            "'exponential_euler', which is exact for a linear cell."
+        )
     return method
 
 
@@ -57,8 +52,8 @@ class ExplicitStep(StateUpdateMethod):
     def __call__(
         self,
         equations: Equations,
-        variables: Mapping[str, Any] | None = None,
-        method_options: Mapping[str, Any] | None = None,
+        variables: Namespace | None = None,
+        method_options: Namespace | None = None,
     ) -> str:
         slopes = {name: str(e) for name, e in equations.get_substituted_expressions(variables)}
         v, parts, lines = self._voltage, PUBLISHED_ORDERS.get(self._method, 1), []

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from brian2 import BrianObject, Clock, Group, Quantity, StateMonitor, hertz, second, volt
@@ -12,12 +11,14 @@ from brian2.importexport import ImportExport
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError, unknown_name
-from ..model.fields import check_number, check_type, show, within
-from ..model.units import TIME, with_dimension
+from ..fields.checks import check_number, check_type, show, within
+from ..model.cell import cell_form
+from ..symbolic.expressions import Namespace
+from ..symbolic.units import TIME, Value, with_dimension
 from . import internals
 from .cell_group import CellGroup
-from .runners import Store, whole_group
 from .smoothing import smoothed
+from .stores import Store, add_scalar, add_sums, run_each_step, whole_group
 
 ESTIMATORS = ("auto", "mean", "window", "order_parameter")
 _WINDOWS = {DIMENSIONLESS: 100, volt.dim: 5 * volt}
@@ -90,12 +91,12 @@ class PopulationMonitor(BrianObject):
     def _add_recorder(self, source: Group, terms: dict[str, str], setup: str) -> None:
         self._totals = totals = Store(1, self.clock, f"{self.name}_totals")
         for total in [*terms, "spikes"]:
-            totals._add_scalar(total)
+            add_scalar(totals, total)
         if terms:
-            totals._sum(source, terms, "sums", when="start", clock=self.clock, setup=setup)
+            add_sums(totals, source, terms, "sums", when="start", clock=self.clock, setup=setup)
         if "_spikespace" in self._group.variables:
-            options: dict[str, Any] = {"over_spikes": True, "accumulate": True}
-            totals._sum(source, {"spikes": "1"}, "count", when="after_resets", **options)
+            options = {"over_spikes": True, "accumulate": True}
+            add_sums(totals, source, {"spikes": "1"}, "count", when="after_resets", **options)
             self._add_timer()
         recorded = [name for name in [*terms, "spikes", "counted"] if name in totals.variables]
         self._record = StateMonitor(
@@ -109,9 +110,9 @@ class PopulationMonitor(BrianObject):
     def _add_timer(self) -> None:
         """Add up the time over which spikes are counted, since clocks move on with other runs."""
         totals = self._totals
-        totals._add_scalar("counted", 0, TIME)
+        add_scalar(totals, "counted", 0, TIME)
         totals.variables.add_reference("_source_dt", self._group, "dt")
-        totals._each_step("counted += _source_dt", "after_resets", 0, self._group.clock)
+        run_each_step(totals, "counted += _source_dt", "after_resets", 0, self._group.clock)
 
     def _spans(self) -> np.ndarray:
         """Return the seconds for which spikes were counted, from each sample to the next."""
@@ -121,13 +122,13 @@ class PopulationMonitor(BrianObject):
         return np.diff(self._recorded(total), append=self._totals.variables[total].get_value())
 
     def _choose_estimator(
-        self, group: Group, names: list[str], estimator: str, window: Any
-    ) -> tuple[str, Any]:
+        self, group: Group, names: list[str], estimator: str, window: Value | None
+    ) -> tuple[str, Quantity]:
         v = self._voltage
         if estimator not in ESTIMATORS:
             raise unknown_name("estimator", estimator, ESTIMATORS)
         if estimator == "auto":
-            is_unbounded = isinstance(group, CellGroup) and group.cell._is_unbounded
+            is_unbounded = isinstance(group, CellGroup) and cell_form(group.cell).is_unbounded
             estimator = "window" if window is not None or (is_unbounded and v in names) else "mean"
         if estimator != "mean" and v not in names:
             raise InputError(f"estimator={estimator!r} is for the voltage. Add {v!r} to variables.")
@@ -141,7 +142,7 @@ class PopulationMonitor(BrianObject):
         window = _WINDOWS.get(dimension, 100) if window is None else window
         return estimator, check_number("window", window, dimension, "positive")
 
-    def _terms(self, names: list[str], window: Any) -> tuple[dict[str, str], str]:
+    def _terms(self, names: list[str], window: Quantity) -> tuple[dict[str, str], str]:
         """Return what to sum over the cells, and statements that prepare it."""
         v, values, terms, setup = self._voltage, {name: name for name in names}, {}, ""
         if self._estimator == "window":
@@ -156,7 +157,7 @@ class PopulationMonitor(BrianObject):
                 terms[f"second{number}"] = f"(1.0*{value})**2"
         return terms, setup
 
-    def before_run(self, run_namespace: Mapping[str, Any]) -> None:
+    def before_run(self, run_namespace: Namespace) -> None:
         """Check that the interval still fits the source's step."""
         with within(self.name):
             check_interval("dt", self.clock.dt, self._group.clock.dt)
@@ -181,7 +182,7 @@ class PopulationMonitor(BrianObject):
             return np.zeros(0) * hertz
         return self._increments("spikes") / (self._size * self._spans()) * hertz
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Quantity:
         recorded = vars(self).get("_dimensions", {})
         if name in recorded:
             return self._mean(name)
@@ -197,7 +198,7 @@ class PopulationMonitor(BrianObject):
 
     def get_states(
         self, vars: Sequence[str] | None = None, units: bool = True, format: str = "dict"
-    ) -> Any:
+    ) -> object:
         """Return a copy of the recordings, as Brian2's monitors do.
 
         Parameters
@@ -215,7 +216,7 @@ class PopulationMonitor(BrianObject):
         if format not in ImportExport.methods:
             raise unknown_name("format", format, ImportExport.methods)
 
-        def state(name: str, use_units: bool, level: int) -> Any:
+        def state(name: str, use_units: bool, level: int) -> object:
             return len(self.t) if name == "N" else getattr(self, name if use_units else f"{name}_")
 
         exporter, names = ImportExport.methods[format], known if vars is None else vars
@@ -256,8 +257,7 @@ class PopulationMonitor(BrianObject):
     def _recorded(self, total: str) -> np.ndarray:
         if not len(self.t):
             return np.zeros(0)
-        if isinstance(self._group, internals.CheckedAfterRuns):
-            self._group._check_run()
+        internals.check_run(self._group)
         return np.asarray(self._record.variables[total].get_value())[:, 0]
 
     def _moment(self, which: str, variable: str) -> np.ndarray:
@@ -280,6 +280,10 @@ class PopulationMonitor(BrianObject):
 
 class WholeRunMonitor(PopulationMonitor):
     """A monitor of the one run that its clocks will ever have, so that they can time it."""
+
+    def means(self) -> dict[str, Quantity]:
+        """Return the rate and each mean."""
+        return {name: getattr(self, name) for name in ["r", *self._dimensions]}
 
     def _add_timer(self) -> None:
         pass

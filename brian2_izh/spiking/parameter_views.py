@@ -1,13 +1,15 @@
 """How a group's parameters answer to reading and writing from Python."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import SupportsIndex
 
 import numpy as np
-from brian2 import Quantity, Subgroup
+from brian2 import Group, Quantity, Subgroup
 from brian2.core.variables import ArrayVariable, VariableView
 
 from ..errors import InputError
+from ..fields.checks import Option
+from ..symbolic.expressions import Namespace
 
 
 class _Repeated:
@@ -15,10 +17,10 @@ class _Repeated:
 
     plain_type: type
 
-    def _plain(self) -> Any:
+    def _plain(self) -> Quantity:
         return np.ndarray.view(self, self.plain_type)  # type: ignore[call-overload]
 
-    def _single(self) -> Any:
+    def _single(self) -> Quantity:
         plain = self._plain()
         return plain.ravel()[0] if _is_uniform(plain) else plain
 
@@ -31,7 +33,7 @@ class _Repeated:
     def __bool__(self) -> bool:
         return bool(self._single())
 
-    def __round__(self, digits: int | None = None) -> Any:
+    def __round__(self, digits: int | None = None) -> Quantity:
         return round(self._single(), digits)
 
     def __format__(self, layout: str) -> str:
@@ -40,16 +42,18 @@ class _Repeated:
     def __repr__(self) -> str:
         return repr(self._plain())
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         return self._plain().__reduce_ex__(protocol)
 
-    def item(self, *index: Any) -> Any:
+    def item(self, *index: Quantity) -> Quantity:
         return self._plain().item(*index) if index else self._single().item()
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: Quantity, **options: Option
+    ) -> Quantity:
         def unwrapped(
-            values: Any, read: Callable[[Any], Any] = _Repeated._plain
-        ) -> tuple[Any, ...]:
+            values: Quantity, read: Callable[[Quantity], Quantity] = _Repeated._plain
+        ) -> tuple[Quantity, ...]:
             return tuple(read(value) if isinstance(value, _Repeated) else value for value in values)
 
         if "out" in options:
@@ -71,22 +75,26 @@ class _RepeatedQuantity(_Repeated, Quantity):
     plain_type = Quantity
 
 
-def _is_uniform(values: Any) -> bool:
+def _is_uniform(values: Quantity) -> bool:
     numbers = np.asarray(values)
     return bool(numbers.size and (numbers == numbers.flat[0]).all())
 
 
-def _as_repeated(values: Any) -> Any:
+def _as_repeated(values: Quantity) -> Quantity:
     if np.ndim(values) != 1 or not _is_uniform(values):
         return values
     return values.view(_RepeatedQuantity if isinstance(values, Quantity) else _RepeatedArray)
 
 
 class _View(VariableView):
-    def get_item(self, item: Any, level: int = 0, namespace: Any = None) -> Any:
+    def get_item(
+        self, item: object, level: int = 0, namespace: Namespace | None = None
+    ) -> Quantity:
         return _as_repeated(super().get_item(item, level + 1, namespace))
 
-    def set_item(self, item: Any, value: Any, level: int = 0, namespace: Any = None) -> None:
+    def set_item(
+        self, item: object, value: Quantity, level: int = 0, namespace: Namespace | None = None
+    ) -> None:
         group = self.group
         if self.variable.scalar and isinstance(group, Subgroup) and len(group) < len(group.source):
             raise InputError(
@@ -99,8 +107,8 @@ class _View(VariableView):
 class NumberParameter(ArrayVariable):
     """The variable of a parameter that was given as one number."""
 
-    def get_addressable_value(self, name: str, group: Any) -> VariableView:
+    def get_addressable_value(self, name: str, group: Group) -> VariableView:
         return _View(name, self, group)
 
-    def get_addressable_value_with_unit(self, name: str, group: Any) -> VariableView:
+    def get_addressable_value_with_unit(self, name: str, group: Group) -> VariableView:
         return _View(name, self, group, self.dim)

@@ -1,18 +1,23 @@
 """The values that a group's cells start from."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import sympy
 
 from ..errors import InputError
-from ..model.cell import INPUT, Cell
-from ..model.distributions import Distribution, Lorentzian, lorentzian_widths
-from ..model.equations import inline
-from ..model.expressions import evaluate, is_random, names_in, parse, substitute, to_brian
-from ..model.fields import Field, Varying, show, terms_of
-from ..model.units import UNITS
+from ..fields.checks import show
+from ..fields.distributions import Distribution, Lorentzian, lorentzian_widths, sample
+from ..fields.field import Field, Varying, terms_of
+from ..form.cell import INPUT, CellForm
+from ..symbolic.expressions import (
+    Namespace,
+    evaluate,
+    is_random,
+    names_in,
+    parse,
+    substitute,
+    to_brian,
+)
+from ..symbolic.units import UNITS, Values
 from .binding import Draws
 
 
@@ -32,10 +37,10 @@ class Start:
         The firing rate that the spread of the voltages implies.
     """
 
-    def __init__(self, cell: Cell, size: int, drawn: Mapping[str, Any], draws: Draws) -> None:
+    def __init__(self, cell: CellForm, size: int, drawn: Namespace, draws: Draws) -> None:
         self._cell, self._size, self._draws = cell, size, draws
-        self.state: dict[str, Any] = {}
-        self._known: dict[str, Any] = dict.fromkeys(cell._declared, 0.0)
+        self.state: dict[str, Values] = {}
+        self._known: dict[str, Values] = dict.fromkeys(cell.declared, 0.0)
         self._known |= {"t": 0.0, "i": np.arange(size), "N": size, INPUT: 0.0}
         for name, field in cell.parameters.items():
             fixed = (term for term in terms_of(field) if not isinstance(term, Varying))
@@ -52,13 +57,13 @@ class Start:
     def rate(self) -> float:
         return (
             self._width * self._curvature() / np.pi
-            if self._width and self._cell._is_quadratic
+            if self._width and self._cell.is_quadratic
             else 0.0
         )
 
-    def evaluate(self, expression: sympy.Expr) -> Any:
+    def evaluate(self, expression: sympy.Expr) -> Values:
         """Return the value of an expression in the cell's names."""
-        expression = substitute(expression, inline(self._cell._lines)[1])
+        expression = substitute(expression, self._cell.subexpressions)
         if is_random(expression):
             raise InputError(f"{to_brian(expression)} is random. Use a distribution instead.")
         units = {name: float(UNITS[name]) for name in names_in(expression) & UNITS.keys()}
@@ -80,28 +85,28 @@ class Start:
                 center = np.median(self._voltages()) if name == v else center
         if self._width and (v in moved or "r" in means):
             voltages = self._draw(v, Lorentzian(float(center), float(self._width)))
-            peak = np.inf if cell._peak is None else self.evaluate(cell._peak)
+            peak = np.inf if cell.peak is None else self.evaluate(cell.peak)
             self._set(v, np.minimum(voltages, peak))
         elif "r" in means and lorentzian_widths(cell.initial.get(v)):
             self._set(v, center)
 
-    def _voltages(self) -> Any:
+    def _voltages(self) -> Values:
         return self.evaluate(parse(self._cell.voltage))
 
     def _curvature(self) -> float:
-        return float(np.mean(self.evaluate(self._cell._quadratic().A)))
+        return float(np.mean(self.evaluate(self._cell.quadratic().A)))
 
-    def _draw(self, name: str, term: Field) -> Any:
+    def _draw(self, name: str, term: Field) -> Values:
         if isinstance(term, Distribution):
             # Shuffled, since quantiles would line up with those of the excitability.
-            return self._draws.permutation(term._sample(self._size, self._draws))
+            return self._draws.permutation(sample(term, self._size, self._draws))
         if isinstance(term, Varying):
             raise InputError(f"initial[{name!r}]={show(term)} changes in time. Give a fixed value.")
         return np.asarray(term)
 
-    def _set(self, name: str, values: Any) -> None:
+    def _set(self, name: str, values: Values) -> None:
         if not np.isfinite(values).all():
             raise InputError(f"initial[{name!r}] is not finite for every cell. Check its formula.")
-        if self._cell._phase and name == self._cell.voltage:
-            name, values = self._cell._phase, 2 * np.arctan(values)
+        if self._cell.phase and name == self._cell.voltage:
+            name, values = self._cell.phase, 2 * np.arctan(values)
         self.state[name] = values

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 from brian2 import Group, Quantity, Subgroup, Synapses
+from brian2.core.variables import ArrayVariable
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError
-from ..model.expressions import DT, indicator, names_in, substitute, symbol
-from ..model.fields import Field, check_number, check_type, show, terms_of, within
-from ..model.kicks import kick_gain
-from ..model.lowering import warn_if_outlasted
-from ..model.projection import Plasticity, Projection
-from ..model.stimuli import Noise, Sampled
-from ..model.units import RATE, TIME, with_dimension
+from ..fields.checks import Option, check_number, check_type, show, within
+from ..fields.field import Field, Sampled, resolved, scalars_of, terms_of
+from ..fields.lowering import warn_if_outlasted
+from ..fields.noise import Noise
+from ..fields.plasticity import Plasticity
+from ..form.kicks import kick_gain
+from ..form.projection import ProjectionForm
+from ..model.projection import Projection, projection_form
+from ..symbolic.expressions import DT, Namespace, indicator, names_in, substitute, symbol
+from ..symbolic.units import RATE, TIME, with_dimension
 from . import internals
 from .binding import Binding, Draws
+from .cell_group import CircuitGroup
 from .connections import Connections
 from .filters import (
     DelayLine,
@@ -32,7 +37,16 @@ from .filters import (
 )
 from .inlet import Inlet, inlet_of
 from .inputs import Current, input_of
-from .runners import FIRST, Preparation, Store, Sums, whole_group
+from .stores import (
+    FIRST,
+    Preparation,
+    Store,
+    Sums,
+    add_scalar,
+    add_sums,
+    run_each_step,
+    whole_group,
+)
 from .timed_inputs import TimedInputs
 
 _RELEASE = ("jump", "x", "u", "U")
@@ -97,7 +111,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         delay: Quantity | None = None,
         plasticity: Plasticity | None = None,
         p: float | None = None,
-        weights: Any = None,
+        weights: Field = None,
         normalize: bool = True,
         seed: int | None = None,
         name: str = "exponentialsynapses*",
@@ -106,7 +120,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             whole = whole_group("source", source)[0]
             if "_spikespace" not in whole.variables:
                 raise InputError(f"The source {source.name} never spikes. Give it a threshold.")
-            projection = Projection(
+            declared = Projection(
                 "source",
                 "target",
                 g=g,
@@ -119,7 +133,8 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
                 p=p,
                 weights=weights,
                 normalize=normalize,
-            )._resolved({})
+            )
+            projection = projection_form(resolved(declared, {}))
             inlet = _checked_inlet(source, target, projection)
             check_type("name", name, str, "a string")
         # As in Brian2's own synapses, which keep no group alive.
@@ -127,11 +142,11 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         self._is_first_order = inlet.is_first_order
         self._scale = f"jump/{len(source)}" if normalize else "jump"
         self._links: list[_Link] = []
-        self._branches: list[tuple[Projection, Store]] = []
+        self._branches: list[tuple[ProjectionForm, Store]] = []
         self._summaries: set[str] = set()  # variables that only report what others hold
         with internals.GLOBAL_STATE:
             super().__init__(1, whole.clock, name)
-            self.contained_objects.append(Preparation(self, "_join_run", FIRST[0], FIRST[1] + 1))
+            self.contained_objects.append(Preparation(self, self._join_run, FIRST[0], FIRST[1] + 1))
             self._add_activation(projection, whole)
             self._connect(target, projection, seed)
 
@@ -160,13 +175,13 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
     def __repr__(self) -> str:
         return f"<ExponentialSynapses {self.name!r} from {self._source.name!r}>"
 
-    def before_run(self, run_namespace: Mapping[str, Any] | None = None) -> None:
+    def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Check that the source and the target still share a time step."""
         for link in self._links:
             _check_clocks(self, link.target)
         super().before_run(run_namespace)
 
-    def check_variable_write(self, variable: Any) -> None:
+    def check_variable_write(self, variable: ArrayVariable) -> None:
         """Refuse a value for a variable that no target reads. Brian2 calls this."""
         if variable.name in self._summaries:
             raise InputError(
@@ -206,17 +221,17 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
                 scaled = f"{name}*{last / self.clock.dt_!r}"
                 internals.assign(holder, name, scaled)
 
-    def _add_activation(self, projection: Projection, whole_source: Group) -> None:
-        self._add_scalar("_count")
-        self._add_scalar("_last_step", 0, TIME)
-        self._add_scalar("jump", projection.jump)
-        self._add_scalar("s", 0, RATE if projection._is_instantaneous else DIMENSIONLESS)
-        self._add_scalar("_before", 0, self.variables["s"].dim)
-        if not projection._is_instantaneous:
-            self._add_scalar("tau", projection.tau, TIME)
+    def _add_activation(self, projection: ProjectionForm, whole_source: Group) -> None:
+        add_scalar(self, "_count")
+        add_scalar(self, "_last_step", 0, TIME)
+        add_scalar(self, "jump", projection.jump)
+        add_scalar(self, "s", 0, RATE if projection.is_instantaneous else DIMENSIONLESS)
+        add_scalar(self, "_before", 0, self.variables["s"].dim)
+        if not projection.is_instantaneous:
+            add_scalar(self, "tau", projection.tau, TIME)
         if projection.tau_rise is not None:
-            self._add_scalar("tau_rise", projection.tau_rise, TIME)
-            self._add_scalar("s_rise")
+            add_scalar(self, "tau_rise", projection.tau_rise, TIME)
+            add_scalar(self, "s_rise")
         size, plasticity = len(self._source), projection.plasticity
         code = [f"_fired = _count/{size}", "_count = 0"]
         if plasticity is not None:
@@ -225,25 +240,25 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             self._counter = self._count_released(plasticity, len(whole_source))
             code += [mean_plasticity_code(plasticity, size), "_facilitated = 0"]
         else:
-            options: dict[str, Any] = {"when": "after_resets", "over_spikes": True}
-            self._counter = self._sum(self._source, {"_count": "1"}, "count", **options)
+            options = {"when": "after_resets", "over_spikes": True}
+            self._counter = add_sums(self, self._source, {"_count": "1"}, "count", **options)
         if plasticity is not None and not plasticity.per_cell:
             code.append(shared_plasticity_code(plasticity))
         code += [
             f"_amount = _fired*{size}*{self._scale}",
             filter_code(projection, self._is_first_order),
         ]
-        self._each_step("\n".join(code), "after_resets", 1)
+        run_each_step(self, "\n".join(code), "after_resets", 1)
         self.add_dependency(whole_source)
 
     def _add_plasticity(self, plasticity: Plasticity) -> None:
-        for name in plasticity._scalars:
+        for name in scalars_of(plasticity):
             if (value := getattr(plasticity, name)) is not None:
-                self._add_scalar(name, value, get_dimensions(value))
+                add_scalar(self, name, value, get_dimensions(value))
         if plasticity.tau_d is not None:
-            self._add_scalar("x", 1)
+            add_scalar(self, "x", 1)
         if plasticity.tau_f is not None:
-            self._add_scalar("u", plasticity.U)
+            add_scalar(self, "u", plasticity.U)
 
     def _count_released(self, plasticity: Plasticity, size: int) -> Sums:
         """Give each source cell its own u and x. Those of the synapses are then their means."""
@@ -254,18 +269,18 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
                 cells.variables.add_array(name, size, values=np.full(size, start))
                 self._summaries.add(name)
         self.contained_objects.append(cells)
-        self._add_scalar("_facilitated")
+        add_scalar(self, "_facilitated")
         terms = {"_count": "_released", "_facilitated": "_stp_U*(1 - _u)"}
         options = {"when": "after_resets", "setup": per_cell_plasticity_code(plasticity)}
-        runner = self._sum(self._source, terms, "count", over_spikes=True, **options)
+        runner = add_sums(self, self._source, terms, "count", over_spikes=True, **options)
         for name in ("time", "x", "u", "U", "tau_d", "tau_f"):
             holder = cells if name in cells.variables else self
             if name in holder.variables:
                 runner.variables.add_reference(f"_stp_{name}", holder, name)
         return runner
 
-    def _connect(self, target: Group, projection: Projection, seed: Any = None) -> None:
-        """Let this activation drive a target. A circuit drives several with one activation."""
+    def _connect(self, target: Group, projection: ProjectionForm, seed: int | None = None) -> None:
+        """Let this activation drive a target."""
         whole, start, stop = whole_group("target", target)
         inlet = _checked_inlet(self._source, target, projection)
         label, number = f"{self.name}_{len(self._links)}", input_of(whole).reserve()
@@ -275,7 +290,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         }
         current = substitute(activation, {name[1:]: symbol(name) for name in variables})
 
-        follows_origins = getattr(whole, "_is_open", True)
+        follows_origins = not isinstance(whole, CircuitGroup)
         timed = TimedInputs(
             label, whole.clock.dt, prefix=f"input{number}", follows_origins=follows_origins
         )
@@ -293,7 +308,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             current *= factor("reversal", projection.reversal) - symbol(inlet.voltage)
         if isinstance(projection.weights, float):
             current *= factor("weight", projection.weights)
-        if inlet.cell is not None and projection._is_instantaneous:
+        if inlet.cell is not None and projection.is_instantaneous:
             current /= kick_gain(inlet.cell)
         if len(target) < len(whole):
             current *= indicator(symbol("i") >= start) * indicator(symbol("i") < stop)
@@ -308,15 +323,18 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         self.add_dependency(whole)
 
     def _arriving(
-        self, target: Group, projection: Projection, inlet: Inlet, label: str
+        self, target: Group, projection: ProjectionForm, inlet: Inlet, label: str
     ) -> tuple[Store, sympy.Expr]:
         """Return who holds the activation that a target sees next, and that activation."""
         # Extrapolating a kick overshoots, which only a cell without a threshold forgives.
-        extrapolate = inlet.is_unbounded and not projection._is_sparse
+        extrapolate = inlet.is_unbounded and not projection.is_sparse
         activation = coming_mean(projection, self._is_first_order, extrapolate)
         holder: Store
-        if projection._is_sparse:
-            options: dict[str, Any] = {"scale": self._scale, "is_first_order": self._is_first_order}
+        if projection.is_sparse:
+            options: dict[str, Option] = {
+                "scale": self._scale,
+                "is_first_order": self._is_first_order,
+            }
             holder = Connections(self, self._source, target, projection, label, **options)
             self._summaries |= {"s", "s_rise"}
         elif projection.delay is not None:
@@ -328,7 +346,20 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         self.contained_objects.append(holder)
         return holder, activation
 
-    def _start_from(self, state: Mapping[str, float], rate: float) -> None:
+
+class CircuitSynapses(ExponentialSynapses):
+    """One activation of a circuit, which can drive several targets."""
+
+    @property
+    def tables(self) -> list[Sampled]:
+        """The sampled stimuli."""
+        return [table for link in self._links for table in link.timed.tables.values()]
+
+    def add_target(self, target: Group, projection: ProjectionForm, seed: int) -> None:
+        """Let the activation drive one more target."""
+        self._connect(target, projection, seed)
+
+    def start_from(self, state: Mapping[str, float], rate: float) -> None:
         """Start on a state of the mean field, which has held for ever.
 
         The state has the names s, s_rise, x and u, and `rate` is that of the source, in Hz.
@@ -349,7 +380,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
                 continue
             names = sorted(state.keys() & holder.variables.keys())
             for name in names:
-                holder.variables[name].set_value(state[name] * projection._mean_connection)
+                holder.variables[name].set_value(state[name] * projection.mean_connection)
             if projection.delay is not None and any(state[name] for name in names):
                 holder.hold_until(projection.delay)
 
@@ -362,17 +393,17 @@ def _check_clocks(source: Group, target: Group) -> None:
         )
 
 
-def _checked_inlet(source: Group, target: Group, projection: Projection) -> Inlet:
+def _checked_inlet(source: Group, target: Group, projection: ProjectionForm) -> Inlet:
     whole = whole_group("target", target)[0]
     inlet = inlet_of(whole)
     _check_clocks(source, target)
-    projection._check_ends((len(source), len(target)), *inlet[1:3])
-    if projection._is_instantaneous and inlet.cell is None:
+    projection.check_ends((len(source), len(target)), *inlet[1:3])
+    if projection.is_instantaneous and inlet.cell is None:
         raise InputError(
             f"tau=0*ms needs a CellGroup as its target. For {target.name}, use Brian2's "
             "Synapses with on_pre='v += ...'."
         )
-    if projection._is_instantaneous and inlet.cell is not None:
+    if projection.is_instantaneous and inlet.cell is not None:
         kick_gain(inlet.cell)
     for term in (*terms_of(projection.g), *terms_of(projection.reversal)):
         if isinstance(term, Noise) or (isinstance(term, Sampled) and term.values.ndim > 1):

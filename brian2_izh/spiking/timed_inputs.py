@@ -2,15 +2,15 @@
 
 from functools import partial
 from itertools import count
-from typing import Any
 
 import numpy as np
 from brian2 import Quantity, TimedArray
 
 from ..errors import InputError
-from ..model.fields import show
-from ..model.stimuli import Sampled, Stimulus, origin_of
-from ..model.units import with_dimension
+from ..fields.checks import show
+from ..fields.field import Sampled, dimension_of_field, from_timed_array, origin_of
+from ..fields.stimuli import Stimulus, briefest_feature, on_grid
+from ..symbolic.units import Values, with_dimension
 from . import internals
 
 
@@ -74,7 +74,7 @@ class TimedInputs:
         for name, table in self.tables.items():
             origin = self._origins.get(name)
             if origin is not None and not np.array_equal(origin.values, np.asarray(table.values)):
-                self.tables[name] = Sampled._from_timed_array(origin)
+                self.tables[name] = from_timed_array(origin)
             if is_new_step or self.tables[name] is not table:
                 self._tabulate(name)
             if origin is not None:
@@ -83,20 +83,21 @@ class TimedInputs:
 
     def _check_step(self) -> None:
         for name, stimulus in self._formulas.items():
-            if stimulus._briefest < float(self._dt) * (1 - 1e-9):
+            if briefest_feature(stimulus) < float(self._dt) * (1 - 1e-9):
                 raise InputError(
                     f"{name}={show(stimulus)} changes faster than dt={show(self._dt)} can follow. "
-                    f"Use a dt of {stimulus._briefest * 1000:g}*ms or less."
+                    f"Use a dt of {briefest_feature(stimulus) * 1000:g}*ms or less."
                 )
 
     def _tabulate(self, name: str) -> None:
         table = self.tables[name]
-        table = table._on_grid(self._dt) if self._averages else table
+        table = on_grid(table, self._dt) if self._averages else table
         # A standalone project keeps the array of every run, each in a file of this name.
-        self.functions[name] = table._timed_array(f"{self._owner}_samples{next(self._numbers)}")
+        label = f"{self._owner}_samples{next(self._numbers)}"
+        self.functions[name] = TimedArray(table.values, dt=table.dt, name=label)
 
 
-def _on_grid(table: Sampled, dt: Quantity, values: Any) -> Any:
+def _on_grid(table: Sampled, dt: Quantity, values: Values) -> Values:
     """Return other values for a table, as its function holds them."""
     if np.ndim(values) == 0:
         values = values * np.ones(np.shape(table.values))
@@ -105,5 +106,5 @@ def _on_grid(table: Sampled, dt: Quantity, values: Any) -> Any:
             f"run_args gives the shape {np.shape(values)} for a TimedArray of the shape "
             f"{np.shape(table.values)}. Give as many values as it has."
         )
-    other = Sampled(values, dt=table.dt)._on_grid(dt)
-    return with_dimension(other.values, other._dimension)
+    other = on_grid(Sampled(values, dt=table.dt), dt)
+    return with_dimension(other.values, dimension_of_field(other))

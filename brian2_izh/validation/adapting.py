@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from brian2 import ms, mV, nS
 
 from .. import catalog
-from ..analysis.statistics import statistics
+from ..fields.distributions import Lorentzian
+from ..fields.stimuli import Step
 from ..model.circuit import Circuit, Population
-from ..model.distributions import Lorentzian
 from ..model.izhikevich import DimensionlessIzhikevich
 from ..model.projection import Projection
-from ..model.stimuli import Step
-from .frame import Bench, check
+from ..results.statistics import statistics
+from .checks import Bench, check
 from .rows import Row, near, reference
 
 SOURCE = "Chen and Campbell 2022"

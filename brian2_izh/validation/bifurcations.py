@@ -1,7 +1,6 @@
 """The published bifurcation diagrams and phase portraits."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from brian2 import ms
@@ -9,12 +8,16 @@ from scipy.integrate import quad
 from scipy.optimize import fsolve
 
 from .. import catalog
-from ..analysis.continuation import BifurcationDiagram, bifurcation_curves, bifurcation_diagram
-from ..analysis.continuation.one_parameter import nodes_at
-from ..analysis.phase_plane import phase_plane
+from ..dynamics.continuation import BifurcationDiagram, bifurcation_curves, bifurcation_diagram
+from ..dynamics.continuation.measures import period_of, ranges_of
+from ..dynamics.continuation.one_parameter import nodes_at
+from ..dynamics.continuation.solution import Solution, node_of
+from ..dynamics.phase_plane import phase_plane
 from ..model.circuit import Circuit, Population
 from ..model.izhikevich import Izhikevich
-from .frame import Bench, check
+from ..model.serialization import Json
+from ..symbolic.units import Array
+from .checks import Bench, check
 from .rows import Row, near, reference, same
 
 _CHEN = "Chen and Campbell 2022; AUTO-07p"
@@ -22,7 +25,7 @@ _SOM = "The e-pv-som project summary; AUTO-07p"
 _TOLERANCES = {"fold": 1e-6, "hopf": 1e-6, "cycle_fold": 1e-4, "homoclinic": 1e-4}
 
 
-def _cases(circuit: str, **settings: float) -> list[dict[str, Any]]:
+def _cases(circuit: str, **settings: float) -> list[Json]:
     return [
         case
         for case in reference("bifurcations")["diagrams"]
@@ -30,11 +33,15 @@ def _cases(circuit: str, **settings: float) -> list[dict[str, Any]]:
     ]
 
 
-def _order(kinds: Any) -> str:
+def _period_ms(solution: Solution) -> float | None:
+    return period_of(node_of(solution), solution.kind)
+
+
+def _order(kinds: Iterable[str]) -> str:
     return ", ".join(kinds) or "none"
 
 
-def diagram_rows(bench: Bench, case: dict[str, Any]) -> Iterator[Row]:
+def diagram_rows(bench: Bench, case: Json) -> Iterator[Row]:
     """Compute one diagram of the reference, and judge each of its points and cycles."""
     name, expected = case["parameter"], case["points"]
     diagram = bifurcation_diagram(
@@ -54,43 +61,45 @@ def diagram_rows(bench: Bench, case: dict[str, Any]) -> Iterator[Row]:
         yield near(f"{label}, {name}", wanted["value"], point.value, absolute=tolerance)
         if wanted["kind"] == "hopf":
             yield same(f"{label}, criticality", wanted["criticality"], point.criticality)
-            yield near(f"{label}, period (ms)", wanted["period_ms"], point._period, relative=1e-5)
+            yield near(
+                f"{label}, period (ms)", wanted["period_ms"], _period_ms(point), relative=1e-5
+            )
     for value in dict.fromkeys(cycle["at"] for cycle in case["cycles"]):
         wanted_cycles = [cycle for cycle in case["cycles"] if cycle["at"] == value]
         yield from _cycle_rows(diagram, f"{where}{name} {value:g}", value, wanted_cycles)
 
 
 def _cycle_rows(
-    diagram: BifurcationDiagram, where: str, value: float, expected: list[dict[str, Any]]
+    diagram: BifurcationDiagram, where: str, value: float, expected: list[Json]
 ) -> Iterator[Row]:
     found = [solution for solution in diagram.at(value) if solution.kind == "cycle"]
     yield same(f"{where}, cycles", len(expected), len(found))
-    found.sort(key=lambda cycle: cycle._period or 0.0)
+    found.sort(key=lambda cycle: _period_ms(cycle) or 0.0)
     for wanted, cycle in zip(sorted(expected, key=lambda c: c["period_ms"]), found, strict=False):
         label = f"{where}, {wanted['period_ms']:.4g} ms cycle"
         words = ["unstable", "stable"]
         yield same(label, words[wanted["stable"]], words[bool(cycle.stable)])
-        yield near(f"{label}, period (ms)", wanted["period_ms"], cycle._period, relative=1e-5)
+        yield near(f"{label}, period (ms)", wanted["period_ms"], _period_ms(cycle), relative=1e-5)
         for key, figure in wanted.items():
             if key == "leading_multiplier":
-                leading = abs(cycle._node.spectrum[0])
+                leading = abs(node_of(cycle).spectrum[0])
                 yield near(f"{label}, multiplier", figure, leading, absolute=1e-5)
             elif isinstance(figure, list):
-                ends = cycle._ranges[key.removesuffix("_per_ms")]
+                ends = ranges_of(node_of(cycle))[key.removesuffix("_per_ms")]
                 for word, limit, end in zip(("least", "greatest"), figure, ends, strict=True):
                     yield near(f"{label}, {word} {key}", limit, end, relative=1e-4)
 
 
-def _line_rows(
-    plane: BifurcationDiagram, value: float, expected: list[dict[str, Any]]
-) -> Iterator[Row]:
+def _line_rows(plane: BifurcationDiagram, value: float, expected: list[Json]) -> Iterator[Row]:
     """Judge where curves cross the line on which the second parameter has a value."""
     first, second = plane.ranges
     with np.errstate(all="ignore"):
         crossings = sorted(
             (node.p[0], branch.kind)
             for branch in plane.branches
-            for node in nodes_at([solution._node for solution in branch.solutions], value, index=1)
+            for node in nodes_at(
+                [node_of(solution) for solution in branch.solutions], value, index=1
+            )
         )
     label = f"{second} {value:g}"
     kinds = _order(kind for _, kind in crossings)
@@ -109,13 +118,15 @@ def _hopf_curve_rows(plane: BifurcationDiagram, samples: list[list[float]]) -> I
             node.p[0]
             for branch in plane.branches
             if branch.kind == "hopf"
-            for node in nodes_at([solution._node for solution in branch.solutions], value, index=1)
+            for node in nodes_at(
+                [node_of(solution) for solution in branch.solutions], value, index=1
+            )
         ]
         nearest = places[np.abs(np.subtract(places, wanted)).argmin()] if places else None
         yield near(f"{second} {value:g}, hopf, {first}", wanted, nearest, absolute=1e-6)
 
 
-def _marked_rows(plane: BifurcationDiagram, kind: str, expected: list[Any]) -> Iterator[Row]:
+def _marked_rows(plane: BifurcationDiagram, kind: str, expected: list[Json]) -> Iterator[Row]:
     yield same(
         "marked points", _order([kind] * len(expected)), _order(p.kind for p in plane.points)
     )
@@ -138,7 +149,7 @@ def _chen_campbell_plane(bench: Bench) -> Iterator[Row]:
     yield from _hopf_curve_rows(plane, expected["hopf_curve"])
     yield from _marked_rows(plane, "generalized_hopf", expected["generalized_hopf"])
     eta, delta = expected["largest_delta"]
-    (top,) = nodes_at([solution._node for solution in plane.branches[0].solutions], eta)
+    (top,) = nodes_at([node_of(solution) for solution in plane.branches[0].solutions], eta)
     yield near("largest delta of the Hopf curve", delta, top.p[1], absolute=1e-6)
 
 
@@ -250,7 +261,7 @@ def _lumped_portrait(bench: Bench) -> Iterator[Row]:
     n = np.polynomial.Polynomial([140, 5, 0.04])
     rise = n(c + 0.8) - n(c)
 
-    def published(state: Any) -> list[float]:
+    def published(state: Array) -> list[float]:
         v, u = state
         interval = quad(lambda x: 1 / (n(x) + current - u), c, 30)[0]
         rate = max(1 / interval, 0.1) / (1 + np.exp(-20 * (v - c)))

@@ -1,31 +1,32 @@
 """Single cells, against ``reference/cells.json`` and closed forms."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from brian2 import cm, ms, pA, uA
 
 from .. import catalog
+from ..fields.checks import Option
 from ..model.cell import Cell
 from ..model.circuit import Circuit, Population
 from ..model.comparison_cells import LIF, HodgkinHuxley
 from ..model.izhikevich import BiophysicalIzhikevich
 from ..model.qif import QIF, Theta
-from ..model.units import to_working
+from ..model.serialization import Json
+from ..symbolic.units import to_working
 from . import figures
-from .frame import Bench, check
+from .checks import Bench, check
 from .rows import Row, near, reference, same
 
 
-def _spike_errors(result: xr.Dataset, expected: Any) -> np.ndarray | None:
+def _spike_errors(result: xr.Dataset, expected: Json) -> np.ndarray | None:
     """Return how far each spike is from its expected time, or None if the counts differ."""
     times = result["spike_t"].values
     return np.abs(times - expected) if len(times) == len(expected) else None
 
 
-def _close_spikes(name: str, result: xr.Dataset, expected: Any, within: float) -> Iterator[Row]:
+def _close_spikes(name: str, result: xr.Dataset, expected: Json, within: float) -> Iterator[Row]:
     errors = _spike_errors(result, expected)
     yield same(f"{name}: spikes", len(expected), result["spike_t"].size)
     worst = None if errors is None else errors.max()
@@ -63,7 +64,7 @@ def _patterns(bench: Bench) -> Iterator[Row]:
 
 
 def _runner(bench: Bench, duration: float, size: int = 1) -> Callable[..., xr.Dataset]:
-    def run(cell: Cell, **options: Any) -> xr.Dataset:
+    def run(cell: Cell, **options: Option) -> xr.Dataset:
         circuit = Circuit({"cells": Population(size, cell)}, name=type(cell).__name__)
         return bench.simulate_small(circuit, duration * ms, **options)
 

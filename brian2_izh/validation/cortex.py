@@ -8,10 +8,10 @@ import xarray as xr
 from scipy.signal import periodogram
 
 from .. import catalog
-from ..analysis.statistics import synchrony
 from ..errors import AccuracyWarning
+from ..results.statistics import synchrony
 from . import figures
-from .frame import Bench, check
+from .checks import Bench, check
 from .rows import Row, between, reference
 
 # A reference range spans eight seeds, so two in nine single runs would fall outside it.

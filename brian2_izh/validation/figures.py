@@ -1,14 +1,23 @@
 """Figures for a check to offer. Matplotlib is loaded only when one is drawn."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias
 
 import xarray as xr
 
-Draw = Callable[[], Any]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from ..plotting.published import Curves
+
+Draw: TypeAlias = Callable[[], "Figure | Axes"]
 
 
-def _plotting() -> Any:
+def _plotting() -> ModuleType:
     from ..plotting import published
 
     return published
@@ -17,7 +26,7 @@ def _plotting() -> Any:
 def traces(result: xr.Dataset) -> Draw:
     """Offer the standard figure of a run."""
 
-    def draw() -> Any:
+    def draw() -> Figure:
         from ..plotting.traces import plot
 
         return plot(result)
@@ -30,6 +39,6 @@ def cells(results: Mapping[str, xr.Dataset], columns: int) -> Draw:
     return lambda: _plotting().plot_cells(results, columns)
 
 
-def curves(panels: Mapping[str, Any], xlabel: str, ylabel: str) -> Draw:
+def curves(panels: Mapping[str, Curves], xlabel: str, ylabel: str) -> Draw:
     """Offer titled panels, each a mapping from a label to the x and y of a curve."""
     return lambda: _plotting().plot_curves(panels, xlabel, ylabel)

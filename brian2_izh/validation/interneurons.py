@@ -8,12 +8,12 @@ from brian2 import kHz, ms
 from scipy.signal import find_peaks
 
 from .. import catalog
-from ..analysis.statistics import statistics
+from ..fields.stimuli import Step
 from ..model.circuit import Circuit
-from ..model.stimuli import Step
 from ..reduction.mean_field import mean_field
+from ..results.statistics import statistics
 from . import figures
-from .frame import Bench, check
+from .checks import Bench, check
 from .rows import Row, near, same
 
 _SOURCE = "the circuit of Dey Sarkar and Ermentrout"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..reduction.system import System
-from ..simulation.ode import Integrator
+from ..integration.integrator import Integrator
+from ..systems.system import System
 
 _LONGER = 12  # the attractor is taken to be reached after this many durations
 _SAMPLES = 40_000

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from .. import catalog
-from ..analysis.statistics import statistics
-from ..model.circuit import Circuit
+from ..model.circuit import Circuit, circuit_form
 from ..reduction.mean_field import mean_field
+from ..results.statistics import statistics
 from . import figures
-from .frame import Bench, check
+from .checks import Bench, check
 from .rows import Row, above, below, between, near, reference, same
 
 _SOURCE = "Visser and van Gils 2014"
@@ -47,7 +47,7 @@ def _rebound_cell(bench: Bench) -> Iterator[Row]:
 def _bursts(result: xr.Dataset, circuit: Circuit, name: str) -> list[float]:
     """Return a population's period in ms, or NaN, and the peak of its summed activation."""
     period = statistics(result, discard=circuit.discard)[name]["period_ms"]
-    peak = result[circuit._variable("s", name)].sel(t=slice(300, None)).max()
+    peak = result[circuit_form(circuit).variable("s", name)].sel(t=slice(300, None)).max()
     return [np.nan if period is None else period, float(peak)]
 
 

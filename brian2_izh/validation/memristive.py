@@ -7,13 +7,13 @@ from brian2 import Hz, ms
 from scipy.integrate import solve_ivp
 
 from .. import catalog
-from ..analysis.rhythm import find_rhythm
 from ..model.cell import Cell
 from ..model.circuit import Circuit, Population
-from ..model.units import to_working
+from ..results.rhythm import find_rhythm
+from ..symbolic.units import to_working
 from . import figures
 from .adapting import DISCARD, DURATION, both_regimes
-from .frame import Bench, check
+from .checks import Bench, check
 from .rows import Row, below, near
 
 _SOURCE = "Jomy 2023"

@@ -7,8 +7,8 @@ from brian2 import ms
 from scipy.optimize import fixed_point
 
 from .. import catalog
-from ..model.stimuli import Step
-from .frame import Bench, check
+from ..fields.stimuli import Step
+from .checks import Bench, check
 from .rows import Row, near
 
 _SOURCE = "Montbrió, Pazó and Roxin 2015"

@@ -10,17 +10,18 @@ import xarray as xr
 from brian2 import ms
 
 from .. import catalog
-from ..analysis.regime import REGIMES
-from ..analysis.statistics import statistics
 from ..errors import AccuracyWarning
+from ..fields.distributions import Lorentzian
+from ..fields.noise import CauchyNoise
+from ..fields.stimuli import Sine, Step
 from ..model.cell import Cell
 from ..model.circuit import Circuit, Population
-from ..model.distributions import Lorentzian
 from ..model.projection import Projection
-from ..model.stimuli import CauchyNoise, Sine, Step
-from ..reduction.any_model import as_system
 from ..reduction.mean_field import mean_field
-from .frame import Bench, check
+from ..reduction.model_systems import as_system
+from ..results.regime import REGIMES
+from ..results.statistics import statistics
+from .checks import Bench, check
 from .known_regimes import Truth, true_regime
 from .rows import Row, above, below
 

@@ -3,20 +3,22 @@
 import json
 import math
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from ..model.serialization import Json
 
 
 class Row(NamedTuple):
     """A measurement that has been judged. Its values are numbers, text, None or lists of those."""
 
     result: str
-    expected: Any
-    measured: Any
+    expected: Json
+    measured: Json
     tolerance: str
     passed: bool
 
 
-def reference(name: str) -> Any:
+def reference(name: str) -> Json:
     """Return the contents of a file in ``reference/``."""
     path = files(__package__) / "reference" / f"{name}.json"
     return json.loads(path.read_text(encoding="utf-8"))

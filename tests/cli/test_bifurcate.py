@@ -5,8 +5,8 @@ import json
 import pytest
 
 import brian2_izh as izh
-from brian2_izh.analysis.continuation.cycles import CycleCurve
 from brian2_izh.cli import main
+from brian2_izh.dynamics.continuation.cycles import CycleCurve
 
 
 def run(capsys, line):

@@ -109,7 +109,7 @@ def test_values_as_people_type_them(spelling, capsys):
     ],
 )
 def test_bad_input_exits_with_2_and_one_line(arguments, message, capsys, monkeypatch):
-    monkeypatch.setattr("brian2_izh.simulation.cache.fetch", None)
+    monkeypatch.setattr("brian2_izh.compilation.cache.fetch", None)
     status, out, err = call(capsys, "compare", *arguments, "--json")
     assert (status, out) == (2, "")
     assert message in err

@@ -8,6 +8,7 @@ from brian2.parsing.sympytools import str_to_sympy
 
 import brian2_izh as izh
 from brian2_izh import catalog
+from brian2_izh.reduction.model_systems import as_system
 
 
 def assert_equations(circuit, published, **values):
@@ -128,7 +129,7 @@ def test_lorentzian_thresholds_on_both_sides_of_rest(v):
     cell = izh.BiophysicalIzhikevich(
         v_t=izh.Lorentzian(-40 * mV, 2 * mV), v_peak=None, v_reset=None
     )
-    system = izh.mean_field(izh.Circuit({"a": izh.Population(10, cell)}))._system
+    system = as_system(izh.Circuit({"a": izh.Population(10, cell)}))
     C, k, v_r, v_t, Delta, r, w = 250, 2.5, -65, -40, 2, 0.02, 30
     at = {"r": r, "v": v, "w": w, **system.parameters}
     found = {

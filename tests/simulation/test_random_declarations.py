@@ -154,8 +154,10 @@ def test_an_exact_mean_field_counts_the_spikes_of_its_network(seed):
     options = {"dt": 0.02 * ms, "interval": 0.02 * ms, "sample": 0}
     network = simulated(lambda: circuit, 8, **options)
     field = simulated(lambda: izh.mean_field(circuit), 8, **options)
-    assert (network is None) == (field is None) == bool(may_be_refused(d, adapts=False))
-    if network is not None:
+    assert (network is None) == bool(may_be_refused(d, adapts=False))
+    # A conductance times a voltage term would make the coefficient of v**2 change in time.
+    assert (field is None) == (network is None or ("v" in d.input and d.reversal is not None))
+    if field is not None:
         counted, derived = (np.cumsum(run["r"].values) * 2e-5 for run in (network, field))
         # Of spikes per cell. The cut tail of 10,000 quantiles alone costs about 1%.
         assert np.abs(counted - derived).max() < 0.02 + 0.02 * derived[-1]

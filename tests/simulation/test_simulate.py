@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 import brian2_izh as izh
 from brian2_izh import catalog
-from brian2_izh.simulation.simulate import settings_of
+from brian2_izh.results.datasets import settings_of
 
 SMALL = catalog.chen_campbell(size=500)
 
@@ -248,7 +248,7 @@ def test_one_cell_and_a_silent_population(tmp_path):
     ],
 )
 def test_bad_options_are_refused_before_anything_compiles(options, message, monkeypatch):
-    monkeypatch.setattr("brian2_izh.simulation.cache.fetch", None)
+    monkeypatch.setattr("brian2_izh.compilation.cache.fetch", None)
     with pytest.raises(izh.InputError, match=message):
         izh.simulate(SMALL, **options)
 

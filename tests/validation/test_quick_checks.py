@@ -2,7 +2,7 @@
 
 import pytest
 
-from brian2_izh.validation.frame import Bench, select
+from brian2_izh.validation.checks import Bench, select
 
 
 @pytest.mark.parametrize(

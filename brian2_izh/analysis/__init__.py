@@ -1,1 +1,0 @@
-"""Comparison statistics, phase planes and continuation."""

@@ -1,0 +1,1 @@
+"""Compilers, the build cache, and the builds of standalone and CUDA projects."""

@@ -1,0 +1,117 @@
+"""The cache of compiled programs.
+
+An entry is one file, named by what it was built from and by its own checksum. It appears by an
+atomic rename, so a killed build leaves none, and a damaged one is noticed and built again.
+"""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+from filelock import FileLock
+
+from ..errors import InputError
+from . import compiler
+
+_DEFAULT_LIMIT_MB = 500
+_GENERATING_ROOMS = ("symbolic", "fields", "form", "model", "spiking", "compilation", "simulation")
+_ENTRIES = "izh-*.bin"
+
+
+def cache_directory() -> Path:
+    """Return the cache's folder, or a temporary one if that cannot be written to."""
+    chosen = os.environ.get("BRIAN2_IZH_CACHE") or platformdirs.user_cache_dir("brian2_izh")
+    directory = Path(chosen).expanduser().absolute()
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except OSError:
+        return Path(_temporary_cache().name)
+    return directory
+
+
+@cache
+def _temporary_cache() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="brian2_izh_cache_")
+
+
+def size_limit() -> float:
+    """Return the number of bytes beyond which the least recently used entries are dropped."""
+    text = os.environ.get("BRIAN2_IZH_CACHE_MB", str(_DEFAULT_LIMIT_MB))
+    with suppress(ValueError):
+        if float(text) >= 0:
+            return float(text) * 1e6
+    raise InputError(f"BRIAN2_IZH_CACHE_MB={text!r} is not a size. Give a number of megabytes.")
+
+
+def entries() -> dict[Path, os.stat_result]:
+    """Return the entries, the most recently used first."""
+    found = {}
+    for path in cache_directory().glob(_ENTRIES):
+        with suppress(FileNotFoundError):
+            found[path] = path.stat()
+    return dict(sorted(found.items(), key=lambda item: -item[1].st_mtime))
+
+
+def clear_cache() -> int:
+    """Delete every compiled program from the build cache.
+
+    Returns
+    -------
+    int
+        The number of programs that were deleted.
+    """
+    paths = list(entries())
+    for path in [*paths, *cache_directory().glob("izh-*.partial")]:
+        path.unlink(missing_ok=True)
+    return len(paths)
+
+
+@cache
+def _generator_identity() -> str:
+    """Return a text that changes with any code that takes part in writing a program."""
+    package = Path(__file__).parents[1]
+    folders = [package / name for name in _GENERATING_ROOMS]
+    paths = sorted(p for folder in folders for p in folder.rglob("*.*") if p.suffix != ".pyc")
+    source = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+    return repr([source, *map(version, ("brian2", "numpy", "sympy"))])
+
+
+def _digest(contents: bytes) -> str:
+    return hashlib.sha256(contents).hexdigest()[:32]
+
+
+def fetch(
+    structure: str, command: tuple[str, ...], build: Callable[[], Path], destination: Path
+) -> None:
+    """Copy the program for a structure to `destination`, calling `build` if it is not cached."""
+    directory, limit = cache_directory(), size_limit()
+    key = _digest(f"{structure}{_generator_identity()}{compiler.identity(command)}".encode())
+    # Keys share 256 locks, so that lock files do not pile up. A dead process's lock is released.
+    with FileLock(directory / f"izh-{key[:2]}.lock"):
+        for entry in directory.glob(f"izh-{key}-*.bin"):
+            with suppress(FileNotFoundError):
+                shutil.copy(entry, destination)
+                if entry.stem.endswith(_digest(destination.read_bytes())):
+                    os.utime(entry)
+                    destination.chmod(0o700)
+                    return
+                entry.unlink()
+        shutil.copy(build(), destination)
+        partial = directory / f"izh-{key[:2]}.partial"
+        # A full cache costs the next run a compile, and need not cost this one its result.
+        with suppress(OSError):
+            shutil.copy(destination, partial)
+            partial.replace(directory / f"izh-{key}-{_digest(destination.read_bytes())}.bin")
+    total = 0
+    for path, status in entries().items():
+        total += status.st_size
+        if total > limit:
+            path.unlink(missing_ok=True)

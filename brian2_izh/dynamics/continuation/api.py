@@ -1,0 +1,241 @@
+"""The entry points of continuation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from brian2 import Quantity
+
+from ...errors import InputError
+from ...fields.checks import check_type, within
+from ...model.cell import Cell
+from ...model.circuit import Circuit
+from ...reduction.mean_field import MeanField, derivation_of, mean_field
+from ...reduction.model_systems import Model, as_system, model_name
+from ...reduction.signs import never_negative
+from ...symbolic.expressions import evaluate, names_in, to_brian, units_to_working
+from ...symbolic.units import Array, Value, from_working
+from ...systems.checks import check_autonomous, check_range, check_varies
+from ...systems.vector_field import VectorField, find_equilibria
+from .diagram import BifurcationDiagram, ContinuationError
+from .one_parameter import survey
+from .path import Node, Path, within_range
+from .solution import Branch, Findings, Solution
+from .steady_states import EquilibriumCurve
+from .two_parameter import survey_plane
+
+
+def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None) -> list[Solution]:
+    """Find the equilibria of a model, with their eigenvalues.
+
+    Newton's method runs from 2000 states of very different sizes. Equilibria with a negative
+    firing rate are left out.
+
+    Parameters
+    ----------
+    model, namespace
+        As for `bifurcation_diagram`.
+
+    Returns
+    -------
+    list of Solution
+        By rising value of the first variable.
+    """
+    system = as_system(model, namespace)
+    check_autonomous(system, "the search for equilibria")
+    return equilibria_of(VectorField(system))
+
+
+def equilibria_of(field: VectorField, guesses: Array | None = None) -> list[Solution]:
+    """Return the equilibria of a field that has no free parameter."""
+    solutions = []
+    with np.errstate(all="ignore"):
+        for x in find_equilibria(field, np.empty((1, 0)), 2000, guesses)[0]:
+            curve = EquilibriumCurve(field, x)
+            solutions.append(Solution(Node(curve, x, 0 * x, curve.spectrum(x, None)), curve.kind))
+    return solutions
+
+
+def bifurcation_diagram(
+    model: Model,
+    parameter: str,
+    bounds: tuple[Quantity, Quantity],
+    *,
+    cycles: bool = True,
+    isolas: bool = False,
+    namespace: Mapping[str, Quantity] | None = None,
+) -> BifurcationDiagram:
+    """Follow a model's equilibria and limit cycles as one parameter changes.
+
+    Parameters
+    ----------
+    model : Circuit, MeanField, Cell or str
+        A circuit stands for its mean field, and a cell for its equations between spikes. In a
+        Brian2 equation string, variables called ``r`` or ``r_...`` are rates, and so not negative.
+    parameter : str
+    bounds : tuple
+        The lower and upper end of its range, with its unit.
+    cycles : bool
+        Whether to follow limit cycles too: from every Hopf point, and from simulations at both
+        ends of the range.
+    isolas : bool
+        Whether to simulate across the range as well, for closed branches of cycles that no Hopf
+        point leads to. Only one with a stable part can be found.
+    namespace : mapping, optional
+        For an equation string, the value of every constant, `parameter` included. A value under
+        a variable's name is one more state that searches start from.
+
+    Returns
+    -------
+    BifurcationDiagram
+
+    Raises
+    ------
+    ContinuationError
+        If a branch could not be followed to its end. Its ``diagram`` holds what was found.
+
+    Examples
+    --------
+    >>> bifurcation_diagram(catalog.montbrio(), "eta", (-10, 0)).points
+    (<fold at eta=-5.743527>, <fold at eta=-3.136134>)
+    """
+    check_type("cycles", cycles, bool, "True or False")
+    if check_type("isolas", isolas, bool, "True or False") and not cycles:
+        raise InputError("isolas=True searches for cycles. Leave out cycles=False.")
+    field, ranges = _prepare(model, namespace, [(parameter, bounds)])
+    with np.errstate(all="ignore"):
+        found = survey(field, *ranges[0], cycles=cycles, isolas=isolas)
+        paths = [part for path in found for part in within_range(path, *ranges[0])]
+    return _finish(model, field, ranges, paths, [])
+
+
+def bifurcation_curves(
+    model: Model,
+    first: str,
+    first_bounds: tuple[Quantity, Quantity],
+    second: str,
+    second_bounds: tuple[Quantity, Quantity],
+    *,
+    cycles: bool = True,
+    namespace: Mapping[str, Quantity] | None = None,
+) -> BifurcationDiagram:
+    """Follow a model's folds, Hopf points and cycle folds as two parameters change.
+
+    Cusp, Bogdanov–Takens, generalised Hopf and zero-Hopf points are marked. The curves start from
+    the bifurcations on lines across the plane, so a small closed curve between the lines can be
+    missed. Two of the lines pass through the model's own parameter values.
+
+    Parameters
+    ----------
+    model, namespace
+        As for `bifurcation_diagram`.
+    first, second : str
+        The parameters on the horizontal and the vertical axis.
+    first_bounds, second_bounds : tuple
+        The lower and upper end of each one's range, with its unit.
+    cycles : bool
+        Whether to follow cycle folds too. They take most of the time.
+
+    Returns
+    -------
+    BifurcationDiagram
+
+    Raises
+    ------
+    ContinuationError
+        If a curve could not be followed to its end. Its ``diagram`` holds what was found.
+    """
+    check_type("cycles", cycles, bool, "True or False")
+    if first == second:
+        raise InputError(f"first and second are both {first!r}. Give two different parameters.")
+    field, ranges = _prepare(model, namespace, [(first, first_bounds), (second, second_bounds)])
+    with np.errstate(all="ignore"):
+        paths, failures = survey_plane(field, ranges, cycles=cycles)
+    return _finish(model, field, ranges, paths, failures)
+
+
+def _prepare(
+    model: Model,
+    namespace: Mapping[str, Quantity] | None,
+    axes: list[tuple[str, tuple[Value, Value]]],
+) -> tuple[VectorField, Array]:
+    if isinstance(model, Circuit):
+        model = mean_field(model)
+    system = as_system(model, namespace)
+    check_autonomous(system, "continuation")
+    for name, _ in axes:
+        check_varies(system, name)
+    ranges = np.array([check_range(system, name, bounds) for name, bounds in axes])
+    field = VectorField(system, [name for name, _ in axes], ranges[:, 1] - ranges[:, 0])
+    described = model.circuit if isinstance(model, MeanField) else model
+    for index, (name, (low, high)) in enumerate(zip(field.free, ranges, strict=True)):
+        if isinstance(described, Circuit | Cell) and name in described.parameters:
+            # Not at the very ends: a mean field makes sense where a population has no cells.
+            for value in (0.99 * low + 0.01 * high, 0.01 * low + 0.99 * high):
+                with within(f"The range of {name} goes too far"):
+                    described.with_parameters(
+                        **{name: from_working(value, system.dimensions[name])}
+                    )
+        if low <= 0 <= high and _is_singular_at_zero(field, index, ranges.mean(axis=1)):
+            raise InputError(
+                f"The equations are singular at {name}=0, which is in its range. Give a range on "
+                "one side of zero."
+            )
+    if isinstance(model, MeanField):
+        _check_signs(model, field, ranges)
+    return field, ranges
+
+
+def _check_signs(model: MeanField, field: VectorField, ranges: Array) -> None:
+    """Raise `InputError` if a half-width, or the like, is negative anywhere in the ranges."""
+    grid = np.meshgrid(*(np.linspace(low, high, 201) for low, high in ranges))
+    values = field.system.parameters | dict(zip(field.free, grid, strict=True))
+    for words, formula in never_negative(derivation_of(model).terms):
+        if varied := [name for name in field.free if name in names_in(formula)]:
+            found = np.nan_to_num(evaluate(units_to_working(formula), values))
+            if found.min() < -1e-12 * np.median(np.abs(found)):
+                place = field.describe(np.array([axis.flat[found.argmin()] for axis in grid]))
+                raise InputError(
+                    f"The range of {' and '.join(varied)} goes too far: {to_brian(formula)}, "
+                    f"{words}, is negative at {place}. Give a range in which it is not."
+                )
+
+
+def _is_singular_at_zero(field: VectorField, index: int, p: Array) -> bool:
+    state = field.initial + np.linspace(0.13, 0.37, field.size)
+    with np.errstate(all="ignore"):
+        at_zero, beside = (
+            np.isfinite(
+                field.linearise(state, np.where(np.arange(len(p)) == index, value, p))[0]
+            ).all()
+            for value in (0.0, 1e-3 * field.parameter_scale[index])
+        )
+    return bool(beside and not at_zero)
+
+
+def _finish(
+    model: Model, field: VectorField, ranges: Array, paths: list[Path], failures: list[str]
+) -> BifurcationDiagram:
+    branches = []
+    for path in paths:
+        failed = [end for end in (0, -1) if path.endings[end].cause == "failed"]
+        solutions = tuple(Solution(node, path.kind) for node in path.nodes)
+        words = (path.endings[0].words, path.endings[1].words)
+        branches.append(Branch(path.kind, solutions, words, complete=not failed))
+        for end in failed:
+            place = field.describe(path.nodes[end].p)
+            failures.append(f"At {place} the {path.kind} branch stopped because {words[end]}.")
+    if not paths and len(field.free) == 1:
+        failures.append(
+            "No equilibrium or cycle was found in the range. If the model has one, give a state "
+            "near it as the initial state."
+        )
+    diagram = BifurcationDiagram(Findings(model_name(model), field, ranges, branches, failures))
+    if failures:
+        raise ContinuationError(
+            f"The diagram is incomplete. {' '.join(failures)} Try a range that leaves this out, or "
+            "cycles=False. What was found is in this error's `diagram`.",
+            diagram,
+        )
+    return diagram

@@ -1,0 +1,227 @@
+"""Branches of limit cycles, with their bifurcations and their ends."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...symbolic.units import Array
+from ...systems.vector_field import VectorField
+from .collocation import DEGREE, MOST_INTERVALS, Condensed, Mesh, condense
+from .cycle_bifurcations import is_flat, log_moduli, within_step
+from .path import Curve, Ending, NoConvergence, Node, Path, correct, parameter_slope
+from .steady_states import critical_eigenvalue, hopf_mode
+
+SMALL_AMPLITUDE = 3e-3
+AT_HOPF = Ending("hopf", "the cycle shrank to a Hopf point")
+
+
+class CycleCurve(Curve):
+    """Cycles on one mesh. The unknowns are the orbit, the log of the period and the parameters."""
+
+    kind = "cycle"
+    most_steps = 1500
+    longest_step = 0.25
+    longest_parameter_step = 0.025
+    resolution = 5e-3
+    small_amplitude = SMALL_AMPLITUDE
+    at_zero_amplitude = AT_HOPF
+
+    def __init__(self, field: VectorField, mesh: Mesh, orbit: Array) -> None:
+        self.field, self.mesh = field, mesh
+        self.scale = np.maximum(field.scale, np.abs(orbit).max(axis=(0, 1)))
+        self.orbit_weights = mesh.quadrature[..., None] / self.scale**2
+        self.weights = pack(self.orbit_weights, 1.0, field.parameter_scale**-2.0)
+
+    def orbit(self, u: Array) -> Array:
+        return u[: self.orbit_weights.size].reshape(-1, DEGREE, self.field.size)
+
+    def period(self, u: Array) -> float:
+        return float(np.exp(u[self.orbit_weights.size]))
+
+    def parameters(self, u: Array) -> Array:
+        return u[self.orbit_weights.size + 1 :]
+
+    def states(self, u: Array) -> Array:
+        return self.orbit(u).reshape(-1, self.field.size)
+
+    def condense(self, u: Array) -> Condensed:
+        return condense(self.field, self.mesh, self.orbit(u), self.period(u), self.parameters(u))
+
+    def phase_row(self, guess: Array) -> Array:
+        """Return the condition that keeps an orbit from sliding along the guess."""
+        row = self.orbit_weights * self.mesh.slopes(self.orbit(guess))
+        return pack(row / np.abs(row).sum(), 0.0, np.zeros(len(self.field.free)))
+
+    def newton(self, u: Array, guess: Array, normal: Array) -> tuple[Array, Array, Any]:
+        condensed = self.condense(u)
+        change, tangent = condensed.solve(
+            np.array([self.phase_row(guess), normal]), np.diag([0, 1])
+        )
+        return change, tangent, condensed
+
+    def spectrum(self, u: Array, by_products: Any) -> Array:
+        return by_products.multipliers(self.scale)
+
+    def on_mesh(self, vector: Array, mesh: Mesh) -> Array:
+        """Return unknowns, or a change of them, on another mesh."""
+        orbit = self.mesh.sample(self.orbit(vector), mesh.times)
+        return np.concatenate([orbit.ravel(), vector[self.orbit_weights.size :]])
+
+    def unknowns_of(self, node: Node) -> Array:
+        return node.u if node.curve is self else cycle_curve(node).on_mesh(node.u, self.mesh)
+
+    def fitted_mesh(self, u: Array) -> Mesh:
+        """Return the mesh that suits a solution."""
+        orbit = self.orbit(u)
+        f, slopes = self.field.linearise(orbit[:, DEGREE // 2], self.parameters(u))
+        acceleration = (slopes[..., : self.field.size] @ f[..., None])[..., 0]
+        speed = np.linalg.norm(f / self.scale, axis=1)
+        # Where the orbit all but stops, the direction of its velocity is rounding error.
+        growth = np.linalg.norm(acceleration / self.scale, axis=1) / (speed + 1e-7 * speed.max())
+        return self.mesh.fitted(orbit, self.scale, np.nan_to_num(growth) * self.period(u))
+
+    def recentre(self, node: Node) -> Node:
+        mesh = self.fitted_mesh(node.u)
+        curve = CycleCurve(self.field, mesh, self.orbit(node.u))
+        tangent = self.on_mesh(node.tangent, mesh)
+        return Node(curve, self.on_mesh(node.u, mesh), tangent / curve.norm(tangent), node.spectrum)
+
+    def _swing(self, u: Array) -> Array:
+        orbit = self.orbit(u)
+        return orbit - self.mesh.mean(orbit)
+
+    def amplitude(self, u: Array) -> float:
+        """Return the scaled root-mean-square distance of an orbit from its mean."""
+        return float(np.sqrt((self.orbit_weights * self._swing(u) ** 2).sum()))
+
+    def signature(self, u: Array) -> Array:
+        field = self.field
+        return np.concatenate(
+            [
+                self.mesh.mean(self.orbit(u)) / field.scale,
+                np.sqrt(self.mesh.mean(self._swing(u) ** 2)) / field.scale,
+                [np.log(self.period(u))],
+                self.parameters(u) / field.parameter_scale,
+            ]
+        )
+
+    def _alternation(self, u: Array) -> Array:
+        """Return the part of an orbit that tells its two halves apart."""
+        orbit = self.orbit(u)
+        return (orbit - self.mesh.sample(orbit, (self.mesh.times + 0.5) % 1)) / 2
+
+    def _fading(self, part: Array, node: Node) -> tuple[float, float]:
+        """Return the size of a part of an orbit, and how fast it falls along the branch."""
+        size = float(np.sqrt((self.orbit_weights * part**2).sum())) + 1e-300
+        return size, float(-(self.orbit_weights * part * self.orbit(node.tangent)).sum() / size)
+
+    def step_limit(self, node: Node) -> float:
+        # Through a Hopf point or a period doubling the branch would only retrace itself, half a
+        # period out of phase.
+        amplitude, shrinking = self._fading(self._swing(node.u), node)
+        alternation, merging = self._fading(self._alternation(node.u), node)
+        shrinking = max(shrinking, 0.3 * self.amplitude(node.tangent), 1e-12)
+        return min(
+            self.longest_step, 0.6 * amplitude / shrinking, 0.6 * alternation / max(merging, 1e-12)
+        )
+
+    def watched(self, node: Node) -> Array:
+        return np.array([parameter_slope(node), *log_moduli(node)[:3]]) * (not is_flat(node))
+
+    def bifurcations(self, start: Node, end: Node) -> list[Node]:
+        return within_step(start, end)
+
+    def ending(self, nodes: list[Node]) -> Ending | None:
+        node = nodes[-1]
+        amplitude, shrinking = self._fading(self._swing(node.u), node)
+        alternation, merging = self._fading(self._alternation(node.u), node)
+        if alternation < 2e-3 * amplitude and merging > 0:
+            return Ending("halved", "it joined a cycle of half the period at a period doubling")
+        if amplitude < self.small_amplitude and shrinking > 0:
+            largest = max(cycle_curve(earlier).amplitude(earlier.u) for earlier in nodes)
+            has_shrunk = amplitude < max(0.3 * largest, 0.1 * self.small_amplitude)
+            # This amplitude also falls when an orbit spends ever longer at one state.
+            if has_shrunk and self.dwell(node.u) < 0.2:
+                return self.at_zero_amplitude
+        if self.is_homoclinic(node):
+            nodes[-1] = node.marked("homoclinic")
+            return Ending(
+                "homoclinic", "the period grew without bound as the cycle became a homoclinic orbit"
+            )
+        if len(self.mesh.widths) == MOST_INTERVALS:
+            return Ending("failed", f"the orbit needs more than {MOST_INTERVALS} mesh intervals")
+        return None
+
+    def dwell(self, u: Array) -> float:
+        """Return the share of its period that an orbit spends very near its slowest state."""
+        states = self.states(u)
+        speeds = np.linalg.norm(
+            self.field.linearise(states, self.parameters(u))[0] / self.scale, axis=1
+        )
+        distances = np.linalg.norm((states - states[speeds.argmin()]) / self.scale, axis=1)
+        return float(self.mesh.quadrature.ravel()[distances < 0.02 * distances.max()].sum())
+
+    def is_homoclinic(self, node: Node) -> bool:
+        """Return whether the period now grows by waiting at one state, at a settled parameter."""
+        lengthening = node.tangent[self.orbit_weights.size]
+        sizes = np.maximum(self.field.parameter_scale, np.abs(node.p))
+        drift = np.abs(self.parameters(node.tangent) / sizes).max()
+        return bool(drift < 2e-6 * lengthening and self.dwell(node.u) > 0.5)
+
+
+def pack(orbit: Array, log_period: float, p: Array) -> Array:
+    """Return the vector of unknowns."""
+    return np.concatenate([orbit.ravel(), [log_period], p])
+
+
+def cycle_curve(node: Node) -> CycleCurve:
+    """Return the curve of a solution that is known to be a cycle."""
+    assert isinstance(node.curve, CycleCurve)
+    return node.curve
+
+
+def point_cycle(hopf: Node) -> Node:
+    """Return a Hopf point as a cycle of no size, whose tangent is the emerging oscillation."""
+    field = hopf.curve.field
+    x, critical = hopf.u[: field.size], critical_eigenvalue(hopf.spectrum)
+    frequency, mode, _ = hopf_mode(field, x, hopf.p, critical)
+    mesh, period = Mesh.uniform(), 2 * np.pi / frequency
+    wave = (mode * np.exp(2j * np.pi * mesh.times[..., None])).real
+    orbit = np.broadcast_to(x, wave.shape)
+    curve = CycleCurve(field, mesh, orbit)
+    tangent = pack(wave, 0.0, np.zeros_like(hopf.p))
+    others = np.delete(hopf.spectrum, np.argmin(np.abs(hopf.spectrum - critical)))
+    multipliers = np.exp(np.minimum(others.real * period, 300) + 1j * others.imag * period)
+    u = pack(orbit, np.log(period), hopf.p)
+    return Node(curve, u, tangent / curve.norm(tangent), multipliers)
+
+
+def join_to_nearest(path: Path, end: int, hopf_points: list[Node]) -> list[Node]:
+    """Extend a branch to the Hopf point that its cycle shrinks to, and return that if known."""
+    last = path.nodes[end]
+    wanted = last.curve.signature(last.u)
+    origins = [point_cycle(hopf) for hopf in hopf_points]
+    gaps = [np.linalg.norm(origin.curve.signature(origin.u) - wanted) for origin in origins]
+    if not gaps or min(gaps) > 0.1 * max(
+        1.0, float(np.linalg.norm(wanted[: last.curve.field.size]))
+    ):
+        return []
+    nearest = int(np.argmin(gaps))
+    path.nodes.insert(len(path.nodes) if end else 0, origins[nearest])
+    return [hopf_points[nearest]]
+
+
+def small_cycle(origin: Node) -> Node:
+    """Return a cycle just beside the cycle of no size that `point_cycle` gave."""
+    for amplitude in SMALL_AMPLITUDE * np.array([1, 0.1, 0.01, 0.001]):
+        guess = origin.u + amplitude * origin.tangent
+        try:
+            node = correct(origin.curve, guess, origin.tangent)
+        except NoConvergence:
+            continue
+        error = node.u - guess
+        if cycle_curve(node).amplitude(error) < 0.2 * amplitude and node.curve.norm(error) < 0.05:
+            return node
+    raise NoConvergence

@@ -1,0 +1,189 @@
+"""The result of a continuation."""
+
+from __future__ import annotations
+
+import html
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from brian2 import Quantity
+
+from ...errors import InputError, SimulationError
+from ...fields.checks import check_number, show
+from ...results.files import load, save
+from ...symbolic.units import Value, from_working, to_working
+from .one_parameter import nodes_at
+from .outline import outline_of
+from .path import AT_CROSSING, NoConvergence, Node, coincide
+from .solution import Findings, Solution, node_of
+from .storage import from_dataset, to_dataset
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class ContinuationError(SimulationError):
+    """A branch could not be followed to its end.
+
+    Attributes
+    ----------
+    diagram : BifurcationDiagram
+        What was found. It says that it is incomplete when it is printed, plotted or saved.
+    """
+
+    def __init__(self, message: str, diagram: BifurcationDiagram) -> None:
+        super().__init__(message)
+        self.diagram = diagram
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (str(self), self.diagram)
+
+
+class BifurcationDiagram:
+    """What `bifurcation_diagram` and `bifurcation_curves` return.
+
+    Attributes
+    ----------
+    name : str
+        The name of the model.
+    branches : tuple of Branch
+    failures : tuple of str
+        Each place where the computation failed, and why. Empty for a complete diagram.
+    """
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._field, self._bounds = findings.field, findings.bounds
+        self.name = findings.name
+        self.branches = tuple(findings.branches)
+        self.failures = tuple(findings.failures)
+
+    @property
+    def ranges(self) -> dict[str, tuple[Quantity, Quantity]]:
+        """The two ends of each parameter's range."""
+        dimensions = self._field.system.dimensions
+        return {
+            name: (from_working(low, dimensions[name]), from_working(high, dimensions[name]))
+            for name, (low, high) in zip(self._field.free, self._bounds, strict=True)
+        }
+
+    @property
+    def complete(self) -> bool:
+        """Whether every branch was followed to a proper end."""
+        return not self.failures
+
+    @cached_property
+    def points(self) -> tuple[Solution, ...]:
+        """The bifurcations, by rising value of the first parameter."""
+        found: list[Solution] = []
+        for branch in self.branches:
+            for solution in branch.solutions:
+                # Two branches that meet both hold the point where they do.
+                if node_of(solution).kind and not any(
+                    _same(node_of(solution), node_of(s)) for s in found
+                ):
+                    found.append(solution)
+        return tuple(sorted(found, key=lambda solution: node_of(solution).p[0]))
+
+    def at(self, value: Value) -> list[Solution]:
+        """Compute the equilibria and cycles at one value of a one-parameter diagram's parameter.
+
+        Parameters
+        ----------
+        value : float or Quantity
+
+        Returns
+        -------
+        list of Solution
+            One for each time that a branch passes the value. They are solved anew, not
+            interpolated.
+        """
+        if len(self._field.free) > 1:
+            raise InputError(
+                f"at({show(value)}) needs a diagram in one parameter. Call bifurcation_diagram for "
+                "a line across this plane."
+            )
+        ((name, (low, high)),) = self.ranges.items()
+        number = to_working(check_number(name, value, self._field.system.dimensions[name]))
+        if not self._bounds[0, 0] <= number <= self._bounds[0, 1]:
+            raise InputError(
+                f"{name}={show(value)} is outside the diagram. Give a value from {show(low)} to "
+                f"{show(high)}."
+            )
+        try:
+            with np.errstate(all="ignore"):
+                return [
+                    Solution(node, branch.kind)
+                    for branch in self.branches
+                    for node in nodes_at(
+                        [node_of(solution) for solution in branch.solutions], number
+                    )
+                ]
+        except NoConvergence:
+            raise ContinuationError(
+                f"A solution at {name}={show(value)} did not converge, as can happen very near a "
+                "bifurcation. Try a slightly different value.",
+                self,
+            ) from None
+
+    def plot(
+        self,
+        variable: str | None = None,
+        *,
+        sweep: xr.Dataset | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the diagram.
+
+        Stable branches are solid and unstable ones dashed. Cycles appear as their least and
+        greatest values.
+
+        Parameters
+        ----------
+        variable : str, optional
+            What the vertical axis shows in one parameter: a variable, or ``"period"``. By default
+            it is the first firing rate.
+        sweep : xarray.Dataset, optional
+            A result of `sweep` over the same parameter. The network's range is drawn on top.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from ...plotting.bifurcation import plot_diagram
+
+        return plot_diagram(outline_of(self._findings, self.points), variable, sweep, ax)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return every solution of every branch, with time in ms and rates in Hz."""
+        return to_dataset(self._findings)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the diagram to a NetCDF file, which appears whole or not at all."""
+        save(self.to_dataset(), path)
+
+    @staticmethod
+    def load(path: str | PathLike[str]) -> BifurcationDiagram:
+        """Read a diagram that `save` wrote."""
+        return BifurcationDiagram(from_dataset(load(path), str(path)))
+
+    def __repr__(self) -> str:
+        ranges = (f"{n} from {show(low)} to {show(high)}" for n, (low, high) in self.ranges.items())
+        lines = [f"{'' if self.complete else 'INCOMPLETE: '}{self.name}, {' and '.join(ranges)}"]
+        lines += [f"  {repr(point)[1:-1]}" for point in self.points] or ["  no bifurcation"]
+        return "\n".join([*lines, *map(repr, self.branches), *self.failures])
+
+    def _repr_html_(self) -> str:
+        return f"<pre style='white-space:pre-wrap'>{html.escape(repr(self))}</pre>"
+
+
+def _same(first: Node, second: Node) -> bool:
+    if first.kind != second.kind or len(first.spectrum) != len(second.spectrum):
+        return False
+    if first.kind == "branch_point":
+        return coincide(first, second, AT_CROSSING)
+    return coincide(first, second)

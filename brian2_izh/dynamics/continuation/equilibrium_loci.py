@@ -1,0 +1,162 @@
+"""Curves of folds and of Hopf points in a plane of two parameters."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from ...symbolic.units import Array
+from ...systems.vector_field import VectorField
+from .path import Ending, NoConvergence, Node, changes_sign, correct, locate
+from .steady_states import EquilibriumCurve, critical_eigenvalue, lyapunov_coefficient
+
+
+class _Locus(EquilibriumCurve):
+    """Equilibria that meet one more condition. The unknowns are the state and two parameters."""
+
+    longest_parameter_step = 0.02
+    resolution = 1e-3
+
+    def _scaled_jacobian(self, x: Array, p: Array) -> Array:
+        return self.field.jacobian(x, p) * self.scale / self.scale[:, None]
+
+    def _slope_of_jacobian(self, x: Array, p: Array, left: Array, right: Array) -> Array:
+        """Return the gradient of ``left @ scaled jacobian @ right``."""
+        return (left / self.scale) @ self.field.second(x, p, right * self.scale).real
+
+    def watched(self, node: Node) -> Array:
+        return np.empty(0)
+
+
+class FoldCurve(_Locus):
+    """Folds: the least singular value of the Jacobian is zero."""
+
+    kind = "fold"
+
+    def _null_vectors(self, x: Array, p: Array) -> tuple[Array, float, Array]:
+        left, values, right = np.linalg.svd(self._scaled_jacobian(x, p))
+        return left[:, -1], values[-1], right[-1]
+
+    def equations(self, x: Array, p: Array) -> tuple[Array, Array]:
+        f, slopes = self.field.linearise(x, p)
+        left, value, right = self._null_vectors(x, p)
+        return np.append(f, value), np.vstack([slopes, self._slope_of_jacobian(x, p, left, right)])
+
+    def dead_end(self, node: Node) -> Ending | None:
+        size = self.field.size
+        x, left = node.u[:size], self._null_vectors(node.u[:size], node.p)[0]
+        slopes = self.field.linearise(x, node.p)[1] * self.weights**-0.5 / self.scale[:, None]
+        # No parameter unfolds the zero eigenvalue, as it would at a fold.
+        if np.linalg.norm(left @ slopes) < 1e-3 * np.linalg.norm(slopes):
+            return Ending("branch_point", "the fold merged with a branch point")
+        return None
+
+    def bifurcations(self, start: Node, end: Node) -> list[Node]:
+        size = self.field.size
+        first_left, _, first_right = self._null_vectors(start.u[:size], start.p)
+
+        def vectors(node: Node) -> tuple[Array, Array]:
+            left, _, right = self._null_vectors(node.u[:size], node.p)
+            alignments = np.array([left @ first_left, right @ first_right])
+            if np.abs(alignments).min() < 0.3:
+                raise NoConvergence
+            return left * np.sign(alignments[0]), right * np.sign(alignments[1])
+
+        def curvature(node: Node) -> float:
+            left, right = vectors(node)
+            slope = self._slope_of_jacobian(node.u[:size], node.p, left, right)
+            return float(slope[:size] @ (right * self.scale))
+
+        def overlap(node: Node) -> float:
+            return float(np.dot(*vectors(node)))
+
+        return [
+            locate(start, end, test).marked(kind)
+            for kind, test in (("cusp", curvature), ("bogdanov_takens", overlap))
+            if changes_sign(start, end, test)
+        ]
+
+
+class HopfCurve(_Locus):
+    """Hopf points: two eigenvalues add up to zero.
+
+    Their product is the squared frequency, which passes smoothly through zero at a
+    Bogdanov-Takens point, where the Hopf points give way to neutral saddles.
+    """
+
+    kind = "hopf"
+
+    def __init__(self, field: VectorField, u: Array, product: float) -> None:
+        super().__init__(field, u)
+        self.product = product
+
+    def _pair(self, eigenvalues: Array) -> tuple[float, float]:
+        """Return the sum and product of the pair of eigenvalues that this curve follows."""
+        root = np.sqrt(complex(-self.product))
+        pairs = [(z, z.conjugate()) for z in eigenvalues[eigenvalues.imag > 0]]
+        pairs += combinations(eigenvalues[eigenvalues.imag == 0], 2)
+        first, second = min(
+            pairs,
+            key=lambda pair: abs(sum(pair)) + abs(np.sqrt(0j - (pair[0] * pair[1]).real) - root),
+        )
+        return float((first + second).real), float((first * second).real)
+
+    def equations(self, x: Array, p: Array) -> tuple[Array, Array]:
+        f, slopes = self.field.linearise(x, p)
+        jacobian = self._scaled_jacobian(x, p)
+        total, product = self._pair(np.linalg.eigvals(jacobian))
+        # The pair's plane stays well defined where its two eigenvectors merge.
+        left, _, right = np.linalg.svd(
+            jacobian @ jacobian - total * jacobian + product * np.eye(len(x))
+        )
+        duals = np.linalg.solve(left[:, -2:].T @ right[-2:].T, left[:, -2:].T)
+        gradient = sum(self._slope_of_jacobian(x, p, duals[k], right[k - 2]) for k in (0, 1))
+        return np.append(f, total), np.vstack([slopes, gradient])
+
+    def recentre(self, node: Node) -> Node:
+        curve = HopfCurve(self.field, node.u, self._squared_frequency(node))
+        return Node(curve, node.u, node.tangent / curve.norm(node.tangent), node.spectrum)
+
+    def _squared_frequency(self, node: Node) -> float:
+        return self._pair(node.spectrum)[1]
+
+    def eigenvalue(self, node: Node) -> complex:
+        """Return the eigenvalue on the upper imaginary axis, or zero at the curve's end."""
+        return 1j * np.sqrt(max(self._squared_frequency(node), 0.0))
+
+    def _lyapunov(self, node: Node) -> float:
+        return lyapunov_coefficient(
+            self.field, node.u[: self.field.size], node.p, self.eigenvalue(node)
+        )
+
+    def cut(self, start: Node, end: Node) -> tuple[Node, Ending | None]:
+        if self._squared_frequency(end) > 0:
+            return end, None
+        end = locate(start, end, self._squared_frequency)
+        ending = Ending("bogdanov_takens", "its frequency fell to zero at a Bogdanov-Takens point")
+        return end.marked("bogdanov_takens"), ending
+
+    def bifurcations(self, start: Node, end: Node) -> list[Node]:
+        if end.kind == "bogdanov_takens" or not changes_sign(start, end, self._lyapunov):
+            return []
+        # The coefficient also changes sign through infinity, where a third eigenvalue is zero.
+        if changes_sign(start, end, _determinant_sign):
+            return [locate(start, end, _determinant_sign).marked("zero_hopf")]
+        return [locate(start, end, self._lyapunov).marked("generalized_hopf")]
+
+
+def _determinant_sign(node: Node) -> float:
+    """Return the smallest modulus of an eigenvalue, with the sign of the determinant."""
+    return float(np.abs(node.spectrum).min() * (-1) ** (node.spectrum.real < 0).sum())
+
+
+def onto_locus(field: VectorField, point: Node, p: Array, held: int) -> Node:
+    """Return a fold or Hopf point that was found with parameter `held` fixed, on its curve."""
+    u = np.concatenate([point.u[: field.size], p])
+    curve = (
+        FoldCurve(field, u)
+        if point.kind == "fold"
+        else HopfCurve(field, u, critical_eigenvalue(point.spectrum).imag ** 2)
+    )
+    return correct(curve, u, np.eye(len(u))[field.size + held])

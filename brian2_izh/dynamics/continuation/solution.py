@@ -1,0 +1,250 @@
+"""One point of a diagram, and a branch of them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from brian2 import Quantity, ms
+
+from ...errors import AccuracyWarning
+from ...fields.checks import check_count, check_type
+from ...model.circuit import Circuit, circuit_form
+from ...symbolic.units import Array, describe, display_unit, from_working
+from ...systems.vector_field import VectorField
+from .cycles import CycleCurve
+from .measures import columns_of, period_of, ranges_of
+from .path import Node
+from .steady_states import critical_eigenvalue, lyapunov_coefficient
+
+
+class Solution:
+    """An equilibrium, a limit cycle or a bifurcation. Values carry their units.
+
+    Attributes
+    ----------
+    kind : str
+        ``"equilibrium"`` or ``"cycle"``, or a bifurcation: ``"fold"``, ``"hopf"``,
+        ``"branch_point"``, ``"cycle_fold"``, ``"period_doubling"``, ``"torus"``, ``"homoclinic"``,
+        ``"cusp"``, ``"bogdanov_takens"``, ``"generalized_hopf"`` or ``"zero_hopf"``.
+    """
+
+    def __init__(self, node: Node, kind: str) -> None:
+        self._node, self._field = node, node.curve.field
+        self._cycle = node.curve if isinstance(node.curve, CycleCurve) else None
+        self.kind = node.kind or kind
+
+    @property
+    def _period(self) -> float | None:
+        return period_of(self._node, self.kind)
+
+    @cached_property
+    def _ranges(self) -> dict[str, tuple[float, float]]:
+        return ranges_of(self._node)
+
+    def _with_units(self, values: dict[str, float]) -> dict[str, Quantity]:
+        dimensions = self._field.system.dimensions
+        return {name: from_working(value, dimensions[name]) for name, value in values.items()}
+
+    @property
+    def parameters(self) -> dict[str, Quantity]:
+        """The value of each parameter that the diagram varies."""
+        return self._with_units(dict(zip(self._field.free, self._node.p, strict=True)))
+
+    @property
+    def value(self) -> Quantity | None:
+        """The value of the diagram's first parameter, or None if it varies none."""
+        return next(iter(self.parameters.values()), None)
+
+    @property
+    def state(self) -> dict[str, Quantity]:
+        """The value of each variable; for a cycle, at one moment of it."""
+        first = self._node.curve.states(self._node.u)[0]
+        first = np.where(self._field.is_rate, np.maximum(first, 0), first) * self._field.unit
+        return self._with_units(dict(zip(self._field.variables, first, strict=True)))
+
+    @property
+    def stable(self) -> bool | None:
+        """Whether small disturbances die out. None at a bifurcation."""
+        if self.kind not in ("equilibrium", "cycle"):
+            return None
+        if self._cycle is None:
+            spectrum = self._node.spectrum
+            return bool(spectrum[0].real < -1e-14 * np.abs(spectrum).max())
+        if not np.ptp(self._cycle.states(self._node.u), axis=0).any():
+            return None
+        return bool(abs(self._node.spectrum[0]) < 1)
+
+    @property
+    def eigenvalues(self) -> Array | None:
+        """An equilibrium's eigenvalues per ms, by falling real part. None for a cycle."""
+        return None if self._cycle else self._node.spectrum.copy()
+
+    @property
+    def multipliers(self) -> Array | None:
+        """A cycle's Floquet multipliers, largest first, without the trivial one."""
+        return self._node.spectrum.copy() if self._cycle else None
+
+    @property
+    def classification(self) -> str | None:
+        """An equilibrium's type, such as ``"stable focus"`` or ``"saddle"``. None for a cycle."""
+        if self._cycle:
+            return None
+        spectrum = self._node.spectrum
+        leading = spectrum[np.argmin(np.abs(spectrum.real))]
+        if self.kind != "equilibrium" or abs(leading.real) <= 1e-9 * np.abs(spectrum).max():
+            return "centre" if self.kind == "equilibrium" and leading.imag else "non-hyperbolic"
+        if spectrum[0].real > 0 > spectrum[-1].real:
+            return "saddle-focus" if spectrum[0].imag or leading.imag else "saddle"
+        return (
+            f"{'stable' if leading.real < 0 else 'unstable'} {'focus' if leading.imag else 'node'}"
+        )
+
+    @property
+    def period(self) -> Quantity | None:
+        """The period of a cycle, or of those born at a Hopf point. Otherwise None.
+
+        At a homoclinic end it is that of the last cycle computed.
+        """
+        return None if self._period is None else self._period * ms
+
+    @property
+    def frequency(self) -> Quantity | None:
+        """The inverse of `period`."""
+        return None if self._period is None else 1 / (self._period * ms)
+
+    @cached_property
+    def criticality(self) -> str | None:
+        """At a Hopf point, ``"supercritical"``, ``"subcritical"`` or ``"degenerate"``."""
+        if self.kind != "hopf":
+            return None
+        node = self._node
+        x, critical = node.u[: self._field.size], critical_eigenvalue(node.spectrum)
+        coefficient = lyapunov_coefficient(self._field, x, node.p, critical)
+        if not abs(coefficient) > 1e-10:
+            return "degenerate"
+        return "supercritical" if coefficient < 0 else "subcritical"
+
+    @property
+    def minimum(self) -> dict[str, Quantity]:
+        """The least value of each variable over a cycle, or its value at an equilibrium."""
+        return self._with_units({name: ends[0] for name, ends in self._ranges.items()})
+
+    @property
+    def maximum(self) -> dict[str, Quantity]:
+        """The greatest value of each variable over a cycle, or its value at an equilibrium."""
+        return self._with_units({name: ends[1] for name, ends in self._ranges.items()})
+
+    def orbit(self, *, samples: int = 1000) -> xr.Dataset:
+        """Return one period of a cycle, with time in ms and rates in Hz.
+
+        Parameters
+        ----------
+        samples : int
+            The number of evenly spaced times. An equilibrium has just one.
+        """
+        phases = np.linspace(0, 1, check_count("samples", samples, least=2))
+        if cycle := self._cycle:
+            times = phases * cycle.period(self._node.u)
+            states = cycle.mesh.sample(cycle.orbit(self._node.u), phases)
+        else:
+            times, states = phases[:1], self._node.curve.states(self._node.u)
+        data = {}
+        for name, values in columns_of(self._node, states).items():
+            unit, factor = display_unit(self._field.system.dimensions[name])
+            data[name] = ("time", values * factor, {"units": unit})
+        return xr.Dataset(data, {"time": ("time", times, {"units": "ms"})})
+
+    def apply_to(self, circuit: Circuit) -> Circuit:
+        """Return the circuit with this solution's parameters, starting from its state.
+
+        Pass the result to `simulate` or `compare` to run the network or the mean field from here.
+        """
+        check_type("circuit", circuit, Circuit, "the Circuit that the diagram was made from")
+        state, known = self.state, circuit_form(circuit).state_dimensions
+        if parts := [name for name in state if name not in known]:
+            states = self._node.curve.states(self._node.u)
+            means = {n: x[0] for n, x in columns_of(self._node, states[:1]).items() if n in known}
+            if means.keys() > state.keys() - set(parts):
+                warnings.warn(
+                    f"A circuit starts from whole populations, so {', '.join(parts[:4])} and the "
+                    "like are replaced by their means. The run starts near this solution.",
+                    AccuracyWarning,
+                    stacklevel=2,
+                )
+                state = self._with_units(means)
+        return circuit.with_parameters(**self.parameters).starting_from(state)
+
+    def __repr__(self) -> str:
+        place = {name: describe(value) for name, value in (self.parameters or self.state).items()}
+        if self.kind == "equilibrium":
+            words = [self.classification]
+        elif self.stable is not None:
+            words = ["stable" if self.stable else "unstable", self.kind]
+        else:
+            words = [self.criticality, self.kind]
+        numbers = [f"{name}={_shortened(text)}" for name, text in place.items()]
+        if self._period is not None and self.kind != "homoclinic":
+            numbers.append(f"period {self._period:.7g} ms")
+        return f"<{' '.join(filter(None, words))} at {', '.join(numbers)}>"
+
+
+def node_of(solution: Solution) -> Node:
+    """Return a solution as continuation holds it."""
+    return solution._node  # noqa: SLF001 (hidden from users, for whom it is no promise)
+
+
+def _shortened(description: str) -> str:
+    """Return a quantity's description with seven digits."""
+    digits = len(description) - len(description.lstrip("0123456789.e+-"))
+    return f"{float(description[:digits]):.7g}{description[digits:]}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch:
+    """A connected family of solutions.
+
+    Attributes
+    ----------
+    kind : str
+        ``"equilibrium"`` or ``"cycle"`` in one parameter; ``"fold"``, ``"hopf"`` or
+        ``"cycle_fold"`` in two.
+    solutions : tuple of Solution
+        In order along the branch, bifurcations included.
+    endings : tuple of str
+        Why the branch stops at its first and at its last solution.
+    complete : bool
+        False if it stops because the computation failed.
+    """
+
+    kind: str
+    solutions: tuple[Solution, ...]
+    endings: tuple[str, str]
+    complete: bool
+
+    def __repr__(self) -> str:
+        ends = []
+        for solution, words in zip(
+            (self.solutions[0], self.solutions[-1]), self.endings, strict=True
+        ):
+            place = ", ".join(
+                f"{n}={_shortened(describe(v))}" for n, v in solution.parameters.items()
+            )
+            ends.append(f"at {place} {words}")
+        reasons = "; ".join(dict.fromkeys(ends))
+        return f"{self.kind} branch of {len(self.solutions)} solutions: {reasons}"
+
+
+class Findings(NamedTuple):
+    """All that a diagram is made of. `bounds` has a row for each free parameter of `field`."""
+
+    name: str
+    field: VectorField
+    bounds: Array
+    branches: Sequence[Branch]
+    failures: Sequence[str]

@@ -1,0 +1,171 @@
+"""Branches of equilibria, with their folds and Hopf points."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from ...symbolic.units import Array
+from ...systems.vector_field import VectorField
+from .path import Curve, NoConvergence, Node, changes_sign, correct, locate, parameter_slope
+
+# Further than the shortest steps stop from a corner, and too near to pass anything else.
+_PAST_CORNER = 3e-6
+
+
+def sorted_eigenvalues(jacobian: Array) -> Array:
+    """Return the eigenvalues by falling real part."""
+    return np.sort_complex(np.linalg.eigvals(jacobian))[::-1]
+
+
+def hopf_mode(field: VectorField, x: Array, p: Array, near: complex) -> tuple[float, Array, Array]:
+    """Return the frequency of the eigenvalue closest to `near`, and its two eigenvectors.
+
+    The right one has length one in scaled variables, and its product with the left one is one.
+    """
+    eigenvalues, left, right = scipy.linalg.eig(field.jacobian(x, p), left=True)
+    k = np.argmin(np.abs(eigenvalues - near))
+    mode = right[:, k] / np.linalg.norm(right[:, k] / field.scale)
+    adjoint = left[:, k].conj()
+    return float(eigenvalues[k].imag), mode, adjoint / (adjoint @ mode)
+
+
+def critical_eigenvalue(eigenvalues: Array) -> complex:
+    """Return the eigenvalue that is on the upper imaginary axis at a Hopf point."""
+    upper = eigenvalues[eigenvalues.imag > 0]
+    return complex(upper[np.argmin(np.abs(upper.real))])
+
+
+def lyapunov_coefficient(field: VectorField, x: Array, p: Array, near: complex) -> float:
+    """Return the first Lyapunov coefficient, which is negative at a supercritical Hopf point.
+
+    The formula is the invariant one in Kuznetsov's Elements of Applied Bifurcation Theory.
+    """
+    frequency, mode, adjoint = hopf_mode(field, x, p, near)
+    jacobian = field.jacobian(x, p)
+    with_mode = field.second(x, p, mode)[:, : field.size]
+    mean_shift = -np.linalg.solve(jacobian, with_mode @ mode.conj())
+    harmonic = np.linalg.solve(2j * frequency * np.eye(field.size) - jacobian, with_mode @ mode)
+    resonant = (
+        field.third(x, p, mode) @ mode.conj()
+        + 2 * with_mode @ mean_shift
+        + with_mode.conj() @ harmonic
+    )
+    return float((adjoint @ resonant).real / (2 * frequency))
+
+
+class EquilibriumCurve(Curve):
+    """Equilibria as one parameter changes. The unknowns are the state and the parameter."""
+
+    kind = "equilibrium"
+    most_steps = 4000
+    longest_step = 0.1
+    longest_parameter_step = 0.01
+    resolution = 1e-5
+
+    def __init__(self, field: VectorField, u: Array) -> None:
+        self.field = field
+        self.scale = np.maximum(field.scale, np.abs(u[: field.size]))
+        self.weights = np.concatenate([self.scale, field.parameter_scale]) ** -2.0
+
+    def equations(self, x: Array, p: Array) -> tuple[Array, Array]:
+        """Return the residual, and its derivative by the unknowns."""
+        return self.field.linearise(x, p)
+
+    def newton(self, u: Array, guess: Array, normal: Array) -> tuple[Array, Array, Any]:
+        residual, slopes = self.equations(u[: self.field.size], u[self.field.size :])
+        sides = np.zeros((len(u), 2))
+        sides[:-1, 0], sides[-1, 1] = -residual, 1.0
+        change, tangent = np.linalg.solve(np.vstack([slopes, normal]), sides).T
+        return change, tangent, None
+
+    def spectrum(self, u: Array, by_products: Any) -> Array:
+        return sorted_eigenvalues(self.field.jacobian(u[: self.field.size], u[self.field.size :]))
+
+    def recentre(self, node: Node) -> Node:
+        curve = type(self)(self.field, node.u)
+        return Node(curve, node.u, node.tangent / curve.norm(node.tangent), node.spectrum)
+
+    def states(self, u: Array) -> Array:
+        return u[None, : self.field.size]
+
+    def watched(self, node: Node) -> Array:
+        return node.spectrum.real
+
+    def around_corner(self, node: Node) -> list[Node]:
+        size, scales = self.field.size, self.weights**-0.5
+        ahead = node.u + _PAST_CORNER * node.tangent
+        with suppress(np.linalg.LinAlgError):
+            slopes = self.equations(ahead[:size], ahead[size:])[1] * scales
+            onward = np.linalg.svd(slopes / np.abs(slopes).max(axis=1, keepdims=True))[2][-1]
+            for way in (onward * scales, -onward * scales):
+                with suppress(NoConvergence):
+                    end = correct(self, node.u + _PAST_CORNER * way, way)
+                    # The wrong way leads back to the side that the branch came from.
+                    old, new = (self.weights @ (end.tangent * t) for t in (node.tangent, way))
+                    if new > max(abs(old), 0.99) and self.norm(end.u - node.u) < 10 * _PAST_CORNER:
+                        turns = len(node.p) == 1 and changes_sign(node, end, parameter_slope)
+                        return [node.marked("fold"), end] if turns else [end]
+        return []
+
+    def bifurcations(self, start: Node, end: Node) -> list[Node]:
+        found = []
+        unstable = [int((node.spectrum.real > _noise(node)).sum()) for node in (start, end)]
+        turns = changes_sign(start, end, parameter_slope)
+        if (turns or unstable[0] != unstable[1]) and changes_sign(start, end, _orientation):
+            found.append(_branch_point(start, end))
+        elif turns and max(abs(parameter_slope(node)) for node in (start, end)) > 1e-12:
+            found.append(locate(start, end, parameter_slope).marked("fold"))
+        real_crossing = bool(found)
+        # The k-th largest real part is continuous, and unlike the usual test function it is blind
+        # to neutral saddles.
+        rank = min(unstable)
+        while rank < max(unstable):
+            if real_crossing and max(unstable) - min(unstable) == 1 and _all_real(start, end, rank):
+                break
+            node = locate(start, end, lambda n, k=rank: n.spectrum[k].real - _noise(n))  # type: ignore[misc]
+            critical = node.spectrum[rank]
+            # At a corner the eigenvalues jump across the axis without touching it.
+            oscillates = abs(critical.imag) > 1e4 * abs(critical.real) + 1e7 * _noise(node)
+            if oscillates and not any(self.norm(node.u - other.u) < 1e-9 for other in found):
+                found.append(node.marked("hopf"))
+            rank += 1
+        return found
+
+
+def _noise(node: Node) -> float:
+    """Return the real part below which an eigenvalue may be neutral, as at a centre."""
+    return 1e-14 * float(np.abs(node.spectrum).max())
+
+
+def _all_real(start: Node, end: Node, rank: int) -> bool:
+    return bool(start.spectrum[rank].imag == end.spectrum[rank].imag == 0)
+
+
+def _orientation(node: Node) -> float:
+    """Return a number that changes sign only where another branch crosses this one."""
+    slopes = node.curve.field.linearise(node.u[:-1], node.p)[1]
+    sign, logarithm = np.linalg.slogdet(np.vstack([slopes, node.curve.weights * node.tangent]))
+    return float(sign * np.exp(np.clip(logarithm, -600, 600)))
+
+
+def _branch_point(start: Node, end: Node) -> Node:
+    """Close in on a crossing of two branches, at which Newton's method itself is singular."""
+    curve = start.curve
+    while (length := curve.norm(end.u - start.u)) > 1e-4:
+        middle = correct(curve, (start.u + end.u) / 2, end.u - start.u)
+        if curve.weights @ (middle.tangent * start.tangent) < 0.8 or length > 1:
+            raise NoConvergence
+        start, end = (start, middle) if changes_sign(start, middle, _orientation) else (middle, end)
+    share = _orientation(start) / (_orientation(start) - _orientation(end))
+    u = (1 - share) * start.u + share * end.u
+    return Node(curve, u, start.tangent, curve.spectrum(u, None), "branch_point")
+
+
+def equilibrium_near(field: VectorField, x: Array, p: Array) -> Node:
+    """Return the equilibrium near a state, with its tangent towards a rising parameter."""
+    u = np.concatenate([x, p])
+    return correct(EquilibriumCurve(field, u), u, np.eye(len(u))[-1], iterations=30)

@@ -1,0 +1,138 @@
+"""All the curves of folds, Hopf points and cycle folds in a plane of two parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ...symbolic.units import Array
+from ...systems.vector_field import VectorField, find_equilibria
+from .cycle_locus import (
+    AT_GENERALIZED_HOPF,
+    from_cycle_fold,
+    from_generalized_hopf,
+    without_homoclinic_ends,
+)
+from .cycles import join_to_nearest
+from .equilibrium_loci import onto_locus
+from .one_parameter import Survey, nodes_at
+from .path import NoConvergence, Node, Path, follow, follow_both_ways, lies_on
+
+# Just inside the edges, because a width or a coupling of exactly zero is often singular.
+_EDGE = 0.013
+_LINES = (0.51, _EDGE, 1 - _EDGE, 0.26, 0.76)
+
+
+class _Plane:
+    """Collects curves from the bifurcations on lines across the plane, following each once."""
+
+    def __init__(self, field: VectorField, bounds: Array) -> None:
+        self.field, self.bounds = field, bounds
+        self.paths: list[Path] = []
+        self.failures: list[str] = []
+        self._reached: list[Node] = []
+
+    def line(self, held: int, value: float) -> Survey:
+        """Return the equilibria along the line on which one parameter keeps a value."""
+        survey = Survey(self.field.holding(held, value), tuple(self.bounds[1 - held]))
+        survey.add_equilibria(*self.bounds[1 - held], is_one_of_many=True)
+        return survey
+
+    def add_from(self, survey: Survey, held: int, value: float, kinds: tuple[str, ...]) -> None:
+        """Follow the curve through each of a line's bifurcations of the given kinds."""
+        for path in survey.paths:
+            for point in path.nodes:
+                if point.kind not in kinds:
+                    continue
+                p = np.insert(point.p, held, value)
+                try:
+                    if point.kind != "cycle_fold":
+                        seed = onto_locus(self.field, point, p, held)
+                        if not lies_on(seed, self.paths):
+                            self.paths.append(follow_both_ways(seed, self.bounds))
+                    elif not self._has_cycle_fold(p, held):
+                        seed = from_cycle_fold(self.field, path, point, held, value)
+                        self._add_cycle_folds(follow_both_ways(seed, self.bounds))
+                except NoConvergence:
+                    self._fail(f"the curve through a {point.kind} point could not be started", p)
+
+    def _has_cycle_fold(self, p: Array, held: int) -> bool:
+        # By parameters alone, because on a canard very different cycles stand for one fold.
+        for path in self.paths:
+            if path.kind == "cycle_fold":
+                with suppress(NoConvergence):
+                    for node in nodes_at(path.nodes, p[held], held):
+                        if np.abs((node.p - p) / self.field.parameter_scale).max() < 3e-5:
+                            return True
+        return False
+
+    def _add_cycle_folds(self, path: Path, ends: tuple[int, ...] = (0, -1)) -> None:
+        path = without_homoclinic_ends(path)
+        self.paths.append(path)
+        for end in ends:
+            if path.endings[end] is AT_GENERALIZED_HOPF:
+                self._reached += join_to_nearest(path, end, self._generalized_hopf_points())
+
+    def note_failures(self, survey: Survey, held: int, value: float) -> None:
+        """Record where a line could not be searched to its end, since a curve may hide there."""
+        for path in survey.paths:
+            for end in (0, -1):
+                if path.endings[end].cause == "failed":
+                    p = np.insert(path.nodes[end].p, held, value)
+                    self._fail(f"the search for curves stopped, as {path.endings[end].words}", p)
+
+    def _fail(self, words: str, p: Array) -> None:
+        self.failures.append(f"At {self.field.describe(p)} {words}.")
+
+    def _generalized_hopf_points(self) -> list[Node]:
+        return [n for path in self.paths for n in path.nodes if n.kind == "generalized_hopf"]
+
+    def add_from_generalized_hopf_points(self) -> None:
+        for point in self._generalized_hopf_points():
+            if point in self._reached:
+                continue
+            try:
+                origin, first = from_generalized_hopf(point)
+            except NoConvergence:
+                self._fail("the curve of cycle folds could not be started", point.p)
+                continue
+            if ((self.bounds[:, 0] <= first.p) & (first.p <= self.bounds[:, 1])).all():
+                nodes, ending = follow(first, self.bounds)
+                self._add_cycle_folds(Path([origin, *nodes], (AT_GENERALIZED_HOPF, ending)), (-1,))
+
+
+def _lines(field: VectorField, bounds: Array) -> Iterator[tuple[int, float, bool]]:
+    """Yield the held parameter and its value, and whether to look for cycles on that line too."""
+    for held in (1, 0):
+        low, high = bounds[held]
+        shares = list(_LINES)
+        current = (field.system.parameters[field.free[held]] - low) / (high - low)
+        if _EDGE < current < 1 - _EDGE:
+            shares.insert(0, current)
+        for rank, share in enumerate(shares):
+            yield held, low + share * (high - low), rank == 0 or share in (_EDGE, 1 - _EDGE)
+
+
+def survey_plane(
+    field: VectorField, bounds: Array, *, cycles: bool
+) -> tuple[list[Path], list[str]]:
+    """Return every curve that can be found in a rectangle, and what went wrong in the search."""
+    shares = np.array([[0.1, 0.1], [0.1, 0.9], [0.9, 0.1], [0.9, 0.9], [0.47, 0.53]])
+    samples = bounds[:, 0] + shares * field.parameter_scale
+    field.fit_scale(np.concatenate(find_equilibria(field, samples)))
+    plane = _Plane(field, bounds)
+    lines = [
+        (held, value, deep, plane.line(held, value)) for held, value, deep in _lines(field, bounds)
+    ]
+    for held, value, _, survey in lines:
+        plane.add_from(survey, held, value, ("fold", "hopf"))
+    if cycles and field.size > 1:
+        plane.add_from_generalized_hopf_points()
+    for held, value, deep, survey in lines:
+        if deep and cycles and field.size > 1:
+            survey.add_cycles(*bounds[1 - held], isolas=False)
+            plane.add_from(survey, held, value, ("cycle_fold",))
+        plane.note_failures(survey, held, value)
+    return plane.paths, plane.failures

@@ -1,0 +1,142 @@
+"""A mean field as the equations and constants of AUTO-07p."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable
+from itertools import count
+from typing import ClassVar
+
+import numpy as np
+import sympy
+from sympy.printing.precedence import PRECEDENCE
+
+from ..errors import InputError
+from ..reduction.derivation import Derivation
+from ..symbolic.units import Array
+from ..systems.checks import check_autonomous
+from ..systems.vector_field import VectorField, find_equilibria
+from .listing import SHARED_FUNCTIONS, Listing, Printer
+
+_FORTRAN_OWN = "t pi sign merge modulo aint func ndim state icp par ijac slope dfdu dfdp"
+_FORTRAN_WORDS = {*SHARED_FUNCTIONS, *_FORTRAN_OWN.split()}
+# AUTO keeps the period and other results in PAR(11) to PAR(14).
+_AUTO_RESERVED = range(11, 15)
+
+
+class _FortranPrinter(Printer):
+    language = "AUTO"
+    forms: ClassVar = {
+        "int_": "merge(1d0, 0d0, {})",
+        "truncate": "aint({})",
+        "sign": "sign(1d0, {})",
+        "Mod": "modulo({}, {})",
+        "!=": "/=",
+        "And": " .and. ",
+        "Or": " .or. ",
+        "Not": "(.not. {})",
+    }
+
+    def _print_Float(self, number: sympy.Number) -> str:
+        text = repr(float(number))
+        return text.replace("e", "d") if "e" in text else f"{text.removesuffix('.0')}d0"
+
+    _print_Integer = _print_Zero = _print_Rational = _print_Float
+
+    def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
+        # A negative base needs a whole exponent to stay an integer.
+        if not power.exp.is_Integer:
+            return super()._print_Pow(power, rational)
+        base = self.parenthesize(power.base, PRECEDENCE["Pow"], strict=False)
+        return f"{base}**{power.exp}" if power.exp > 0 else f"{base}**({power.exp})"
+
+
+def _numbered(parameters: Iterable[str]) -> dict[int, str]:
+    slots = (slot for slot in count(1) if slot not in _AUTO_RESERVED)
+    return {slot: name for name, slot in zip(parameters, slots, strict=False)}
+
+
+def _fortran_listing(field: Derivation) -> Listing:
+    check_autonomous(field.system, "the auto export")
+    # AUTO keeps only this many characters of a name in its constants.
+    return Listing(field, _FortranPrinter, _FORTRAN_WORDS, longest=13)
+
+
+def auto_constants(field: Derivation) -> str:
+    """Return a constants file that follows the equilibria in the first parameter."""
+    listing = _fortran_listing(field)
+    slots = _numbered(listing.parameters)
+    return (
+        f"parnames = {slots | {11: 'PERIOD'}}\n"
+        f"unames = {dict(enumerate(listing.derivatives, 1))}\n"
+        f"NDIM = {len(listing.derivatives)}, NPAR = {max([*slots, *_AUTO_RESERVED])}, ICP = [1]\n"
+        "IPS = 1, IRS = 0, ILP = 1, ISP = 2, ISW = 1, JAC = 0, NBC = 0, NINT = 0, IPLT = 0\n"
+        "NTST = 60, NCOL = 4, IAD = 3, NMX = 2000, NPR = 0, MXBF = 0, IID = 0\n"
+        "ITMX = 12, ITNW = 7, NWTN = 3, EPSL = 1e-9, EPSU = 1e-9, EPSS = 1e-7\n"
+        "DS = 0.001, DSMIN = 1e-9, DSMAX = 0.02, IADS = 1, THL = {11: 0.0}, THU = {}\n"
+    )
+
+
+def _starting_equilibrium(field: Derivation) -> Array:
+    """Return the equilibrium nearest the initial state, since AUTO cannot search for one."""
+    vector_field = VectorField(field.system)
+    with np.errstate(all="ignore"):
+        states = find_equilibria(vector_field, np.empty((1, 0)), starts=500)[0]
+    if not len(states):
+        raise InputError(
+            f"{field.circuit.name} has no equilibrium at these parameter values, and AUTO needs "
+            "one to start from. Set values at which it has one."
+        )
+    nearest = np.linalg.norm(states - vector_field.initial, axis=1).argmin()
+    return states[nearest] * vector_field.unit
+
+
+def auto_source(field: Derivation) -> str:
+    """Return an equations file in Fortran."""
+    listing = _fortran_listing(field)
+    slots, variables = _numbered(listing.parameters), dict(enumerate(listing.derivatives, 1))
+    func = [
+        "integer, intent(in) :: ndim, icp(*), ijac",
+        "double precision, intent(in) :: state(ndim), par(*)",
+        "double precision, intent(out) :: slope(ndim)",
+        "double precision, intent(inout) :: dfdu(ndim, ndim), dfdp(ndim, *)",
+        "double precision, parameter :: pi = 4*atan(1d0)",
+        *(
+            f"double precision :: {', '.join(names)}"
+            for names in (listing.derivatives, listing.parameters, listing.quantities)
+            if names
+        ),
+        *(f"{name} = state({slot})" for slot, name in variables.items()),
+        *(f"{name} = par({slot})" for slot, name in slots.items()),
+        *(f"{name} = {text}" for name, text in listing.quantities.items()),
+        *(f"slope({slot}) = {listing.derivatives[name]}" for slot, name in variables.items()),
+    ]
+
+    def setting(target: str, value: float, name: str) -> str:
+        return f"{target} = {listing.write(sympy.Float(value, 17))}  ! {name}"
+
+    start = zip(variables.items(), _starting_equilibrium(field), strict=True)
+    stpnt = [
+        "integer, intent(in) :: ndim",
+        "double precision, intent(inout) :: state(ndim), par(*)",
+        "double precision, intent(in) :: t",
+        *(setting(f"par({slot})", listing.parameters[name], name) for slot, name in slots.items()),
+        *(setting(f"state({slot})", value, name) for (slot, name), value in start),
+    ]
+    comments = [*listing.comments, "", "Constants, for the file c.NAME beside NAME.f90:"]
+    parts = [
+        "\n".join(f"! {line}".rstrip() for line in comments + auto_constants(field).splitlines())
+    ]
+    parts.append(_subroutine("func", "(ndim, state, icp, par, ijac, slope, dfdu, dfdp)", func))
+    parts.append(_subroutine("stpnt", "(ndim, state, par, t)", stpnt))
+    parts += [_subroutine(name, "", []) for name in ("bcnd", "icnd", "fopt", "pvls")]
+    return "\n\n".join(parts) + "\n"
+
+
+def _subroutine(name: str, arguments: str, statements: list[str]) -> str:
+    lines = [f"subroutine {name}{arguments}"]
+    for statement in ["implicit none", *statements] if statements else []:
+        # With an ampersand on both lines, Fortran allows a break anywhere.
+        pieces = textwrap.wrap(statement, 110, drop_whitespace=False, break_on_hyphens=False)
+        lines.append("  " + "&\n    &".join(pieces))
+    return "\n".join([*lines, f"end subroutine {name}"])

@@ -1,0 +1,126 @@
+"""A mean field's names and formulas in another program's language."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from graphlib import TopologicalSorter
+from itertools import count
+from typing import ClassVar
+
+import numpy as np
+import sympy
+from sympy.printing.str import StrPrinter
+
+from ..errors import InputError
+from ..reduction.derivation import Derivation
+from ..symbolic.expressions import names_in, units_to_working
+from ..symbolic.units import RATE
+
+_UNITS = "Times are in ms and rates per ms; other units are mV, pA, nS and pF."
+SHARED_FUNCTIONS = {"abs", "exp", "log", "max", "min", "sqrt"} | {
+    form.format(name) for name in ("sin", "cos", "tan") for form in ("{}", "a{}", "{}h")
+}
+
+
+def short_names(names: Iterable[str], reserved: set[str], longest: int) -> dict[str, str]:
+    """Return names that are short enough, and distinct when letter case is ignored."""
+    names, taken = list(names), set(reserved)
+    chosen = {}
+    # Names that can stay go first, so that a shortened one never displaces them.
+    for name in names:
+        if len(name) <= longest and name.lower() not in taken:
+            chosen[name] = name
+            taken.add(name.lower())
+    for name in names:
+        stem = name if len(name) <= longest else name.replace("_", "")
+        for suffix in ("" if number == 1 else str(number) for number in count(1)):
+            if name in chosen:
+                break
+            if (candidate := stem[: longest - len(suffix)] + suffix).lower() not in taken:
+                chosen[name] = candidate
+                taken.add(candidate.lower())
+    return {name: chosen[name] for name in names}
+
+
+class Printer(StrPrinter):
+    """What the two languages share."""
+
+    language: ClassVar[str]
+    #: How each function, comparison or connective beyond the shared ones is written.
+    forms: ClassVar[dict[str, str]]
+
+    def __init__(self, names: dict[str, str]) -> None:
+        super().__init__()
+        self.names = {"t": "t", **names}
+
+    def _form(self, name: str, arguments: Iterable[sympy.Basic]) -> str:
+        if name not in self.forms and name.lower() not in SHARED_FUNCTIONS:
+            raise InputError(
+                f"The equations use {name}, which the export to {self.language} cannot write. "
+                "Express it with other functions."
+            )
+        return self.forms.get(name, name.lower() + "({})").format(*map(self._print, arguments))
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        return self.names[symbol.name]
+
+    def _print_Float(self, number: sympy.Number) -> str:
+        return repr(float(number))
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return self._print(sympy.Float(np.e, 17))
+
+    def _print_Function(self, call: sympy.Function) -> str:
+        name = call.func.__name__
+        if name == "clip":
+            text = self._print(call.args[0])
+            for limit, function in zip(call.args[1:], ("max", "min"), strict=True):
+                if not limit.has(sympy.oo, -sympy.oo):
+                    text = f"{function}({text}, {self._print(limit)})"
+            return text
+        if name == "int_" and isinstance(call.args[0], sympy.Expr):
+            name = "truncate"
+        return self._form(name, call.args)
+
+    def _print_Relational(self, relation: sympy.Rel) -> str:
+        operator = self.forms.get(relation.rel_op, relation.rel_op)
+        return f"(({self._print(relation.lhs)}){operator}({self._print(relation.rhs)}))"
+
+    def _print_And(self, condition: sympy.Basic) -> str:
+        return f"({self.forms[type(condition).__name__].join(map(self._print, condition.args))})"
+
+    _print_Or = _print_And
+
+    def _print_Not(self, condition: sympy.Not) -> str:
+        return self._form("Not", condition.args)
+
+
+class Listing:
+    """A mean field's parameters, quantities and derivatives, in another language."""
+
+    def __init__(
+        self, field: Derivation, printer: type[Printer], reserved: set[str], longest: int
+    ) -> None:
+        system = field.system
+        formulas = {n: units_to_working(d.expression) for n, d in field.terms.definitions.items()}
+        named = formulas.keys() - system.derivatives.keys()
+        needs = {n: sorted(names_in(f) & named) for n, f in formulas.items() if n in named}
+        ordered = list(TopologicalSorter(needs).static_order())
+        parameters = [name for name in system.parameters if name in field.constants]
+        shown = [f"{name}_out" for name in ordered if system.dimensions[name] is RATE]
+        self.names = short_names(
+            [*system.derivatives, *parameters, *ordered, *shown], reserved, longest
+        )
+        self.write = printer(self.names).doprint
+        self.parameters = {self.names[name]: system.parameters[name] for name in parameters}
+        self.quantities = {self.names[name]: self.write(formulas[name]) for name in ordered}
+        self.derivatives = {
+            self.names[name]: self.write(formulas[name]) for name in system.derivatives
+        }
+        self.rates = {self.names[name]: self.names[name.removesuffix("_out")] for name in shown}
+        title = re.sub(r"[^A-Za-z0-9_ .-]", " ", field.circuit.name)
+        self.comments = [f"The mean field of {title}.", _UNITS]
+        self.comments += [
+            f"{new} stands for {old}" for old, new in self.names.items() if new != old
+        ]

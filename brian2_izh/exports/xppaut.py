@@ -1,0 +1,59 @@
+"""A mean field as an ODE file of XPPAUT."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import ClassVar
+
+import numpy as np
+
+from ..reduction.derivation import Derivation
+from ..symbolic.units import to_working
+from ..systems.magnitudes import magnitudes
+from .listing import SHARED_FUNCTIONS, Listing, Printer
+
+_XPP_OWN = """t pi if then else not sum of int mod flr ceil ln log10 atan2 heav sign ran normal
+    delay shift ishift del_shft hom_bcs erf erfc lgamma poisson besselj bessely besseli start end
+    set mouse_x mouse_y mouse_vx mouse_vy nxxqq"""
+_XPP_WORDS = {*SHARED_FUNCTIONS, *_XPP_OWN.split(), *(f"arg{k}" for k in range(1, 21))}
+
+
+class _XppPrinter(Printer):
+    language = "XPPAUT"
+    forms: ClassVar = {
+        "int_": "{}",
+        "floor": "flr({})",
+        "ceiling": "(-flr(-({})))",
+        "log": "ln({})",
+        "sign": "sign({})",
+        "Mod": "mod({}, {})",
+        "And": "&",
+        "Or": "|",
+        "Not": "(1-{})",
+    }
+
+
+def xpp_source(field: Derivation) -> str:
+    """Return an ODE file."""
+    listing = Listing(field, _XppPrinter, _XPP_WORDS, longest=9)
+    duration = to_working(field.circuit.duration) if field.circuit.duration is not None else 1000.0
+    starts = zip(listing.derivatives, field.system.initial.values(), strict=True)
+    lines = [f"# {comment}" for comment in listing.comments]
+    lines += [f"par {name}={float(value)!r}" for name, value in listing.parameters.items()]
+    lines += [f"{name}={text}" for name, text in listing.quantities.items()]
+    lines += [f"{name}'={text}" for name, text in listing.derivatives.items()]
+    lines += [f"aux {name}={text}" for name, text in listing.rates.items()]
+    lines += [f"init {name}={float(value)!r}" for name, value in starts]
+    # XPPAUT cuts a line at about a thousand characters, unless it is continued.
+    lines = [
+        "\\\n".join(textwrap.wrap(line, 200, break_long_words=False, break_on_hyphens=False))
+        for line in lines
+    ]
+    sizes = magnitudes(field.system, {})
+    error = f"1e{round(np.log10(sizes.min())) - 11}"
+    bound = f"1e{round(np.log10(sizes.max())) + 9}"
+    lines.append(
+        f"@ meth=cvode, toler=1e-9, atoler={error}, total={duration:g}, dt={duration / 20000:g}"
+    )
+    lines.append(f"@ maxstor=25000, bound={bound}, xhi={duration:g}")
+    return "\n".join([*lines, "done", ""])

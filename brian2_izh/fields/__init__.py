@@ -1,0 +1,1 @@
+"""The values that a parameter can take: numbers, distributions, stimuli and noise."""

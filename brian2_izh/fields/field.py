@@ -1,0 +1,224 @@
+"""The values that a cell or a projection accepts, and how they are checked and resolved.
+
+A field is a number, a quantity, an expression in a circuit's parameters, a per-cell array, a
+distribution, a stimulus, noise, or a sum of those.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from brian2 import Quantity, TimedArray
+from brian2.units.fundamentalunits import Dimension, get_dimensions
+
+from ..errors import InputError
+from ..symbolic.expressions import quantity_of
+from ..symbolic.units import TIME, Value, with_dimension
+from .checks import check_array, check_number, check_scalar, check_unit, show, within
+
+#: What users write for a parameter. Its kinds share no interface, and `Lowering` tells them apart.
+Field: TypeAlias = Any
+_Described = TypeVar("_Described", bound="Description")
+
+
+def check_field(label: str, value: Field) -> Field:
+    """Return any field, checked as far as is possible without a circuit's parameters."""
+    if isinstance(value, TimedArray):
+        return from_timed_array(value)
+    if isinstance(value, Varying):
+        return value
+    if isinstance(value, list | tuple | range) or np.ndim(value):
+        return check_array(label, value)
+    return check_scalar(label, value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Description:
+    """An immutable record whose scalar fields may be expressions in a circuit's parameters."""
+
+    # For each scalar field, its dimension (None for any) and its sign (None for any).
+    _scalars: ClassVar[dict[str, tuple[Dimension | None, str | None]]] = {}
+
+    def __post_init__(self) -> None:
+        optional = {f.name for f in dataclasses.fields(self) if f.default is None}
+        with within(type(self).__name__):
+            for name, (dimension, sign) in self._scalars.items():
+                value = getattr(self, name)
+                if value is not None or name not in optional:
+                    self._set(name, check_scalar(name, value, dimension, sign))
+            self._check()
+
+    def _check(self) -> None:
+        """Check whatever `_scalars` does not cover."""
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _known(self, *names: str) -> bool:
+        return not any(isinstance(getattr(self, name), str | None) for name in names)
+
+    def _resolved(self, parameters: Mapping[str, Value]) -> Self:
+        values = {name: resolve(name, getattr(self, name), parameters) for name in self._scalars}
+        return dataclasses.replace(self, **values)
+
+    def __repr__(self) -> str:
+        values = ((f, getattr(self, f.name)) for f in dataclasses.fields(self))
+        shown = (f"{f.name}={show(value)}" for f, value in values if show(value) != show(f.default))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+class Varying(Description):
+    """A field that varies over cells or in time. Such fields can be added."""
+
+    __array_ufunc__ = None  # so that `quantity + stimulus` reaches __radd__
+
+    @property
+    def _dimension(self) -> Dimension:
+        return get_dimensions(getattr(self, next(iter(self._scalars))))
+
+    def __add__(self, other: Field) -> Sum:
+        return Sum((*terms_of(self), *terms_of(other)))
+
+    def __radd__(self, other: Field) -> Sum:
+        return Sum((*terms_of(other), *terms_of(self)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sum(Varying):
+    """Several fields added together."""
+
+    terms: tuple[Field, ...]
+
+    def _check(self) -> None:
+        self._set("terms", tuple(check_field("term", term) for term in self.terms))
+        known = [term for term in self.terms if is_resolved(term)]
+        for term in known[1:]:
+            check_dimension("term", term, dimension_of_field(known[0]))
+
+    @property
+    def _dimension(self) -> Dimension:
+        return dimension_of_field(self.terms[0])
+
+    def _resolved(self, parameters: Mapping[str, Value]) -> Self:
+        return type(self)(tuple(resolve("term", term, parameters) for term in self.terms))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(show, self.terms))
+
+
+def scalars_of(description: Description) -> dict[str, tuple[Dimension | None, str | None]]:
+    """Return the dimension and the sign that each scalar field must have. None allows any."""
+    return description._scalars  # noqa: SLF001 (a hook of subclasses, hidden from users)
+
+
+def resolved(description: _Described, parameters: Mapping[str, Value]) -> _Described:
+    """Return a description with each of its expressions replaced by its value."""
+    return description._resolved(parameters)  # noqa: SLF001 (a hook of subclasses)
+
+
+def terms_of(field: Field) -> tuple[Field, ...]:
+    """Return the terms of a sum, or the field alone."""
+    return field.terms if isinstance(field, Sum) else (field,)
+
+
+def dimension_of_field(field: Field) -> Dimension:
+    """Return the dimension of a resolved field."""
+    if isinstance(field, Varying):
+        return field._dimension  # noqa: SLF001 (a hook of subclasses)
+    return get_dimensions(field)
+
+
+def resolve(label: str, field: Field, parameters: Mapping[str, Value]) -> Field:
+    """Return a field with each of its expressions replaced by its value."""
+    if isinstance(field, str):
+        if field in parameters:
+            return parameters[field]
+        with within(f"{label}={field!r}"):
+            return check_number("its value", quantity_of(field, parameters))
+    if isinstance(field, Description):
+        with within(label):
+            return resolved(field, parameters)
+    return field
+
+
+def is_resolved(field: Field) -> bool:
+    """Return whether a field is free of expressions."""
+    if isinstance(field, tuple):
+        return all(map(is_resolved, field))
+    if isinstance(field, Description):
+        names = [*scalars_of(field), "terms", "components", "weights"]
+        return all(is_resolved(getattr(field, name, None)) for name in names)
+    return not isinstance(field, str)
+
+
+def words_in(field: Field) -> set[str]:
+    """Return every word in a field's expressions."""
+    if isinstance(field, str):
+        return set(re.findall(r"\w+", field))
+    if isinstance(field, Description):
+        names = {f.name for f in dataclasses.fields(field)} - {"source", "target"}
+        field = tuple(getattr(field, name) for name in names)
+    return set().union(*map(words_in, field)) if isinstance(field, tuple) else set()
+
+
+def check_length(label: str, field: Field, size: int) -> None:
+    """Raise `InputError` unless each per-cell array in a field has one value for each cell."""
+    for term in terms_of(field):
+        shape = np.shape(term.values)[1:] if hasattr(term, "values") else np.shape(term)
+        if shape not in ((), (size,)):
+            raise InputError(f"{label} has {shape[0]} values for {size} cells. Give one per cell.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sampled(Varying):
+    """A stimulus given as an array. A Brian2 ``TimedArray`` is accepted in its place.
+
+    Parameters
+    ----------
+    values : array_like or Quantity
+        One value for each interval, or one row with a column for each cell. After the end the
+        last value holds, with a warning.
+    dt : Quantity
+        The length of an interval. It need not be a multiple of the time step: each step gets the
+        mean over its own span.
+    """
+
+    values: Quantity
+    _: KW_ONLY
+    dt: Quantity
+
+    def _check(self) -> None:
+        self._set("values", check_array("values", self.values, (1, 2)))
+        self._set("dt", check_number("dt", self.dt, TIME, "positive"))
+
+    @property
+    def _dimension(self) -> Dimension:
+        return get_dimensions(self.values)
+
+
+# Kept apart from the stimuli, which must stay plain data.
+_ORIGINS: WeakKeyDictionary[Sampled, TimedArray] = WeakKeyDictionary()
+
+
+def origin_of(stimulus: Sampled) -> TimedArray | None:
+    """Return the ``TimedArray`` that was given in the place of a stimulus, if there was one."""
+    return _ORIGINS.get(stimulus)
+
+
+def from_timed_array(array: TimedArray) -> Sampled:
+    """Return the stimulus that a Brian2 ``TimedArray`` describes."""
+    stimulus = Sampled(with_dimension(array.values, array.dim), dt=with_dimension(array.dt, TIME))
+    _ORIGINS[stimulus] = array
+    return stimulus
+
+
+def check_dimension(label: str, field: Field, expected: Dimension) -> None:
+    """Raise `InputError` unless a resolved field has the expected unit."""
+    if (found := dimension_of_field(field)) is not expected:
+        check_unit(label, show(field), found, expected)

@@ -1,0 +1,60 @@
+"""Fields that are drawn afresh in each time step."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, field
+from typing import ClassVar
+
+import sympy
+from brian2 import ms
+
+from ..symbolic.expressions import parse
+from ..symbolic.units import TIME
+from .checks import Scalar
+from .field import Varying
+
+
+class Noise(Varying):
+    """A field that is drawn afresh for each cell in each time step."""
+
+    _formula: ClassVar[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GaussianNoise(Noise):
+    """Gaussian white noise, independent between cells. It has no mean field.
+
+    Parameters
+    ----------
+    std : float, Quantity or str
+        The standard deviation of the noise's mean over `interval`, whatever the time step.
+    interval : Quantity or str
+    """
+
+    std: Scalar
+    _: KW_ONLY
+    interval: Scalar = field(default_factory=lambda: 1 * ms)
+
+    _scalars: ClassVar = {"std": (None, "non-negative"), "interval": (TIME, "positive")}
+    _formula = "std*sqrt(interval/dt)*randn()"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CauchyNoise(Noise):
+    """Cauchy white noise, independent between cells. The mean field adds it to the half-width.
+
+    Parameters
+    ----------
+    half_width : float, Quantity or str
+        The half-width of the noise's mean over any interval.
+    """
+
+    half_width: Scalar
+
+    _scalars: ClassVar = {"half_width": (None, "non-negative")}
+    _formula = "half_width*tan(pi*(rand() - 1/2))"
+
+
+def draw_of(noise: Noise) -> sympy.Expr:
+    """Return one step's value, in dt and the names of the noise's fields."""
+    return parse(noise._formula)  # noqa: SLF001 (a hook of subclasses, hidden from users)

@@ -1,0 +1,117 @@
+"""What a circuit means: its resolved parts, and the names of its variables."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from brian2 import Quantity
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
+
+from ..errors import InputError
+from ..fields.checks import Scalar, within
+from ..symbolic.units import RATE
+from .cell import INPUT, CellForm
+from .projection import ProjectionForm
+
+
+@dataclass(frozen=True, eq=False)
+class WrittenPopulation:
+    """A population whose fields may be expressions in the circuit's parameters."""
+
+    size: Scalar
+    cell: CellForm
+    g_gap: Scalar | None
+    f_min: Scalar
+
+
+@dataclass(frozen=True, eq=False)
+class PopulationForm:
+    """A population with every expression replaced by its value."""
+
+    size: int
+    cell: CellForm
+    g_gap: Quantity | None
+
+
+@dataclass(frozen=True, eq=False)
+class CircuitForm:
+    """A circuit as the network, the mean field and the results read it.
+
+    Attributes
+    ----------
+    populations, projections
+        With every expression replaced by its value, as a network needs them.
+    written_populations, written_projections
+        As they were written, so that a mean field keeps the parameters as symbols.
+    name, parameters, initial, duration, discard, dt, method
+        As in `Circuit`.
+    """
+
+    populations: Mapping[str, PopulationForm]
+    projections: Sequence[ProjectionForm]
+    written_populations: Mapping[str, WrittenPopulation]
+    written_projections: Sequence[ProjectionForm]
+    name: str
+    parameters: Mapping[str, Quantity]
+    initial: Mapping[str, Quantity]
+    duration: Quantity | None
+    discard: Quantity | None
+    dt: Quantity | None
+    method: str | None
+
+    def variable(self, name: str, population: str) -> str:
+        """Return what results and the mean field call a variable of a population."""
+        return name if len(self.populations) == 1 else f"{name}_{population}"
+
+    def mean_rate_name(self, population: str) -> str:
+        """Return what a result calls a reduced population's rate from each sample to the next."""
+        name = self.variable("mean_rate", population)
+        # A sweep holds its traces beside its parameters and its statistics.
+        taken = {*self.state_dimensions, *self.parameters, "mean_rate_hz"}
+        taken |= {self.variable("mean_rate", p) for p in self.populations if p != population}
+        while name in taken:
+            name += "_"
+        return name
+
+    @cached_property
+    def activations(self) -> list[str]:
+        """The name of each projection's s. Those with the same source and kinetics share one."""
+        names: dict[Hashable, str] = {}
+        counts = dict.fromkeys(self.populations, 0)
+        taken = {name for p in self.populations.values() for name in p.cell.variables}
+        keys = [projection.kinetics for projection in self.written_projections]
+        for projection, key in zip(self.written_projections, keys, strict=True):
+            while key not in names:
+                counts[projection.source] += 1
+                stem = "s" if counts[projection.source] == 1 else f"s{counts[projection.source]}"
+                if stem not in taken:
+                    names[key] = self.variable(stem, projection.source)
+        return [names[key] for key in keys]
+
+    @cached_property
+    def state_dimensions(self) -> dict[str, Dimension]:
+        """The variables of a mean-field state."""
+        dimensions: dict[str, Dimension] = {}
+        for name, population in self.populations.items():
+            own = {v: population.cell.declared[v] for v in population.cell.variables}
+            if "r" in own:
+                raise InputError(f"The cell of {name!r} calls a variable r, the rate. Rename it.")
+            dimensions |= {self.variable(v, name): d for v, d in ({"r": RATE} | own).items()}
+        for projection, name in zip(self.written_projections, self.activations, strict=True):
+            dimensions |= {f"{name}{part}": DIMENSIONLESS for part in projection.state_suffixes}
+        return dimensions
+
+    def check_projections(self) -> None:
+        """Raise `InputError` unless each projection fits its populations' sizes and units."""
+        for projection in self.projections:
+            source, target = (self.populations[n] for n in (projection.source, projection.target))
+            cell = target.cell
+            with within(f"Projection {projection.source} → {projection.target}"):
+                if INPUT not in cell.used_names:
+                    raise InputError(
+                        f"The target's cell has no input. Add {INPUT} to its equation."
+                    )
+                units = cell.declared[cell.voltage], cell.input_dimension
+                projection.check_ends((source.size, target.size), *units)

@@ -1,0 +1,91 @@
+"""What a projection means: its kinetics, its connections and its state."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import scipy.sparse
+from brian2.units.fundamentalunits import Dimension
+
+from ..errors import InputError
+from ..fields.checks import Scalar, show
+from ..fields.distributions import Distribution, law_of
+from ..fields.field import Field, check_dimension, check_length
+from ..fields.plasticity import Plasticity
+from ..symbolic.expressions import evaluate, parse
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectionForm:
+    """A projection as the network and the mean field read it. The fields are `Projection`'s."""
+
+    source: str
+    target: str
+    g: Field
+    tau: Scalar
+    reversal: Field | None
+    jump: Scalar
+    tau_rise: Scalar | None
+    delay: Scalar | None
+    plasticity: Plasticity | None
+    p: Scalar | None
+    weights: Field
+    normalize: bool
+
+    @property
+    def is_instantaneous(self) -> bool:
+        """Whether a spike moves the voltage at once."""
+        return not isinstance(self.tau, str) and float(self.tau) == 0
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the connections are explicit, so that each target cell has its own s."""
+        return self.p is not None or not isinstance(self.weights, float | str | None)
+
+    @property
+    def mean_connection(self) -> float:
+        """The mean weight over all pairs of cells, once resolved. A common factor is left out."""
+        weights, weight = self.weights, 1.0
+        if isinstance(weights, Distribution):
+            weight = evaluate(parse(law_of(weights).mean), vars(weights))
+        elif scipy.sparse.issparse(weights):
+            weight = weights.mean()
+        return float(weight) * (1.0 if self.p is None else float(self.p))
+
+    @property
+    def kinetics(self) -> Hashable:
+        """Projections for which this is equal have the same activation s."""
+        shared = (self.tau, self.jump, self.tau_rise, self.plasticity, self.normalize)
+        return (self.source, *map(show, shared))
+
+    @property
+    def state_suffixes(self) -> list[str]:
+        """What follows the name of s in the name of each of the synapse's state variables."""
+        plasticity = self.plasticity
+        present = {
+            "": not self.is_instantaneous,
+            "_rise": self.tau_rise is not None,
+            "_x": plasticity is not None and plasticity.tau_d is not None,
+            "_u": plasticity is not None and plasticity.tau_f is not None,
+        }
+        return [suffix for suffix, is_present in present.items() if is_present]
+
+    def check_ends(
+        self, sizes: tuple[int, int], voltage: Dimension | None, current: Dimension
+    ) -> None:
+        """Check a resolved projection against its populations' sizes and its target's units."""
+        if voltage is None and (self.reversal is not None or self.is_instantaneous):
+            raise InputError("The target has no voltage v. Drop reversal, and give tau above zero.")
+        dimension = voltage if self.is_instantaneous else current
+        if self.reversal is not None:
+            check_dimension("reversal", self.reversal, voltage)
+            dimension = dimension / voltage  # type: ignore[operator]
+        check_dimension("g", self.g, dimension)
+        for name in ("g", "reversal"):
+            check_length(name, getattr(self, name), sizes[1])
+        if scipy.sparse.issparse(self.weights) and self.weights.shape != sizes:
+            raise InputError(
+                f"weights has the shape {self.weights.shape}. Give {sizes}: a row for each source "
+                "cell and a column for each target cell."
+            )

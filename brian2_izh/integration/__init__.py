@@ -1,0 +1,1 @@
+"""Steps a `System` through time."""

@@ -1,0 +1,93 @@
+"""Whatever an analysis accepts as its model, as a `System`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import sympy
+from brian2 import Quantity
+
+from ..errors import InputError
+from ..fields.checks import check_number, check_type, show
+from ..form.cell import INPUT
+from ..model.cell import Cell, cell_form
+from ..model.circuit import Circuit
+from ..symbolic.equations import is_noise
+from ..symbolic.expressions import evaluate, names_in, parse, substitute, units_to_working
+from ..symbolic.units import to_working
+from ..systems.system import System
+from .mean_field import MeanField, derivation_of
+
+Model: TypeAlias = Circuit | MeanField | Cell | str
+
+
+def as_system(model: Model, namespace: Mapping[str, Quantity] | None = None) -> System:
+    """Return the equations of a circuit's mean field, of a cell between spikes, or of a string.
+
+    `namespace` holds a string's constants, and starting values under the variables' names.
+    """
+    check_type("model", model, Model, "a Circuit, a MeanField, a Cell or a Brian2 equation string")
+    if isinstance(model, str):
+        return _string_system(model, check_type("namespace", namespace or {}, Mapping, "a dict"))
+    if namespace is not None:
+        raise InputError(
+            f"namespace={namespace!r} applies only to an equation string. Use with_parameters to "
+            "change a circuit or a cell."
+        )
+    if isinstance(model, Cell):
+        return _cell_system(model)
+    return derivation_of(model).system
+
+
+def model_name(model: Model) -> str:
+    """Return what titles and exported files call a model."""
+    if isinstance(model, Circuit | MeanField):
+        return (model if isinstance(model, Circuit) else model.circuit).name
+    return type(model).__name__ if isinstance(model, Cell) else "equations"
+
+
+def _string_system(equations: str, namespace: Mapping[str, Quantity]) -> System:
+    system = System.from_equations(equations, namespace)
+    for name in set().union(*map(names_in, system.derivatives.values())):
+        if is_noise(name):
+            raise InputError(f"The equations hold the noise {name}. Remove it for this analysis.")
+    given = {
+        name: to_working(check_number(f"namespace[{name!r}]", value, system.dimensions[name]))
+        for name, value in namespace.items()
+        if name in system.derivatives
+    }
+    rates = frozenset(name for name in system.derivatives if name.split("_")[0] == "r")
+    return replace(system, initial=system.initial | given, rates=rates)
+
+
+def _cell_system(declared: Cell) -> System:
+    cell = cell_form(declared)
+    for name, value in [*cell.parameters.items(), *cell.initial.items()]:
+        is_formula = isinstance(value, str) and name in cell.initial
+        if not is_formula and not (isinstance(value, float | np.ndarray) and np.ndim(value) == 0):
+            raise InputError(
+                f"{name}={show(value)} is not one number, as the analysis of a single cell needs. "
+                f"Use cell.with_parameters({name}=...), or pass a Circuit for its mean field."
+            )
+    dimensions = dict(cell.dimensions)
+    parameters = {name: to_working(value) for name, value in cell.parameters.items()}
+    start = dict.fromkeys([*cell.variables, cell.phase or cell.voltage], 0.0)
+    for name, value in cell.initial.items():
+        if isinstance(value, str):
+            start[name] = float(evaluate(in_one_cell(parse(value)), parameters | start))
+        else:
+            start[name] = to_working(value)
+    if cell.phase:
+        start[cell.voltage] = float(np.tan(start.pop(cell.phase) / 2))
+    derivatives = {name: in_one_cell(slope) for name, slope in cell.derivatives.items()}
+    for name in set().union(*map(names_in, derivatives.values())) - {*parameters, *start, "t"}:
+        raise InputError(f"{name} has no fixed value in {declared!r}. Give it one, or remove it.")
+    return System(derivatives, parameters, {name: start[name] for name in derivatives}, dimensions)
+
+
+def in_one_cell(expression: sympy.Expr) -> sympy.Expr:
+    """Return a cell's expression in working units, for one cell without synaptic input."""
+    return units_to_working(substitute(expression, {INPUT: 0, "i": 0, "N": 1}))

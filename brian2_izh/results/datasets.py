@@ -1,0 +1,91 @@
+"""Results as xarray Datasets, with the attributes that say how they were made."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+import xarray as xr
+from brian2.units.fundamentalunits import Dimension
+from numpy.typing import ArrayLike
+
+from .._version import __version__
+from ..errors import InputError
+from ..fields.checks import Option, check_type
+from ..model.circuit import Circuit
+from ..model.serialization import from_json
+from ..symbolic.units import display_unit, working_unit
+
+FORMAT_VERSION = 1
+RUN_KINDS = ("network", "mean_field", "hybrid")
+VERSION_KEY = "brian2_izh_format"
+_INSTEAD = {
+    "comparison": " Choose a level, as in izh.load(path).sel(level='network').",
+    "bifurcation_diagram": " For a diagram, use the methods of BifurcationDiagram.load(path).",
+}
+
+
+class _HasDataset(Protocol):
+    def to_dataset(self) -> xr.Dataset: ...
+
+
+Result = xr.Dataset | _HasDataset
+
+
+def labelled(
+    dims: str | tuple[str, ...], si_values: ArrayLike, dimension: Dimension
+) -> xr.Variable:
+    """Return SI values as a variable in the unit that results use."""
+    unit, factor = display_unit(dimension)
+    values = np.asarray(si_values, dtype=float) * (factor / working_unit(dimension))
+    return xr.Variable(dims, values, {"units": unit})
+
+
+def stamped(kind: str, attributes: Mapping[str, object]) -> dict[str, object]:
+    """Return the attributes of a result, with those that every result has."""
+    return {VERSION_KEY: FORMAT_VERSION, "kind": kind, "brian2_izh": __version__, **attributes}
+
+
+def check_result(result: Option, *kinds: str) -> xr.Dataset:
+    """Return a Dataset that this package made, of one of the given kinds.
+
+    A comparison or a diagram stands for its Dataset, and one level of a comparison for that run.
+    """
+    if hasattr(result, "to_dataset") and not isinstance(result, xr.DataArray):
+        result = result.to_dataset()
+    check_type("result", result, xr.Dataset, "a Dataset from simulate or load")
+    if VERSION_KEY not in result.attrs:
+        raise InputError(
+            f"This Dataset has no attribute {VERSION_KEY!r}, so it is not a result of brian2_izh, "
+            "or has lost its attributes. Use xarray's own methods on it."
+        )
+    if result.attrs.get("kind") == "comparison" and "level" not in result.dims:
+        result = _one_level(result)
+    kind = result.attrs.get("kind")
+    if kinds and kind not in kinds:
+        raise InputError(
+            f"This result is of the kind {kind!r}. Give one of the kind "
+            f"{' or '.join(map(repr, kinds))}.{_INSTEAD.get(str(kind), '')}"
+        )
+    return result
+
+
+def _one_level(comparison: xr.Dataset) -> xr.Dataset:
+    if "level" not in comparison.coords:
+        raise InputError("This comparison has lost its level. Select one without drop=True.")
+    level, run = str(comparison["level"].item()), comparison.drop_vars("level")
+    if level == "mean_field":
+        run = run.drop_dims([dim for dim in run.dims if dim != "t"])
+    return run.assign_attrs(kind=level)
+
+
+def circuit_of(result: xr.Dataset) -> Circuit:
+    """Return the circuit that gave a result."""
+    return check_type("circuit", from_json(result.attrs.get("circuit", "")), Circuit, "a Circuit")
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Option]:
+    """Return the options that gave a result."""
+    stored = from_json(result.attrs.get("settings", ""))
+    if not isinstance(stored, dict):
+        raise InputError("The result's settings are damaged. Run it afresh.")
+    return stored

@@ -1,0 +1,1 @@
+"""Many runs as one: comparisons, sweeps, f–I curves and repeats."""

@@ -1,0 +1,172 @@
+"""A network beside its mean field."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Self
+
+import xarray as xr
+from brian2 import Quantity, ms
+
+from ..errors import unknown_name
+from ..fields.checks import Option, show
+from ..model.circuit import Circuit, circuit_form
+from ..reduction.derivation import derive, requested_reduction
+from ..results.datasets import check_result, circuit_of
+from ..results.files import PathLike, load, save
+from ..results.statistics import choose_discard, statistics
+from ..results.tables import Differences, Rows, as_html, as_text, statistics_rows
+from ..simulation.settings import OPTIONS, check_memory, settle
+from ..simulation.simulate import run
+from ..symbolic.units import to_working
+from .verdict import verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Comparison:
+    """What `compare` found. Printing it gives a table.
+
+    Attributes
+    ----------
+    network, mean_field : xarray.Dataset
+        The two runs.
+    statistics : dict
+        The `statistics` of each, under ``"network"`` and ``"mean_field"``.
+    differences : dict
+        For each population and each statistic but ``regime``, the mean field's value less the
+        network's, as a share of the network's. It is None where either is missing, or the
+        network's is zero.
+    reduction : str
+        The rule by which the mean field was derived.
+    discard : Quantity
+        The transient that the statistics skip.
+    """
+
+    def __init__(self, network: xr.Dataset, mean_field: xr.Dataset, discard: Quantity) -> None:
+        self.network, self.mean_field, self.discard = network, mean_field, discard
+        self.reduction: str = mean_field.attrs["reduction"]
+        counted, derived = (statistics(result, discard=discard) for result in (network, mean_field))
+        self.statistics = {"network": counted, "mean_field": derived}
+        self.differences: Differences = {
+            name: {k: _difference(found[k], derived[name][k]) for k in found if k != "regime"}
+            for name, found in counted.items()
+        }
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return both runs in one Dataset, along a dimension ``level``."""
+        levels = {"network": self.network, "mean_field": self.mean_field}
+        result = self.network.assign_coords(level=("level", list(levels), {"units": "1"}))
+        rates = _rates_by_mean_rate(self.network)
+        for name, variable in self.mean_field.data_vars.items():
+            stacked = [self.network[rates.get(str(name), name)].values, variable.values]
+            result[name] = (("level", "t"), stacked, variable.attrs)
+        derivation = {key: self.mean_field.attrs[key] for key in ("reduction", "classes")}
+        discard = to_working(self.discard)
+        return result.assign_attrs(kind="comparison", discard_ms=discard, **derivation)
+
+    def save(self, path: PathLike) -> None:
+        """Write `to_dataset` to a NetCDF file."""
+        save(self.to_dataset(), path)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a comparison that `save` wrote."""
+        both = check_result(load(path), "comparison")
+        network, field = (check_result(both.sel(level=x)) for x in ("network", "mean_field"))
+        network = network.drop_vars(list(_rates_by_mean_rate(network)), errors="ignore")
+        return cls(network, field, both.attrs["discard_ms"] * ms)
+
+    def plot(self, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
+        """Draw the raster, the rate and each mean variable, with the mean field on top.
+
+        Parameters
+        ----------
+        ax : sequence of Axes, optional
+            One for each row.
+        """
+        from ..plotting.traces import plot
+
+        return plot(self.to_dataset(), ax=ax)
+
+    def _title(self) -> str:
+        classes = self.mean_field.attrs["classes"]
+        resolved = f" with {classes} classes" if classes > 1 else ""
+        return (
+            f"{self.network.attrs['name']} and its {self.reduction} mean field{resolved}, "
+            f"after the first {show(self.discard).replace('*', ' ')}"
+        )
+
+    def _rows(self) -> Rows:
+        columns = {level.replace("_", " "): found for level, found in self.statistics.items()}
+        return statistics_rows(columns, self.differences)
+
+    def _verdict(self) -> str:
+        rule, classes = requested_reduction(self.reduction), int(self.mean_field.attrs["classes"])
+        assumed = derive(circuit_of(self.network), rule, classes).terms.approximations
+        levels = self.statistics["network"], self.statistics["mean_field"]
+        return verdict(*levels, self.differences, list(assumed))
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n\n{as_text(self._rows())}\n\n{textwrap.fill(self._verdict(), 88)}"
+
+    def _repr_html_(self) -> str:
+        title, words = map(html.escape, (self._title(), self._verdict()))
+        return f"<p>{title}</p>{as_html(self._rows())}<p>{words}</p>"
+
+
+def _rates_by_mean_rate(network: xr.Dataset) -> dict[str, str]:
+    """Return the network's counterpart of each mean rate: its r, which is such a mean already."""
+    circuit = circuit_form(circuit_of(network))
+    return {circuit.mean_rate_name(p): circuit.variable("r", p) for p in circuit.populations}
+
+
+def _difference(counted: float | None, derived: float | None) -> float | None:
+    return None if not counted or derived is None else (derived - counted) / abs(counted)
+
+
+def compare(
+    circuit: Circuit,
+    duration: Quantity | None = None,
+    *,
+    discard: Quantity | None = None,
+    reduction: str = "auto",
+    classes: int = 1,
+    progress: bool = False,
+    **options: Option,
+) -> Comparison:
+    """Run a circuit's network and its mean field, and measure how far they differ.
+
+    Parameters
+    ----------
+    circuit : Circuit
+    duration : Quantity, optional
+        By default the circuit's own.
+    discard : Quantity, optional
+        As for `statistics`.
+    reduction, classes
+        As for `mean_field`.
+    progress : bool
+        Whether to show a progress bar.
+    **options
+        As for `simulate`.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    ReductionError
+        If no reduction applies. The message says why.
+    """
+    for name in options.keys() - OPTIONS:
+        raise unknown_name("option", name, OPTIONS)
+    field = derive(circuit, reduction, classes)
+    settings = settle(field.form, duration, **options)
+    discard = choose_discard(field.form, settings.duration, discard)
+    check_memory(field.form, settings)
+    network = run(circuit, settings, progress=progress)
+    return Comparison(network, run(field, settings), discard)

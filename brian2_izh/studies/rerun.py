@@ -1,0 +1,72 @@
+"""Runs a result again from its own attributes."""
+
+import xarray as xr
+from brian2 import ms
+
+from ..errors import InputError
+from ..fields.checks import Option
+from ..form.circuit import CircuitForm
+from ..model.circuit import circuit_form
+from ..model.serialization import from_json
+from ..reduction.derivation import derive, requested_reduction
+from ..reduction.mean_field import MeanField
+from ..results.datasets import RUN_KINDS, Result, check_result, circuit_of, settings_of
+from ..simulation.settings import OPTIONS
+from ..simulation.simulate import simulate
+from .comparison import compare
+from .sweep.api import sweep
+
+
+def rerun(result: Result, **changes: Option) -> xr.Dataset:
+    """Repeat a run, a comparison or a sweep from what its result records.
+
+    On the same device and machine, with the same number of threads, the numbers are the same.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or Comparison
+        From `simulate`, `compare`, `sweep` or `load`.
+    **changes
+        Options that replace the stored ones, such as ``dt`` or ``seed``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Without `changes` it has the variables of `result`, even if a new run would record more.
+    """
+    result = check_result(result, *RUN_KINDS, "comparison", "sweep")
+    repeated = _repeat(result, changes)
+    if changes:
+        return repeated
+    lacking = _optional_variables(circuit_form(circuit_of(result))) - set(result.variables)
+    return repeated.drop_vars(lacking, errors="ignore")
+
+
+def _optional_variables(circuit: CircuitForm) -> set[str]:
+    """Return the variables that a saved result may lack."""
+    names = {"regime", "regime_", *(circuit.mean_rate_name(p) for p in circuit.populations)}
+    names |= {f"{s}{part}" for s in circuit.activations for part in ("_rise", "_x", "_u")}
+    for name, population in circuit.populations.items():
+        only_reset = population.cell.after_spike.keys() - set(population.cell.variables)
+        names |= {circuit.variable(variable, name) for variable in only_reset}
+    return names
+
+
+def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
+    stored = result.attrs
+    if not settings_of(result).keys() <= {"duration", *OPTIONS}:
+        raise InputError("The result's settings are damaged. Run it afresh.")
+    circuit, options = circuit_of(result), settings_of(result) | changes
+    if stored["kind"] == "network":
+        return simulate(circuit, **options)
+    derivation: dict[str, Option] = {
+        "reduction": requested_reduction(stored.get("reduction", "auto")),
+        "classes": int(stored.get("classes", 1)),
+    }
+    if stored["kind"] in RUN_KINDS:
+        spiking = stored.get("spiking", "").split()
+        return simulate(MeanField(derive(circuit, spiking=spiking, **derivation)), **options)
+    options = derivation | {"discard": stored["discard_ms"] * ms} | options
+    if stored["kind"] == "comparison":
+        return compare(circuit, **options).to_dataset()
+    return sweep(circuit, **from_json(stored["grid"]) | options)

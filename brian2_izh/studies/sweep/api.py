@@ -1,0 +1,275 @@
+"""Runs a circuit over a grid of parameters and seeds."""
+
+import json
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import astuple
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+import psutil
+import xarray as xr
+from brian2 import Quantity, get_dimensions
+from tqdm.auto import tqdm
+
+from ..._version import __version__
+from ...errors import AccuracyWarning, InputError, ReductionError, SimulationError, unknown_name
+from ...fields.checks import Option, check_type, show
+from ...model.circuit import Circuit, circuit_form
+from ...model.serialization import to_json
+from ...reduction.derivation import requested_reduction
+from ...reduction.mean_field import MeanField, mean_field
+from ...results.datasets import stamped
+from ...results.files import PathLike
+from ...results.statistics import choose_discard
+from ...simulation.devices import with_device
+from ...simulation.settings import OPTIONS, check_memory, settle
+from ...symbolic.units import Values, to_working, with_dimension
+from .checkpoint import Checkpoint
+from .dataset import Layout, as_dataset, check_shared_units
+from .grid import corners_of, is_series, read_axes, read_seeds
+from .points import Job, Outcome, is_complete
+from .scheduling import run_points, worker_count
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+LEVELS = ("network", "mean_field")
+_RUN_OPTIONS = [name for name in OPTIONS if name not in ("seed", "sample")]
+_BYTES_PER_POINT, _BYTES_PER_SAMPLE = 3000, 20
+
+
+def sweep(
+    model: Circuit | MeanField,
+    duration: Quantity | None = None,
+    *,
+    parameters: Mapping[str, Values] | None = None,
+    seed: int | Sequence[int] | None = None,
+    level: str = "auto",
+    discard: Quantity | None = None,
+    reduction: str = "auto",
+    classes: int = 1,
+    traces: bool = False,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    checkpoint: PathLike | None = None,
+    progress: bool = False,
+    **keywords: Option,
+) -> xr.Dataset:
+    """Run a circuit at every combination of some parameters' values, and of seeds.
+
+    Each point has the `statistics` of a separate `simulate` with the same seed and options.
+
+    Parameters
+    ----------
+    model : Circuit or MeanField
+        A mean field is swept alone, with its own reduction and classes.
+    duration : Quantity, optional
+        By default the circuit's own.
+    parameters : mapping, optional
+        The values of parameters to sweep, by name. Needed only for a name that is also an option.
+    seed : int or sequence of int, optional
+        One seed for all points, or several, which become a dimension. By default one is drawn.
+    level : {"auto", "network", "mean_field", "both"}
+        ``"auto"`` is both, or the network alone if the circuit has no mean field.
+    discard : Quantity, optional
+        As for `statistics`.
+    reduction, classes
+        As for `mean_field`.
+    traces : bool
+        Whether to keep the rates and mean variables against ``t`` too. All points then share one
+        `interval`, by default the shortest that a corner of the grid would get.
+    workers : int, optional
+        The number of local processes; 1 runs everything in this one. By default all cores are used.
+    client : distributed.Client, optional
+        Run on this Dask cluster instead.
+    checkpoint : str or path, optional
+        A file that collects the finished points. A later sweep of the same circuit with the same
+        options takes them from there.
+    progress : bool
+        Whether to show a progress bar.
+    **keywords
+        The values of each parameter to sweep, such as ``eta=np.linspace(0, 0.3, 31)``, and the
+        options `dt`, `interval`, `method`, `peak`, `device`, `threads`, `precision` and `estimator`
+        of `simulate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each key of `statistics` along the parameters, ``seed``, ``level`` and ``population``.
+        ``status`` is ``"rhythmic"``, ``"steady"`` (any other ``regime``, so that the period is NaN)
+        or ``"failed"`` (so that every number is, and ``regime`` is ``"failed"`` too). ``message``
+        holds a point's error or warnings.
+
+    Raises
+    ------
+    InputError
+        Before anything is compiled, if a value or an option is wrong.
+    SimulationError
+        If every point fails. If only some do, there is a warning.
+    """
+    check_type("model", model, Circuit | MeanField, "a Circuit, such as catalog.chen_campbell()")
+    for name, flag in (("traces", traces), ("progress", progress)):
+        check_type(name, flag, bool, "True or False")
+    circuit = model if isinstance(model, Circuit) else model.circuit
+    if isinstance(model, MeanField):
+        if level not in ("auto", "mean_field") or (reduction, classes) != ("auto", 1):
+            raise InputError(
+                "A MeanField has its own level, reduction and classes. Sweep its circuit instead."
+            )
+        level, classes = "mean_field", model.classes
+        reduction = requested_reduction(model.reduction)
+    grid, options = _split(circuit, parameters, keywords)
+    has_seeds = is_series(seed)
+    if not grid and not has_seeds:
+        raise InputError(
+            f"There is nothing to sweep. Give a list of seeds, or values for any of: "
+            f"{', '.join(circuit.parameters)}."
+        )
+    form = circuit_form(circuit)
+    check_shared_units(form)
+    axes = read_axes(circuit, grid)
+    corners = list(corners_of(circuit, axes))
+    levels = _levels(level, [*corners, circuit], reduction, classes)
+    seeds: list[Option] = read_seeds(seed) if has_seeds else [seed]
+    forms = [circuit_form(corner) for corner in corners]
+    extremes = [settle(own, duration, seed=max(seeds), sample=0, **options) for own in forms]
+    for corner, settings in zip(forms, extremes, strict=True):
+        check_memory(corner, settings, network="network" in levels)
+    settings = with_device(min(extremes, key=lambda settings: float(settings.interval)))
+    workers = worker_count(workers, client, settings)
+
+    fixed = ["duration", "device", "threads", "precision", "estimator", *(["interval"] * traces)]
+    options = {name: value for name, value in options.items() if value is not None}
+    options |= {name: getattr(settings, name) for name in fixed}
+    job = Job(
+        circuit=to_json(circuit),
+        options=to_json(dict(sorted(options.items()))),
+        swept=tuple(axes),
+        discard_ms=to_working(choose_discard(form, settings.duration, discard)),
+        reduction=reduction,
+        classes=int(classes),
+        traces=traces,
+    )
+    versions = {package: version(package) for package in ("brian2", "numpy")}
+    store = Checkpoint(checkpoint, json.dumps([astuple(job), __version__, versions]))
+    if store.foreign and not store.entries:
+        warnings.warn(
+            f"checkpoint={str(checkpoint)!r} is from another circuit, other options or another "
+            "release, so none of its points is used.",
+            stacklevel=2,
+        )
+    if not has_seeds:
+        seeds = [store.entries.get("seed", settings.seed) if seed is None else settings.seed]
+    layout = Layout(form, axes, seeds, levels)
+    _check_size(layout, settings.sample_count if traces else 0)
+    if seed is None and "seed" not in store.entries:
+        store.add({"seed": seeds[0]})
+
+    points = list(dict.fromkeys(point for _, point in layout.places()))
+    stored = {point: store.entries[point.key] for point in points if point.key in store.entries}
+    outcomes = {point: outcome for point, outcome in stored.items() if is_complete(outcome)}
+    resumed = len(outcomes)
+    missing = [point for point in points if point not in outcomes]
+    bar = tqdm(desc=circuit.name, total=len(points), initial=resumed, disable=not progress)
+    with bar, closing(run_points(job, missing, workers, client)) as batches:
+        for batch, answers in batches:
+            found = dict(zip(batch.points, answers, strict=True))
+            store.add({p.key: outcome for p, outcome in found.items() if "error" not in outcome})
+            outcomes |= found
+            bar.update(len(found))
+    _report([outcomes[point] for point in points])
+
+    result = as_dataset(layout, outcomes)
+    attributes = {"name": circuit.name, "circuit": job.circuit, "settings": job.options}
+    derivation = {"reduction": reduction, "classes": job.classes} if "mean_field" in levels else {}
+    extra = {"discard_ms": job.discard_ms, "resumed": resumed, **derivation, **versions}
+    request = {
+        "parameters": {
+            name: with_dimension(values, get_dimensions(circuit.parameters[name]))
+            for name, values in axes.items()
+        },
+        "seed": seeds if has_seeds else seeds[0],
+        "level": "both" if len(levels) > 1 else levels[0],
+        "traces": traces,
+    }
+    attributes["grid"] = to_json(request)
+    result.attrs = stamped("sweep", attributes | extra)
+    return result if has_seeds else result.squeeze("seed")
+
+
+def _split(
+    circuit: Circuit, parameters: Mapping[str, Values] | None, keywords: dict[str, Option]
+) -> tuple[dict[str, Option], dict[str, Option]]:
+    """Return the values to sweep, and the options of each run."""
+    example = "a dict such as {'eta': [0.1, 0.2]}"
+    grid = dict(
+        check_type("parameters", {} if parameters is None else parameters, Mapping, example)
+    )
+    options = {}
+    for name, value in keywords.items():
+        if name in _RUN_OPTIONS and is_series(value):
+            remedy = f"To sweep the circuit's parameter, write parameters={{{name!r}: ...}}."
+            raise InputError(
+                f"{name}={show(value)} is an option, and takes one value. "
+                f"{remedy if name in circuit.parameters else 'Run one sweep for each.'}"
+            )
+        if name in _RUN_OPTIONS:
+            options[name] = value
+        elif name in grid:
+            raise InputError(f"{name} is given as a keyword and in parameters. Keep one.")
+        elif name in circuit.parameters or not circuit.parameters:
+            grid[name] = value
+        else:
+            known = [*circuit.parameters, *_RUN_OPTIONS, *(sweep.__kwdefaults__ or ())]
+            raise unknown_name("parameter or option", name, known)
+    return grid, options
+
+
+def _levels(level: str, circuits: list[Circuit], reduction: str, classes: int) -> list[str]:
+    known = ["auto", *LEVELS, "both"]
+    if not isinstance(level, str) or level not in known:
+        raise unknown_name("level", level, known)
+    is_plain = (reduction, classes) == ("auto", 1)
+    if level == "network":
+        if not is_plain:
+            raise InputError("level='network' has no reduction or classes. Leave them out.")
+        return [level]
+    # A value that has no mean field is one failed point, as long as some other value has one.
+    for circuit in circuits:
+        try:
+            mean_field(circuit, reduction=reduction, classes=classes)
+            return [level] if level in LEVELS else list(LEVELS)
+        except ReductionError:
+            if circuit is circuits[-1] and not (level == "auto" and is_plain):
+                raise
+    return ["network"]
+
+
+def _check_size(layout: Layout, samples: int) -> None:
+    count = math.prod(layout.shape)
+    traces = _BYTES_PER_SAMPLE * samples * len(layout.circuit.state_dimensions)
+    needed, available = count * (_BYTES_PER_POINT + traces), psutil.virtual_memory().available
+    if needed > available:
+        raise InputError(
+            f"The results of {count:,} points need about {needed / 1e9:,.1f} GB of memory, and "
+            f"{available / 1e9:,.1f} GB are free. Sweep fewer values"
+            f"{', or leave out the traces' if samples else ''}."
+        )
+
+
+def _report(outcomes: list[Outcome]) -> None:
+    errors = [outcome["error"] for outcome in outcomes if "error" in outcome]
+    if len(errors) == len(outcomes):
+        raise SimulationError(f"Every point of the sweep failed. The first said: {errors[0]}")
+    warned = [outcome["warnings"][0] for outcome in outcomes if outcome.get("warnings")]
+    for texts, verb, kind in ((errors, "failed", UserWarning), (warned, "warned", AccuracyWarning)):
+        if texts:
+            warnings.warn(
+                f"{len(texts)} of {len(outcomes)} points {verb}; see the result's 'message'. The "
+                f"first said: {texts[0]}",
+                kind,
+                stacklevel=3,
+            )

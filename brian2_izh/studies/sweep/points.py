@@ -1,0 +1,158 @@
+"""Runs the points of a sweep, in this process or in a worker."""
+
+import base64
+import threading
+import warnings
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError, SimulationError
+from ...fields.checks import Option
+from ...model.circuit import Circuit, circuit_form
+from ...model.serialization import Json, from_json
+from ...results.statistics import population_statistics
+from ...simulation.mean_field_run import run_mean_field, sample_times
+from ...simulation.settings import Settings, settle
+from ...simulation.simulate import run
+from ...symbolic.units import to_working
+from .grid import circuit_at
+from .shared_derivation import SharedDerivation
+
+# Brian2's device and preferences are global, and a Dask worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+# What a point gave, as JSON can hold it: "error", or else "statistics" by population, "units" by
+# variable, "warnings", "dt_ms", "interval_ms" and "traces".
+Outcome = dict[str, Json]
+_Settled = tuple[Circuit, Settings]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that the points of a sweep share. The circuit and the options are JSON."""
+
+    circuit: str
+    options: str
+    swept: tuple[str, ...]
+    discard_ms: float
+    reduction: str
+    classes: int
+    traces: bool
+
+
+class Point(NamedTuple):
+    """One run. A mean field draws nothing at random, so its seed is always 0."""
+
+    level: str
+    values: tuple[float, ...]
+    seed: int
+
+    @property
+    def key(self) -> str:
+        """The point's name in a checkpoint."""
+        return " ".join([self.level, *map(repr, self.values), str(self.seed)])
+
+
+class Batch(NamedTuple):
+    """The points that a worker gets at once."""
+
+    job: Job
+    points: tuple[Point, ...]
+
+
+def run_batch(batch: Batch) -> list[Outcome]:
+    """Return the outcome of each point."""
+    with _ONE_AT_A_TIME:
+        common = _common_settings(batch)
+        return [_attempt(batch.job, point, common) for point in batch.points]
+
+
+def is_complete(outcome: Outcome) -> bool:
+    """Return whether a stored outcome has regimes. If not, its point must run again."""
+    return all("regime" in found for found in outcome["statistics"].values())
+
+
+def unpacked(trace: str) -> np.ndarray:
+    """Return the samples of one of an outcome's traces."""
+    return np.frombuffer(base64.b64decode(trace), "<f8")
+
+
+@lru_cache(maxsize=1)
+def _prepared(job: Job) -> tuple[Circuit, dict[str, Option], SharedDerivation]:
+    circuit = from_json(job.circuit)
+    return circuit, from_json(job.options), SharedDerivation(circuit, job.reduction, job.classes)
+
+
+def _settled(job: Job, values: tuple[float, ...], seed: int) -> _Settled:
+    base, options, _ = _prepared(job)
+    circuit = circuit_at(base, dict(zip(job.swept, values, strict=True)))
+    return circuit, settle(circuit_form(circuit), **options, seed=seed, sample=0)
+
+
+def _common_settings(batch: Batch) -> _Settled | None:
+    """Return one corner of a batch of mean fields, if all agree on the sizes, dt and interval.
+
+    To work those out for each point would take ten times as long as to integrate it.
+    """
+    axes = zip(*(point.values for point in batch.points), strict=True)
+    corners = list(product(*(sorted({min(axis), max(axis)}) for axis in axes)))
+    if len(corners) >= len(batch.points):
+        return None
+    try:
+        found = [_settled(batch.job, values, 0) for values in corners]
+    except InputError:
+        return None
+    scales = {
+        (
+            float(own.dt),
+            float(own.interval),
+            *(p.size for p in circuit_form(circuit).populations.values()),
+        )
+        for circuit, own in found
+    }
+    return found[0] if len(scales) == 1 else None
+
+
+def _attempt(job: Job, point: Point, common: _Settled | None) -> Outcome:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", DeprecationWarning)
+        try:
+            outcome = _measure(job, point, common)
+        except (InputError, SimulationError) as error:
+            return {"error": str(error)}
+        except Exception as error:  # Whatever it is, it must not cost the other points.
+            return {"error": f"{type(error).__name__}: {error}"}
+    texts = (str(item.message) for item in caught if issubclass(item.category, UserWarning))
+    return outcome | {"warnings": list(dict.fromkeys(texts))}
+
+
+def _measure(job: Job, point: Point, common: _Settled | None) -> Outcome:
+    circuit, settings = common or _settled(job, point.values, point.seed)
+    form, is_network = circuit_form(circuit), point.level == "network"
+    if is_network:
+        series = {str(n): v.variable for n, v in run(circuit, settings).data_vars.items()}
+    else:
+        field = _prepared(job)[2].at(dict(zip(job.swept, point.values, strict=True)))
+        series = run_mean_field(field, settings).variables
+    times = sample_times(settings)
+    first = min(int(np.searchsorted(times, job.discard_ms - 1e-9)), len(times) - 2)
+    late = {name: trace[first:] for name, trace in series.items()}
+    kept = series if job.traces else {}
+    return {
+        "statistics": {
+            name: population_statistics(form, name, late, float(times[1]), is_finite=is_network)
+            for name in circuit.populations
+        },
+        "units": {name: trace.attrs["units"] for name, trace in series.items()},
+        "dt_ms": to_working(settings.dt),
+        "interval_ms": to_working(settings.interval),
+        "traces": {
+            name: base64.b64encode(trace.values.astype("<f8").tobytes()).decode()
+            for name, trace in kept.items()
+        },
+    }

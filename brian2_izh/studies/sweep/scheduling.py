@@ -1,0 +1,72 @@
+"""Shares the points of a sweep out among this process, workers or a cluster."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Generator
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from ...errors import InputError
+from ...fields.checks import check_count
+from ...simulation.settings import Settings
+from .points import Batch, Job, Outcome, Point, run_batch
+from .workers import Lost, available_cores, in_processes, on_cluster
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_LARGEST_BATCH = 32
+_SECONDS_TO_START_WORKERS = 4.0
+
+
+def worker_count(workers: int | None, client: Client | None, settings: Settings) -> int | None:
+    """Return the number of local processes, or None to let the work decide."""
+    if client is not None:
+        if not all(hasattr(client, name) for name in ("submit", "cancel", "loop")):
+            raise InputError(f"client={client!r} is not a Dask client. Give a distributed.Client.")
+        if workers is not None:
+            raise InputError(
+                f"workers={workers!r} is for local processes. Leave it out, or client."
+            )
+    elif workers is not None:
+        return check_count("workers", workers)
+    elif settings.device == "cuda":
+        return 1
+    elif settings.threads > 1:
+        return max(available_cores() // settings.threads, 1)
+    return None
+
+
+def run_points(
+    job: Job, points: list[Point], workers: int | None, client: Client | None
+) -> Generator[tuple[Batch, list[Outcome]], None, None]:
+    """Yield batches of the points, each with its outcomes."""
+    count = workers or available_cores()
+    fields = [point for point in points if point.level == "mean_field"]
+    size = min(max(len(fields) // (4 * count), 1), _LARGEST_BATCH)
+    quick = [Batch(job, tuple(fields[k : k + size])) for k in range(0, len(fields), size)]
+    if workers is None and client is None:
+        # Most mean fields are done here in less time than a worker takes to import Brian2.
+        deadline = time.monotonic() + _SECONDS_TO_START_WORKERS
+        while quick and time.monotonic() < deadline:
+            batch = quick.pop(0)
+            yield batch, run_batch(batch)
+    batches = quick + [Batch(job, (point,)) for point in points if point.level == "network"]
+    if client is None and min(count, len(batches)) == 1:
+        yield from ((batch, run_batch(batch)) for batch in batches)
+        return
+    while batches:
+        if client is None:
+            answers = in_processes(run_batch, batches, count)
+        else:
+            answers = on_cluster(run_batch, batches, client)
+        batches = []
+        with closing(answers):
+            for batch, answer in answers:
+                if not isinstance(answer, Lost):
+                    yield batch, answer
+                elif len(batch.points) == 1:
+                    yield batch, [{"error": answer.reason}]
+                else:  # Only the point that killed its worker should be lost.
+                    batches += [Batch(job, (point,)) for point in batch.points]

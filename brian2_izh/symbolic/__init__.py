@@ -1,0 +1,1 @@
+"""Units, Brian2 expressions and equation strings, as SymPy reads them."""

@@ -1,0 +1,237 @@
+"""Brian2 expression strings, and their SymPy and numerical forms.
+
+All text from users and files passes through `parse`, which admits arithmetic and Brian2's
+mathematical functions and nothing else.
+"""
+
+import ast
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+import sympy
+from brian2 import DEFAULT_FUNCTIONS, DimensionMismatchError, Quantity
+from brian2.core.variables import AuxiliaryVariable
+from brian2.parsing.expressions import parse_expression_dimensions
+from brian2.parsing.sympytools import CustomSympyPrinter, str_to_sympy
+from brian2.units.fundamentalunits import Dimension, get_dimensions
+from scipy.special import exprel
+
+from ..errors import InputError, unknown_name
+from .units import UNITS, Value, to_working, with_dimension
+
+#: The names that Brian2 code can use: variables, constants and functions.
+Namespace: TypeAlias = Mapping[str, Any]
+NumericFunction: TypeAlias = Callable[..., Any]
+
+FUNCTIONS = sorted(set(DEFAULT_FUNCTIONS) - {"timestep", "poisson"})
+_ALLOWED_NODES = (
+    *(ast.Expression, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Call, ast.Name),
+    *(ast.Constant, ast.Load, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
+    *(ast.USub, ast.UAdd, ast.Not, ast.And, ast.Or, ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq),
+    ast.NotEq,
+)
+_LONG_SUM = 8
+_NUMPY_FUNCTIONS = {"int_": lambda x: np.trunc(x * 1.0), "clip": np.clip, "exprel": exprel}
+_BRIAN_NAMES = {"int_": "int", "Abs": "abs", "ceiling": "ceil"} | {
+    f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")
+}
+
+
+def symbol(name: str) -> sympy.Symbol:
+    """Return the symbol that `parse` gives for a name."""
+    return sympy.Symbol(name, real=True)
+
+
+T, DT = symbol("t"), symbol("dt")
+clip = sympy.Function("clip")
+# SymPy would take a function of a condition as not commuting, and then refuse to compare it.
+indicator = sympy.Function("int_", commutative=True)
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> sympy.Expr:
+    """Return the SymPy form of a Brian2 expression."""
+    text = " ".join(text.split())
+    try:
+        tree = ast.parse(text, mode="eval")
+    except (SyntaxError, ValueError, RecursionError):
+        raise InputError(f"{text!r} is not an expression. Write one such as '2*g + 1'.") from None
+    for node in ast.walk(tree):
+        if not isinstance(node, _ALLOWED_NODES) or (
+            isinstance(node, ast.Constant) and not isinstance(node.value, int | float)
+        ):
+            raise InputError(f"{text!r} may hold only numbers, names, arithmetic and functions.")
+        if isinstance(node, ast.Call) and ast.unparse(node.func) not in FUNCTIONS:
+            raise unknown_name(f"function in {text!r}:", ast.unparse(node.func), FUNCTIONS)
+    try:
+        return parse_generated(text)
+    except (SyntaxError, TypeError, ValueError) as error:
+        raise InputError(f"{text!r} is not a valid expression: {error}") from None
+
+
+def parse_generated(text: str) -> sympy.Expr:
+    """Return the SymPy form of text that this package wrote, which may call any function."""
+    expression = str_to_sympy(text)
+    if isinstance(expression, bool):
+        return sympy.true if expression else sympy.false
+    if "int" in text:
+        expression = expression.replace(sympy.Function("int_"), indicator)
+    # Brian2 assumes that t and dt are positive, which would make them different symbols.
+    return expression.xreplace({s: symbol(s.name) for s in expression.free_symbols})
+
+
+def is_random(expression: sympy.Expr) -> bool:
+    """Return whether an expression draws random numbers, as Brian2 marks ``rand()``."""
+    return "_placeholder_arg" in names_in(expression)
+
+
+def names_in(expression: sympy.Expr) -> set[str]:
+    """Return the names of the symbols in an expression."""
+    # Several times faster than free_symbols, which makes a set for every node.
+    names, pending = set(), [expression]
+    while pending:
+        node = pending.pop()
+        if node.is_Symbol:
+            names.add(node.name)
+        pending.extend(node.args)
+    return names
+
+
+def weighted_sum(terms: Sequence[tuple[float, sympy.Expr]]) -> sympy.Expr:
+    """Return a sum of numbers times symbols, without the cost of trying to simplify it."""
+    products = (sympy.Mul(sympy.Float(weight), name, evaluate=False) for weight, name in terms)
+    return sympy.Add(*products, evaluate=False)
+
+
+def weighted_terms(expression: sympy.Expr) -> list[tuple[float, sympy.Expr]] | None:
+    """Return the terms of a long sum of numbers times symbols, or None for anything else."""
+    if not expression.is_Add or len(expression.args) < _LONG_SUM:
+        return None
+    pairs = [term.args for term in expression.args if term.is_Mul and len(term.args) == 2]
+    terms = [(float(a), b) for a, b in pairs if a.is_Float and b.is_Symbol and b != T]
+    return terms if len(terms) == len(expression.args) else None
+
+
+def substitute(expression: sympy.Expr, values: Mapping[str, sympy.Expr | float]) -> sympy.Expr:
+    """Replace names by expressions or numbers, all at once."""
+    used = [name for name in names_in(expression) if name in values]
+    return expression.xreplace({symbol(n): sympy.sympify(values[n], strict=True) for n in used})
+
+
+class _BrianPrinter(CustomSympyPrinter):
+    def _print_Add(self, total: sympy.Add, order: str | None = None) -> str:
+        if (terms := weighted_terms(total)) is None:
+            return super()._print_Add(total, order)
+        return " + ".join(f"{weight!r}*{self._print(name)}" for weight, name in terms)
+
+    def _print_Mul(self, product: sympy.Mul) -> str:
+        number, *rest = product.args
+        if number.is_Float and len(rest) == 1 and rest[0].is_Symbol:
+            return f"{float(number)!r}*{rest[0].name}"
+        return super()._print_Mul(product)
+
+    def _print_Float(self, number: sympy.Float) -> str:
+        return repr(float(number))
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        return f"{number.p}/{number.q}"
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "e"
+
+    def _print_Infinity(self, _: sympy.Expr) -> str:
+        return "inf"
+
+    def _print_NegativeInfinity(self, _: sympy.Expr) -> str:
+        return "-inf"
+
+    def _print_Function(self, call: sympy.Function) -> str:
+        name = call.func.__name__
+        if name == "Mod":
+            return super()._print_Function(call)
+        arguments = [a for a in call.args if a != symbol("_placeholder_arg")]
+        return f"{_BRIAN_NAMES.get(name, name)}({self.stringify(arguments, ', ')})"
+
+
+def to_brian(expression: sympy.Expr) -> str:
+    """Return an expression as Brian2 code."""
+    return _BrianPrinter().doprint(expression)
+
+
+def numeric_function(
+    names: Sequence[str], expressions: sympy.Expr | list[sympy.Expr]
+) -> NumericFunction:
+    """Return a NumPy function of the named arguments, for one expression or a list of them."""
+    # Renamed so that a variable such as `gamma` or `sin` cannot hide a function.
+    arguments = {name: symbol(f"_a{k}") for k, name in enumerate(names)}
+    if isinstance(expressions, list):
+        renamed = [substitute(expression, arguments) for expression in expressions]
+    else:
+        renamed = substitute(expressions, arguments)
+    modules = [_NUMPY_FUNCTIONS, "numpy"]
+    return sympy.lambdify(list(arguments.values()), renamed, modules, cse=True, docstring_limit=0)
+
+
+@lru_cache(maxsize=4096)
+def _evaluator(expression: sympy.Expr) -> tuple[list[str], NumericFunction]:
+    names = sorted(names_in(expression))
+    return names, numeric_function(names, expression)
+
+
+def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
+    """Return the value of an expression for plain numbers or arrays."""
+    if expression.is_Symbol:
+        return values[expression.name]
+    if expression.has(sympy.zoo, sympy.nan, sympy.I):
+        return np.nan
+    names, function = _evaluator(expression)
+    with np.errstate(all="ignore"):
+        return function(*(np.asarray(values[name], dtype=float) for name in names))
+
+
+def units_to_working(expression: sympy.Expr, shadowed: Collection[str] = ()) -> sympy.Expr:
+    """Replace the names of units, other than those in `shadowed`, by their working magnitudes."""
+    units = (names_in(expression) & UNITS.keys()) - set(shadowed)
+    return substitute(expression, {name: _working_size(name) for name in units})
+
+
+@cache
+def _working_size(unit: str) -> sympy.Expr:
+    return sympy.Rational(str(to_working(UNITS[unit])))
+
+
+def dimension_of(text: str, dimensions: Mapping[str, Dimension]) -> Dimension:
+    """Return the dimension of an expression whose names have the given dimensions, or are units."""
+    parse(text)
+    text = " ".join(text.split())
+    variables = dict(DEFAULT_FUNCTIONS)
+    for node in ast.walk(ast.parse(text)):
+        if not isinstance(node, ast.Name):
+            continue
+        if node.id in dimensions:
+            variables[node.id] = AuxiliaryVariable(node.id, dimensions[node.id])
+        elif node.id in UNITS or node.id in ("pi", "e", "inf"):
+            variables[node.id] = AuxiliaryVariable(node.id, get_dimensions(UNITS.get(node.id, 1)))
+        elif node.id not in FUNCTIONS:
+            raise unknown_name(f"name in {text!r}:", node.id, dimensions)
+    try:
+        return parse_expression_dimensions(text, variables)
+    except (DimensionMismatchError, SyntaxError, TypeError) as error:
+        raise InputError(f"The units in {text!r} do not match. {error}") from None
+
+
+def quantity_of(text: str, parameters: Mapping[str, Value]) -> Quantity:
+    """Return the value, with its unit, of an expression in units and named scalars."""
+    expression = parse(text)
+    dimension = dimension_of(text, {name: get_dimensions(v) for name, v in parameters.items()})
+    if is_random(expression):
+        raise InputError(f"{text!r} is random. Use a distribution, such as Normal, instead.")
+    values = {
+        n: float(parameters[n] if n in parameters else UNITS[n]) for n in names_in(expression)
+    }
+    try:
+        return with_dimension(float(evaluate(expression, values)), dimension)
+    except (OverflowError, TypeError):
+        raise InputError(f"{text!r} is not a finite number. Check its arithmetic.") from None

@@ -1,0 +1,1 @@
+"""Differential equations in symbolic form, and their exact derivatives."""

@@ -1,0 +1,63 @@
+"""What an analysis asks of a `System`."""
+
+from ..errors import InputError, unknown_name
+from ..fields.checks import check_number, check_type, show
+from ..symbolic.expressions import names_in
+from ..symbolic.units import Value, to_working
+from .system import System
+
+
+def check_no_delays(system: System, purpose: str) -> None:
+    """Raise `InputError` if the equations read past values."""
+    for past in system.delays.values():
+        raise InputError(
+            f"The model has a transmission delay on {past.variable}, which {purpose} cannot take. "
+            "Remove the delay, or simulate or sweep the circuit instead."
+        )
+
+
+def check_autonomous(system: System, purpose: str) -> None:
+    """Raise `InputError` unless the equations are ordinary and free of time."""
+    check_no_delays(system, purpose)
+    for name, slope in system.derivatives.items():
+        if names_in(slope) & {"t", *system.tables}:
+            raise InputError(
+                f"d{name}/dt depends on time, which {purpose} cannot take. Replace the stimulus by "
+                "a constant input."
+            )
+
+
+def check_range(system: System, name: str, bounds: tuple[Value, Value]) -> tuple[float, float]:
+    """Return the two ends of a parameter's or variable's range, in working units."""
+    try:
+        low, high = bounds
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The range of {name} is {bounds!r}. Give its two ends, such as (0, 0.3)."
+        ) from None
+    # A bare zero is zero in any unit.
+    ends = [
+        0.0
+        if type(end) in (int, float) and end == 0
+        else to_working(check_number(name, end, system.dimensions[name]))
+        for end in (low, high)
+    ]
+    if not ends[1] - ends[0] > 1e-9 * max(map(abs, ends)):
+        raise InputError(
+            f"The range of {name} runs from {show(low)} to {show(high)}. Give the lower end first, "
+            "and a clearly higher one second."
+        )
+    return ends[0], ends[1]
+
+
+def check_varies(system: System, name: str) -> None:
+    """Raise `InputError` unless the equations depend on a parameter of this name."""
+    used = set().union(*map(names_in, system.derivatives.values()))
+    choices = [known for known in system.parameters if known in used]
+    check_type("parameter", name, str, f"a name, one of: {', '.join(choices)}")
+    if name in system.parameters and name not in used:
+        raise InputError(
+            f"The equations do not depend on {name}. Choose from: {', '.join(choices)}."
+        )
+    if name not in choices:
+        raise unknown_name("parameter", name, choices)

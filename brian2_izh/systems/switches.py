@@ -1,0 +1,47 @@
+"""The places where equations jump with ``sign`` of a variable, as Lorentzian thresholds make them.
+
+Newton's method needs continuous equations. So each jump becomes a very thin ramp, on which a state
+can also rest or slide when both sides push it back.
+"""
+
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import sympy
+
+from ..symbolic.expressions import names_in, symbol
+
+#: The width of a ramp, as a share of the typical size of the variables.
+RAMP = 1e-5
+
+
+class Switched(NamedTuple):
+    """Right-hand sides in which the symbol ``names[k]`` stands for the sign of ``levels[k]``."""
+
+    sides: tuple[sympy.Expr, ...]
+    names: tuple[str, ...]
+    levels: tuple[sympy.Expr, ...]
+
+    def ramped(self) -> tuple[sympy.Expr, ...]:
+        """Return the right-hand sides with ramps, whose widths the `names` then stand for."""
+        pairs = zip(map(symbol, self.names), self.levels, strict=True)
+        ramps = {name: sympy.tanh(level / name) for name, level in pairs}
+        return tuple(side.xreplace(ramps) for side in self.sides)
+
+
+def _signs(sides: Iterable[sympy.Expr], variables: Collection[str]) -> list[sympy.Expr]:
+    found = {call for side in sides for call in side.atoms(sympy.sign)}
+    moving = (call for call in found if not names_in(call).isdisjoint(variables))
+    return sorted((call for call in moving if not call.args[0].has(sympy.sign)), key=str)
+
+
+@lru_cache(maxsize=64)
+def switched(sides: tuple[sympy.Expr, ...], variables: tuple[str, ...]) -> Switched:
+    """Return some right-hand sides with their jumps taken out."""
+    calls = {call: symbol(f"_switch{k}") for k, call in enumerate(_signs(sides, variables))}
+    return Switched(
+        tuple(side.xreplace(calls) for side in sides) if calls else sides,
+        tuple(name.name for name in calls.values()),
+        tuple(call.args[0] for call in calls),
+    )
