@@ -1,4 +1,4 @@
-"""The targets for the two circuits with explicit synapses, beside plain Brian2."""
+"""The rows for the two circuits with explicit synapses, beside plain Brian2."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -33,7 +33,7 @@ def _row(
     measure: str, ours: tuple[float, np.ndarray], plain: tuple[float, np.ndarray], name: str
 ) -> Row:
     # The two draw different networks, so their rates show only that the model is the same.
-    row = speed_row(measure, ours[0], plain[0], f"{name} {_rates(plain[1])}", 1)
+    row = speed_row(measure, ours[0], plain[0], f"{name} {_rates(plain[1])}")
     return row._replace(ours=f"{row.ours} {_rates(ours[1])}")
 
 
@@ -74,4 +74,4 @@ def rebound(_: str) -> Iterator[Row]:
         plain_s, name = _plain(circuit, interval, interval, "euler")[0], "plain Brian2, Euler"
         coarse = _error(method="euler", dt=interval)
         measure = f"The same, at equal dt ({interval:g} ms)"
-        yield speed_row(measure, loop_s, plain_s, f"{name}, error {coarse:.2%}", None)
+        yield speed_row(measure, loop_s, plain_s, f"{name}, error {coarse:.2%}")

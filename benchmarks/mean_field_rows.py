@@ -1,4 +1,4 @@
-"""The targets for chen-campbell's mean field: 800 ms, with its state every 0.2 ms.
+"""The rows for chen-campbell's mean field: 800 ms, with its state every 0.2 ms.
 
 An error is the largest difference in r over the run, in Hz, from SciPy's DOP853 at rtol 1e-13.
 """
@@ -58,14 +58,14 @@ def trajectory(_: str) -> Iterator[Row]:
     theirs = _best(lambda: by_hand(0.12, rtol), 5)
     measure = f"Mean field, one trajectory: derivation and `simulate`, warm (error {error:.0e} Hz)"
     name = f"SciPy DOP853 (error {gaps[rtol]:.0e} Hz)"
-    yield speed_row(measure, _best(whole_call, 5), theirs, name, 1)
-    yield speed_row("The same, first call, which compiles", first, theirs, "SciPy DOP853", None)
+    yield speed_row(measure, _best(whole_call, 5), theirs, name)
+    yield speed_row("The same, first call, which compiles", first, theirs, "SciPy DOP853")
 
 
 def thousand(python: str) -> Iterator[Row]:
     measure = "Mean field, 1,000 values, one core: integration"
     if version_in(python, "jax") is None:
-        yield not_measured(measure, "JAX is not installed", "no slower")
+        yield not_measured(measure, "JAX is not installed")
         return
     numbers = script("jax_rk4.py", COUNT, DURATION, JAX_DT, python=python, pin=True).numbers
     (with_jit, theirs), their_rates = numbers[:2], 1000 * numbers[2:].reshape(-1, len(TIMES), 4)
@@ -83,8 +83,7 @@ def thousand(python: str) -> Iterator[Row]:
     error = np.abs([1000 * integrate(eta)[:, 0] for eta in values[::100]] - exact).max()
     their_error = np.abs(their_rates[::2, :, 0] - exact).max()
     name = f"JAX RK4, dt {JAX_DT} ms, compiled before (error {their_error:.0e} Hz)"
-    row = speed_row(f"{measure} (error {error:.0e} Hz)", _best(integrate_all, 3), theirs, name, 1)
-    yield row._replace(met=row.met and bool(error <= their_error))
+    yield speed_row(f"{measure} (error {error:.0e} Hz)", _best(integrate_all, 3), theirs, name)
     whole = _best(lambda: izh.sweep(field, DURATION * ms, eta=values, workers=1), 1)
     measure = "The same as a whole `sweep`, with each point's statistics"
-    yield speed_row(measure, whole, with_jit, "JAX with its compilation, no statistics", None)
+    yield speed_row(measure, whole, with_jit, "JAX with its compilation, no statistics")

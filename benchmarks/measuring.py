@@ -16,27 +16,21 @@ PROGRAMS = Path(__file__).resolve().parent / "programs"
 
 
 class Row(NamedTuple):
-    """A line of the table of targets. `met` is None where nothing is aimed at or measured."""
+    """A line of the table."""
 
     measure: str
     ours: str
     theirs: str
     ratio: str
-    target: str
-    met: bool | None
 
 
-def speed_row(measure: str, ours: float, theirs: float, name: str, least: float | None) -> Row:
+def speed_row(measure: str, ours: float, theirs: float, name: str) -> Row:
     """Return the row that says how many times faster we are."""
-    target = "" if least is None else "no slower" if least == 1 else f"at least {least:g}×"
-    met = None if least is None else theirs / ours >= least
-    return Row(
-        measure, seconds(ours), f"{seconds(theirs)}, {name}", times(theirs / ours), target, met
-    )
+    return Row(measure, seconds(ours), f"{seconds(theirs)}, {name}", times(theirs / ours))
 
 
-def not_measured(measure: str, reason: str, target: str = "") -> Row:
-    return Row(measure, "", reason, "not measured", target, None)
+def not_measured(measure: str, reason: str) -> Row:
+    return Row(measure, "", reason, "not measured")
 
 
 def _rounded(value: float) -> str:

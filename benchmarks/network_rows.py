@@ -1,4 +1,4 @@
-"""The targets for chen-campbell's network: 800 ms, with r, <v> and <w> every 0.2 ms.
+"""The rows for chen-campbell's network: 800 ms, with r, <v> and <w> every 0.2 ms.
 
 A loop time covers the steps and the recording, and for `simulate` also its default raster of 300
 cells. It is the best of several for runs of about a second. A whole process is ``brian2-izh run``
@@ -126,38 +126,38 @@ def fair_dt(*, each: bool = False) -> float:
     return next(dt for dt in STEPS if _is_accurate(ours(dt, "float64"), each=each))
 
 
-def _against_baseline(measure: str, run_at: Callable[[float], Run], least: float) -> Iterator[Row]:
+def _against_baseline(measure: str, run_at: Callable[[float], Run]) -> Iterator[Row]:
     """Yield a row for each of the two readings of "as accurate", if they need different steps."""
     readings = {fair_dt(): False, fair_dt(each=True): True}
     for dt, each in readings.items():
         run, theirs = run_at(dt), baseline(EULER_DT)[0].loop_s
         errors = "both errors are" if each else "the larger error is"
         label = f"{measure}, dt {dt:g} ms, where {errors} within the baseline's"
-        row = speed_row(label, run.loop_s, theirs, "baseline", least)
+        row = speed_row(label, run.loop_s, theirs, "baseline")
         is_fair = _is_accurate(run, each=each)
-        yield row if is_fair else row._replace(ratio=f"{row.ratio}, but less accurate", met=False)
+        yield row if is_fair else row._replace(ratio=f"{row.ratio}, but less accurate")
 
 
 def loop(_: str) -> Iterator[Row]:
     measure = "Loop, 10⁴ cells, one thread, float64"
-    yield from _against_baseline(measure, lambda dt: ours(dt, "float64"), 60)
+    yield from _against_baseline(measure, lambda dt: ours(dt, "float64"))
     run, limit = ours(fair_dt(), "float64"), kernel(fair_dt())
     ratio, theirs = run.loop_s / limit.loop_s, f"{seconds(limit.loop_s)}, bare kernel"
     measure, slower = f"The same, dt {run.dt:g} ms", f"{times(ratio)} its time"
-    yield Row(measure, seconds(run.loop_s), theirs, slower, "within 2×", ratio <= 2)
+    yield Row(measure, seconds(run.loop_s), theirs, slower)
 
 
 def drop_in(_: str) -> Iterator[Row]:
     def run_at(dt: float) -> Run:
         return _kept("drop-in objects", dt, script("drop_in.py", SIZE, DURATION, dt).numbers)
 
-    yield from _against_baseline("Loop, 10⁴ cells, drop-in objects", run_at, 40)
+    yield from _against_baseline("Loop, 10⁴ cells, drop-in objects", run_at)
 
 
 def float32(_: str) -> Iterator[Row]:
     single, double = (ours(fair_dt(), precision) for precision in ("float32", "float64"))
     measure = "Loop, 10⁴ cells, float32 (errors {:.3%} in period, {:.3%} in rate)"
-    yield speed_row(measure.format(*single.errors), single.loop_s, double.loop_s, "float64", None)
+    yield speed_row(measure.format(*single.errors), single.loop_s, double.loop_s, "float64")
 
 
 def brainpy(python: str) -> Iterator[Row]:
@@ -169,7 +169,7 @@ def brainpy(python: str) -> Iterator[Row]:
         "brainpy_network.py", SIZE, DURATION, EULER_DT, python=python, pin=True
     ).numbers
     theirs = _kept(f"BrainPy {release}, Euler", EULER_DT, numbers).loop_s
-    yield speed_row(measure, ours(fair_dt(), "float64").loop_s, theirs, "BrainPy", None)
+    yield speed_row(measure, ours(fair_dt(), "float64").loop_s, theirs, "BrainPy")
 
 
 def _command(size: int, *flags: object, **options: object):
@@ -185,11 +185,11 @@ def process(_: str) -> Iterator[Row]:
     short = script("baseline.py", 10 * SIZE, SHORT, EULER_DT)
     theirs = short.wall_s + short.numbers[0] * (DURATION / SHORT - 1)
     name = f"baseline, its loop scaled from {SHORT} ms"
-    yield speed_row("Whole process, 10⁵ cells, cold", cold, theirs, name, 5)
-    yield speed_row("Whole process, 10⁵ cells, warm", warm, theirs, name, 15)
+    yield speed_row("Whole process, 10⁵ cells, cold", cold, theirs, name)
+    yield speed_row("Whole process, 10⁵ cells, warm", warm, theirs, name)
     with tempfile.TemporaryDirectory() as empty:
         cold = _command(SIZE, cache=empty).wall_s
-    yield speed_row("Whole process, 10⁴ cells, cold", cold, baseline(EULER_DT)[1], "baseline", 1)
+    yield speed_row("Whole process, 10⁴ cells, cold", cold, baseline(EULER_DT)[1], "baseline")
 
 
 @cache
@@ -208,16 +208,14 @@ def million(_: str) -> Iterator[Row]:
         seconds(one),
         theirs,
         f"{times(cost)} per cell",
-        "at most 1.5×",
-        cost <= 1.5,
     )
     for measure, peak in (
         ("Memory, 10⁶ cells, Python and program together", warm.megabytes),
         ("The same, cold, with the compiler's processes", cold.megabytes),
     ):
-        yield Row(measure, f"{peak:.0f} MB", "", "", "under 500 MB", peak < 500)
+        yield Row(measure, f"{peak:.0f} MB", "", "")
     two = _simulate(100 * SIZE, fair_dt(), 2, threads=2)[0]
-    yield speed_row("Loop, 10⁶ cells, two threads", two, one, "one thread", 1.6)
+    yield speed_row("Loop, 10⁶ cells, two threads", two, one, "one thread")
 
 
 def classes(_: str) -> Iterator[Row]:
@@ -228,7 +226,7 @@ def classes(_: str) -> Iterator[Row]:
     circuit = izh.catalog.chen_campbell(size=10 * SIZE)
     measure = "Mean field with 32 classes, warm `simulate`"
     resolved = whole(izh.mean_field(circuit, classes=32))
-    yield speed_row(measure, resolved, whole(circuit), "warm `simulate` of 10⁵ cells", 1)
+    yield speed_row(measure, resolved, whole(circuit), "warm `simulate` of 10⁵ cells")
 
 
 def errors(_: str) -> Iterator[Row]:

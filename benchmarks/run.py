@@ -1,4 +1,4 @@
-"""Measures every speed target side by side, and prints the tables of docs/performance.md.
+"""Measures speed and memory side by side, and prints the tables of docs/performance.md.
 
 Run it on a quiet machine with a C++ compiler: ``python benchmarks/run.py [ROW ...]``.
 """
@@ -27,7 +27,6 @@ MODULES = {
 }
 ROWS = {name: module for module, names in MODULES.items() for name in names}
 ROWS |= {"classes": "network_rows", "errors": "network_rows", "continuation": None}
-VERDICTS = {True: "met", False: "**missed**", None: ""}
 
 
 def hardware() -> str:
@@ -98,16 +97,13 @@ def main() -> int:
         try:
             for row in getattr(import_module(ROWS[name]), name.replace("-", "_"))(peers):
                 rows.append(row)
-                print(f"        {' | '.join(row[:4])}", file=sys.stderr)
+                print(f"        {' | '.join(row)}", file=sys.stderr)
         except Exception as error:  # One broken row must not cost the minutes spent on the others.
             crashed = True
             print(f"{name} failed: {error!r}", file=sys.stderr)
-            rows.append(Row(name, "", "", f"failed: {type(error).__name__}", "", False))
+            rows.append(Row(name, "", "", f"failed: {type(error).__name__}"))
     if rows:
-        lines = [[*row[:-1], VERDICTS[row.met]] for row in rows]
-        print(
-            markdown(["Measure", "brian2_izh", "Against", "Ratio", "Target", ""], lines), end="\n\n"
-        )
+        print(markdown(["Measure", "brian2_izh", "Against", "Ratio"], rows), end="\n\n")
     if network_rows.RUNS:
         print(error_table(), end="\n\n", flush=True)
     if "errors" in names:

@@ -38,10 +38,10 @@ class Preparation(BrianObject):
     ) -> None:
         name = owner.name + method.__name__
         super().__init__(clock=owner.clock, when=when, order=order, name=name)
-        self._method = weakref.WeakMethod(method)
+        self._call = weakref.WeakMethod(method)
 
     def before_run(self, run_namespace: Namespace) -> None:
-        if method := self._method():
+        if method := self._call():
             method()
 
 

@@ -9,6 +9,7 @@ from brian2 import ms, mV
 import brian2_izh as izh
 from brian2_izh.compilation import compiler
 from brian2_izh.studies.sweep import points as sweep_points
+from brian2_izh.studies.sweep import scheduling
 from brian2_izh.studies.sweep import workers as sweep_workers
 
 pytestmark = pytest.mark.compiles
@@ -34,7 +35,7 @@ def measured(monkeypatch):
     """The points that run in this process."""
     points, measure = [], sweep_points._measure
     monkeypatch.setattr(
-        points, "_measure", lambda *given: points.append(given[1]) or measure(*given)
+        sweep_points, "_measure", lambda *given: points.append(given[1]) or measure(*given)
     )
     return points
 
@@ -123,7 +124,7 @@ def test_a_lost_batch_is_run_again_point_by_point(monkeypatch):
             is_fatal = any(point.values == (3,) for point in batch.points)
             yield batch, sweep_workers.Lost("Killed.") if is_fatal else function(batch)
 
-    monkeypatch.setattr(sweep_workers, "in_processes", killed_by_one_point)
+    monkeypatch.setattr(scheduling, "in_processes", killed_by_one_point)
     with pytest.warns(UserWarning, match="1 of 16 points failed.*Killed"):
         result = izh.sweep(izh.mean_field(noisy()), parameters={"level": range(16)}, workers=2)
     assert result.level_[result.status.squeeze() == "failed"].values.tolist() == [3]

@@ -47,8 +47,8 @@ def faulty_checks(monkeypatch):
         yield near("last", 1, 1.0)
 
     measures = {"raises": raises, "empty": lambda bench: [], "draws": draws}
-    checks = [checks.Check(name, "a source", measure) for name, measure in measures.items()]
-    monkeypatch.setattr(checks, "select", lambda names: checks)
+    faulty = [checks.Check(name, "a source", measure) for name, measure in measures.items()]
+    monkeypatch.setattr(checks, "select", lambda names: faulty)
 
 
 @pytest.mark.usefixtures("faulty_checks")
