@@ -48,8 +48,8 @@ from .results.files import save as save
 from .results.neo_export import to_neo as to_neo
 from .results.statistics import statistics as statistics
 from .results.statistics import synchrony as synchrony
-from .simulation.project import export_project as export_project
-from .simulation.project import load_project as load_project
+from .simulation.project_export import export_project as export_project
+from .simulation.project_export import load_project as load_project
 from .simulation.simulate import simulate as simulate
 from .spiking.cell_group import CellGroup as CellGroup
 from .spiking.mean_field_group import MeanFieldGroup as MeanFieldGroup

@@ -52,7 +52,7 @@ def add_commands(commands: options.Commands) -> None:
 
 def _export(arguments: argparse.Namespace) -> None:
     from ..exports import api as exports
-    from ..simulation import project
+    from ..simulation import project_export as project
     from .values import read_circuit, read_count, read_run_options
 
     kind, known = arguments.format.strip().lower(), [*exports.FORMATS, *project.FORMATS]
@@ -74,7 +74,7 @@ def _export(arguments: argparse.Namespace) -> None:
 def _project(
     circuit: Circuit, kind: str, out: str | None, given: dict[str, Option]
 ) -> tuple[dict[str, str | None], str]:
-    from ..simulation.project import export_project
+    from ..simulation.project_export import export_project
 
     directory = f"{circuit.name}-{kind}" if out is None else out
     folder = str(export_project(circuit, directory, format=kind, **given))

@@ -50,7 +50,7 @@ class CellForm:
 
     Attributes
     ----------
-    parameters, initial, threshold, reset, refractory, voltage, method
+    parameters, initial, threshold, reset, refractory, voltage, method, shared
         As in `Cell`.
     declared
         The dimension of each name that has a line.
@@ -75,6 +75,7 @@ class CellForm:
     refractory: Quantity | str | None
     voltage: str
     method: str | None
+    shared: tuple[str, ...]
     traits: Traits
     lines: tuple[Line, ...]
     declared: Mapping[str, Dimension]
@@ -98,8 +99,8 @@ class CellForm:
         return self.traits.phase
 
     @property
-    def is_quadratic(self) -> bool:
-        """Whether it has the exact step."""
+    def has_exact_step(self) -> bool:
+        """Whether it is quadratic, with nothing that stands in the exact step's way."""
         return self.obstacle is None
 
     def quadratic(self) -> Quadratic:
@@ -142,6 +143,7 @@ def work_out_cell(
     refractory: Quantity | str | None,
     voltage: str,
     method: str | None,
+    shared: tuple[str, ...],
 ) -> CellForm:
     """Return the form of a cell, from the arguments of `Cell`."""
     lines = read_equations(equations)
@@ -170,6 +172,7 @@ def work_out_cell(
         refractory=refractory,
         voltage=voltage,
         method=method,
+        shared=shared,
         traits=traits,
         lines=lines,
         declared={line.name: line.dimension for line in lines},

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -54,6 +54,9 @@ class Cell:
         The name of the voltage.
     method : str, optional
         The default integration method. It is ``"exact"`` where that applies.
+    shared : sequence of str
+        Variables of which the whole population has one. Each reads the mean of the other
+        variables, and a spike adds 1/N of its jump.
 
     Examples
     --------
@@ -75,6 +78,7 @@ class Cell:
     initial: Mapping[str, Field]
     voltage: str
     method: str | None
+    shared: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -87,6 +91,7 @@ class Cell:
         initial: Mapping[str, Field] | None = None,
         voltage: str = "v",
         method: str | None = None,
+        shared: Sequence[str] = (),
     ) -> None:
         with within(type(self).__name__):
             parameters = check_type("parameters", parameters or {}, Mapping, "a dict of values")
@@ -108,6 +113,10 @@ class Cell:
                 ),
                 voltage=check_name("The voltage's name", voltage),
                 method=check_type("method", method, str | None, "the name of a method"),
+            )
+            names = check_type("shared", shared, list | tuple | str, "a list of variables' names")
+            vars(self).update(
+                shared=(names,) if isinstance(names, str) else tuple(names),
             )
             check_cell(cell_form(self))
 

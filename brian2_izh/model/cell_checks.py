@@ -27,7 +27,7 @@ def check_cell(cell: CellForm) -> None:
             f"reset={cell.reset!r} sets {cell.voltage}, but there is no threshold. Add "
             "one, or leave the voltage to pass through infinity."
         )
-    if cell.threshold is None and not cell.is_quadratic:
+    if cell.threshold is None and not cell.has_exact_step:
         raise ReductionError(
             f"{cell.obstacle} Only a quadratic cell can spike at infinity: give a threshold."
         )

@@ -41,6 +41,7 @@ def _encoded(value: Field) -> Json:
         kind = _nearest_stored(type(value))
         if isinstance(value, Cell):
             fields = declaration_of(value)
+            fields = {name: item for name, item in fields.items() if name != "shared" or item}
         else:
             fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(kind)}
             fields = {name: item for name, item in fields.items() if item is not None}

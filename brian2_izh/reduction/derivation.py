@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
 from brian2 import Quantity
 
-from ..errors import InputError, unknown_name
-from ..fields.checks import check_count, check_type, within
+from ..fields.checks import check_type, within
 from ..form.circuit import CircuitForm
 from ..model.circuit import Circuit, circuit_form
+from ..model.serialization import Json
 from ..symbolic.equations import Line, written_out
 from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian, units_to_working
 from ..symbolic.units import RATE, TIME, si_name, to_working, with_dimension
 from ..systems.system import Delayed, System
-from .rules import REDUCTIONS, reduce_population
+from .recipe import Recipe
+from .rules import REDUCTIONS, checked, reduce_population
 from .synapses import add_activations, add_inputs, check_explicit, declare_activations
 from .terms import Terms
 
@@ -36,7 +37,7 @@ class Derivation:
     circuit: Circuit
     terms: Terms
     reduction: str
-    classes: int
+    recipe: Recipe
 
     @property
     def form(self) -> CircuitForm:
@@ -117,28 +118,30 @@ class Derivation:
         )
 
 
-def requested_reduction(used: str) -> str:
-    """Return the argument ``reduction`` that gives the rules which a derivation has used."""
-    return used if used in REDUCTIONS else "auto"
+def recipe_of(attributes: Mapping[str, Json]) -> Recipe:
+    """Return the recipe that gives the mean field which a result's attributes name."""
+    used, modes = attributes.get("reduction", "auto"), attributes.get("modes")
+    return Recipe(
+        used if used in REDUCTIONS else "auto",
+        int(attributes.get("classes", 1)),
+        None if modes is None else int(modes),
+    )
 
 
 def derive(
-    circuit: Circuit, reduction: str = "auto", classes: int = 1, spiking: Collection[str] = ()
+    circuit: Circuit, recipe: Recipe, spiking: Collection[str] = (), outside: Collection[str] = ()
 ) -> Derivation:
-    """Derive a mean field in which the rates of the `spiking` populations are parameters."""
+    """Derive a mean field in which the rates of some populations are parameters.
+
+    The `spiking` ones get their inputs from it, and those `outside` get nothing.
+    """
     check_type("circuit", circuit, Circuit, "a Circuit, such as catalog.chen_campbell()")
-    if reduction not in ("auto", *REDUCTIONS):
-        raise unknown_name("reduction", reduction, ["auto", *REDUCTIONS])
-    classes = check_count("classes", classes)
-    if 1 < classes < 8:
-        raise InputError(
-            f"classes={classes} is too few to follow a Lorentzian. Give 1, or 8 or more."
-        )
+    recipe = checked(recipe)
     form = circuit_form(circuit)
     terms, used = Terms(form), set()
     for name, population in form.populations.items():
         rate = terms.declare(form.variable("r", name), RATE)
-        if name in spiking:
+        if name in spiking or name in outside:
             terms.parameters[rate.name] = circuit.initial.get(rate.name, with_dimension(0, RATE))
             continue
         for variable in population.cell.variables:
@@ -147,9 +150,9 @@ def derive(
     for name in circuit.populations:
         if name in spiking:
             add_inputs(terms, name, spiking)
-            continue
-        with within(f"Population {name!r} has no mean field"):
-            used.add(reduce_population(terms, name, reduction, classes))
+        elif name not in outside:
+            with within(f"Population {name!r} has no mean field"):
+                used.add(reduce_population(terms, name, recipe))
     add_activations(terms)
     check_explicit(terms)
-    return Derivation(circuit, terms, " and ".join(sorted(used)), classes)
+    return Derivation(circuit, terms, " and ".join(sorted(used)), recipe)

@@ -19,6 +19,7 @@ from ..symbolic.expressions import clip, names_in, substitute, symbol, to_brian
 from ..symbolic.quadratic import Quadratic, polynomial_in
 from ..symbolic.units import RATE, UNITS
 from .mean_cell import MeanCell, mean_cell
+from .recipe import Recipe
 from .signs import positive_constants, signed_part
 from .terms import Terms
 
@@ -111,8 +112,9 @@ def lacks_spread(cell: CellForm) -> str | None:
     return "No parameter is Lorentzian, as the Lorentzian reduction needs."
 
 
-def add_lorentzian(terms: Terms, population: str, class_count: int) -> None:
+def add_lorentzian(terms: Terms, population: str, recipe: Recipe) -> None:
     """Add the equations of a population's rate and mean variables."""
+    class_count = recipe.classes
     spread = _Spread(terms)
     cell = mean_cell(terms, population, spread, spread.weights)
     current, mean_voltage = cell.synaptic_current, symbol("_mean_voltage")

@@ -15,6 +15,7 @@ from ..form.cell import INPUT
 from ..symbolic.expressions import clip, indicator, names_in, substitute, symbol, to_brian
 from ..symbolic.units import TIME, UNITS
 from .mean_cell import MeanCell, mean_cell
+from .recipe import Recipe
 from .terms import Terms
 
 _WALL_OFFSET = sympy.Rational(4, 5)  # mV; the paper's kappa
@@ -22,10 +23,10 @@ _SWITCH_SLOPE = 20  # per mV
 _LARGEST_EXPONENT = 100  # far beyond any state that the wall lets through, and short of overflow
 
 
-def add_lumped(terms: Terms, population: str, classes: int) -> None:
+def add_lumped(terms: Terms, population: str, recipe: Recipe) -> None:
     """Add the equations of a population's mean variables, and its rate as a function of them."""
-    if classes > 1:
-        raise ReductionError(f"classes={classes} resolves a Lorentzian. Leave it out.")
+    if recipe.classes > 1:
+        raise ReductionError(f"classes={recipe.classes} resolves a Lorentzian. Leave it out.")
     with within("The lumped reduction does not apply"):
         _add_equations(terms, population)
 

@@ -8,6 +8,7 @@ from brian2 import Quantity, TimedArray
 
 from ..model.circuit import Circuit
 from .derivation import Derivation, derive
+from .recipe import Recipe
 
 _MOST_LINES_TYPESET = 150
 
@@ -31,7 +32,7 @@ class MeanField:
         self._derivation = derivation
         self.circuit: Circuit = derivation.circuit
         self.reduction = derivation.reduction
-        self.classes = derivation.classes
+        self.classes = derivation.recipe.classes
         self.approximations = tuple(derivation.terms.approximations)
 
     @cached_property
@@ -67,7 +68,9 @@ class MeanField:
         return f"$${self._derivation.typeset()}$$" if is_short else None
 
 
-def mean_field(circuit: Circuit, *, reduction: str = "auto", classes: int = 1) -> MeanField:
+def mean_field(
+    circuit: Circuit, *, reduction: str = "auto", classes: int = 1, modes: int | None = None
+) -> MeanField:
     """Derive the mean field of a circuit.
 
     Parameters
@@ -79,6 +82,9 @@ def mean_field(circuit: Circuit, *, reduction: str = "auto", classes: int = 1) -
     classes : int
         Resolve each Lorentzian into this many narrow classes, each with its own adaptation. This
         removes most of the error that adaptation brings; 32 is a good number.
+    modes : int, optional
+        The number of terms that stand for a `Normal` or for `GaussianNoise`. By default it follows
+        from the model.
 
     Returns
     -------
@@ -89,11 +95,11 @@ def mean_field(circuit: Circuit, *, reduction: str = "auto", classes: int = 1) -
     ReductionError
         If a population cannot be reduced. The message names the term at fault.
     """
-    return MeanField(derive(circuit, reduction, classes))
+    return MeanField(derive(circuit, Recipe(reduction, classes, modes)))
 
 
 def derivation_of(model: Circuit | MeanField) -> Derivation:
     """Return what is behind a mean field, or the default derivation of a circuit."""
     if isinstance(model, Circuit):
-        return derive(model)
+        return derive(model, Recipe())
     return model._derivation  # noqa: SLF001 (hidden from users, for whom it is no promise)

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..errors import InputError, ReductionError
+from ..errors import InputError, ReductionError, unknown_name
+from ..fields.checks import check_count
 from ..form.cell import CellForm
-from ..form.limits import check_limit
+from ..form.spike_at_infinity import check_limit
 from .lorentzian import add_lorentzian, lacks_spread
 from .lumped import add_lumped
+from .recipe import Recipe
 from .terms import Terms
 
 
@@ -19,11 +21,11 @@ class Reduction(NamedTuple):
     objection
         Returns why the rule is not meant for a cell, or None if it is.
     add
-        Adds a population's equations, in a number of classes, or raises `ReductionError`.
+        Adds a population's equations, or raises `ReductionError`.
     """
 
     objection: Callable[[CellForm], str | None]
-    add: Callable[[Terms, str, int], None]
+    add: Callable[[Terms, str, Recipe], None]
 
 
 #: By default a population gets the first of these that has no objection.
@@ -33,7 +35,20 @@ REDUCTIONS = {
 }
 
 
-def reduce_population(terms: Terms, population: str, reduction: str, classes: int) -> str:
+def checked(recipe: Recipe) -> Recipe:
+    """Return a recipe with whole numbers, or raise `InputError`."""
+    if recipe.reduction not in ("auto", *REDUCTIONS):
+        raise unknown_name("reduction", recipe.reduction, ["auto", *REDUCTIONS])
+    classes = check_count("classes", recipe.classes)
+    if 1 < classes < 8:
+        raise InputError(
+            f"classes={classes} is too few to follow a Lorentzian. Give 1, or 8 or more."
+        )
+    modes = None if recipe.modes is None else check_count("modes", recipe.modes)
+    return Recipe(recipe.reduction, classes, modes)
+
+
+def reduce_population(terms: Terms, population: str, recipe: Recipe) -> str:
     """Add the equations of a population, and return the name of the rule that gave them."""
     cell = terms.circuit.populations[population].cell
     cell.quadratic()
@@ -43,13 +58,13 @@ def reduce_population(terms: Terms, population: str, reduction: str, classes: in
         raise ReductionError(str(error)) from None
     objections = []
     for name, rule in REDUCTIONS.items():
-        if reduction not in ("auto", name):
+        if recipe.reduction not in ("auto", name):
             continue
         if (objection := rule.objection(cell)) is not None:
             objections.append(objection)
             continue
         try:
-            rule.add(terms, population, classes)
+            rule.add(terms, population, recipe)
         except ReductionError as error:
             raise ReductionError(" ".join([*objections, str(error)])) from None
         return name

@@ -1,8 +1,9 @@
-"""Names what a population without a rhythm does."""
+"""Names what a population does: steady, rhythmic, irregular or unsettled."""
 
 import numpy as np
 
 from ..spiking.smoothing import smoothed
+from .rhythm import Rhythm, find_rhythm
 
 REGIMES = ("steady", "rhythmic", "irregular", "unsettled")
 # Shares of the mean rate.
@@ -10,6 +11,21 @@ _STILL = 0.04
 _LARGEST_SHIFT = 0.05
 _LARGEST_NOISE = 0.4
 _FEWEST_EXCURSIONS = 3
+
+
+def classify(
+    slow: list[np.ndarray], spikes: np.ndarray, size: int | None, *, is_switched: bool
+) -> tuple[str, Rhythm | None]:
+    """Return a population's regime and any rhythm. A mean field has the `size` None."""
+    is_finite, half = size is not None, len(spikes) // 2
+    if (rhythm := find_rhythm(slow, spikes, is_finite=is_finite)) is not None:
+        return "rhythmic", rhythm
+    regime = regime_without_rhythm(spikes, size)
+    # A rhythm that a late change of input has ended is not irregular.
+    may_have_ended = regime == "irregular" and is_switched
+    if may_have_ended and find_rhythm([x[:half] for x in slow], spikes[:half], is_finite=is_finite):
+        return "unsettled", None
+    return regime, None
 
 
 def regime_without_rhythm(spikes: np.ndarray, size: int | None) -> str:

@@ -18,8 +18,7 @@ from ..spiking.monitor import check_interval
 from ..spiking.smoothing import smoothed
 from ..symbolic.units import TIME, to_working
 from .datasets import RUN_KINDS, check_result, circuit_of
-from .regime import is_aliased, is_far_from_steady, regime_without_rhythm
-from .rhythm import Rhythm, find_rhythm
+from .regime import classify, is_aliased, is_far_from_steady
 
 Statistics = dict[str, dict[str, Json]]  # numbers or None, and the regime as text
 _SMOOTHING = 3  # samples; the same at both levels, so that their ranges can be compared
@@ -103,21 +102,6 @@ def _warn(message: str) -> None:
     warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
-def _regime(
-    circuit: CircuitForm, slow: list[np.ndarray], spikes: np.ndarray, size: int | None
-) -> tuple[str, Rhythm | None]:
-    """Return a population's regime and any rhythm. A mean field has the `size` None."""
-    is_finite, half = size is not None, len(spikes) // 2
-    if (rhythm := find_rhythm(slow, spikes, is_finite=is_finite)) is not None:
-        return "rhythmic", rhythm
-    regime = regime_without_rhythm(spikes, size)
-    # A rhythm that a late change of input has ended is not irregular.
-    is_switched = regime == "irregular" and _is_switched(circuit)
-    if is_switched and find_rhythm([x[:half] for x in slow], spikes[:half], is_finite=is_finite):
-        return "unsettled", None
-    return regime, None
-
-
 def population_statistics(
     circuit: CircuitForm,
     name: str,
@@ -151,7 +135,8 @@ def population_statistics(
             "period. Lower the interval."
         )
     else:
-        regime, rhythm = _regime(circuit, slow, spikes, population.size if is_finite else None)
+        size = population.size if is_finite else None
+        regime, rhythm = classify(slow, spikes, size, is_switched=_is_switched(circuit))
         if regime == "unsettled" and not _stimuli(circuit) and is_far_from_steady(spikes):
             _warn(
                 f"{who} neither settles nor repeats within the {len(rate) * interval:g} ms that "

@@ -42,7 +42,11 @@ def _counted(field: Derivation) -> list[str]:
     A narrow class fires in pulses that are briefer than the interval, and samples would alias them.
     """
     outputs = field.system.outputs
-    return [name for name in recorded_names(field) if name in outputs] if field.classes > 1 else []
+    return (
+        [name for name in recorded_names(field) if name in outputs]
+        if field.recipe.classes > 1
+        else []
+    )
 
 
 def system_to_run(field: Derivation) -> System:

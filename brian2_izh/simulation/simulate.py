@@ -11,8 +11,9 @@ from ..errors import SimulationError, unknown_name
 from ..fields.checks import check_type
 from ..model.circuit import Circuit, circuit_form
 from ..model.serialization import to_json
-from ..reduction.derivation import Derivation, derive, requested_reduction
+from ..reduction.derivation import Derivation, derive
 from ..reduction.mean_field import MeanField, derivation_of
+from ..reduction.recipe import Recipe
 from ..results.datasets import stamped
 from .devices import Run, run_network, with_device
 from .hybrid import run_hybrid, with_runtime_device
@@ -120,9 +121,7 @@ def _with_spiking(
         raise unknown_name("population in spiking", name, circuit.populations)
     if names == set(circuit.populations):
         return circuit
-    if isinstance(model, Circuit):
-        return derive(circuit, spiking=names)
-    return derive(circuit, requested_reduction(model.reduction), model.classes, names)
+    return derive(circuit, Recipe() if isinstance(model, Circuit) else model.recipe, names)
 
 
 def run(model: Circuit | Derivation, settings: Settings, *, progress: bool = False) -> xr.Dataset:
@@ -164,7 +163,7 @@ def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) ->
     kind = "network"
     if isinstance(model, Derivation):
         kind = "mean_field"
-        attributes |= {"reduction": model.reduction, "classes": model.classes}
+        attributes |= model.recipe._replace(reduction=model.reduction).as_attributes()
         if model.terms.inputs:
             kind, attributes["spiking"] = "hybrid", " ".join(model.terms.inputs)
     # Rounding can make Brian2 take one sample at the very end of a run.

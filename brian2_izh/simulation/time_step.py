@@ -69,10 +69,10 @@ def _limit(circuit: CircuitForm, name: str) -> float:
     ]
     limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
     for variable, slope in cell.derivatives.items():
-        if variable != cell.voltage or not cell.is_quadratic:
+        if variable != cell.voltage or not cell.has_exact_step:
             decay = _largest(slope.diff(symbol(variable)), values)
             limits.append(1 / (_STEPS_PER_DECAY * decay) if decay else np.inf)
-    if cell.is_quadratic:
+    if cell.has_exact_step:
         A, B, C = cell.quadratic()
         speed = math.sqrt(_largest(A * C - B**2 / 4, values))
         gain, vertex = (

@@ -14,7 +14,7 @@ from ..fields.checks import Option, check_number, check_type, show, within
 from ..fields.field import Field, Sampled, Varying
 from ..fields.lowering import warn_if_outlasted
 from ..form.cell import INPUT
-from ..form.limits import check_limit
+from ..form.spike_at_infinity import check_limit
 from ..model.cell import Cell, resolved_cell
 from ..model.circuit import Population, population_form
 from ..symbolic.equations import Line
@@ -140,7 +140,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             self.method_choice = method
             SynapticInput(self, self._define_input)
             self._define_input(sympy.S.Zero)
-            if form.is_quadratic:
+            if form.has_exact_step:
                 self._check_shape()
             self._add_bookkeeping(peak)
             if population.g_gap is not None:
@@ -249,7 +249,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             self.contained_objects.append(Preparation(self, self._leave_out_written, *LAST))
             if cell.peak is not None:
                 self._add_approach()
-        elif cell.is_quadratic and not cell.phase:
+        elif cell.has_exact_step and not cell.phase:
             self.variables.add_array("_stiffness", size)
         if counts_held(cell, self._method):
             for name in ("_held", "_fired"):

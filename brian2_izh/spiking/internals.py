@@ -43,7 +43,7 @@ from brian2.utils.stringtools import get_identifiers
 
 from ..symbolic.expressions import Namespace
 from ..symbolic.units import Values
-from .structure import exact_text, structure_of, timed_arrays
+from .code_fingerprint import exact_text, structure_of, timed_arrays
 
 # In brian2.devices, the name `device` is taken by a proxy for the current device.
 device_module: Any = import_module("brian2.devices.device")

@@ -22,14 +22,14 @@ def step_for_peak(A: float, peak: Value | None) -> float:
 
 def choose_method(cell: CellForm, method: str | None) -> str:
     """Return the name of the method for a cell."""
-    method = method or cell.method or ("exact" if cell.is_quadratic else "euler")
+    method = method or cell.method or ("exact" if cell.has_exact_step else "euler")
     known = sorted({*StateUpdateMethod.stateupdaters, *PUBLISHED_ORDERS})
     if not isinstance(method, str) or method.lower() not in known:
         raise unknown_name("method", method, known)
     method = method.lower()
-    if method in ("linear", "independent") and cell.is_quadratic:
+    if method in ("linear", "independent") and cell.has_exact_step:
         raise InputError(f"method={method!r} cannot solve a quadratic cell. Use 'exact'.")
-    if method == "exact" and not cell.is_quadratic:
+    if method == "exact" and not cell.has_exact_step:
         raise InputError(
             f"method='exact' needs a quadratic cell. {cell.obstacle} Use 'rk4', or "
             "'exponential_euler', which is exact for a linear cell."

@@ -57,7 +57,7 @@ class Start:
     def rate(self) -> float:
         return (
             self._width * self._curvature() / np.pi
-            if self._width and self._cell.is_quadratic
+            if self._width and self._cell.has_exact_step
             else 0.0
         )
 

@@ -1,4 +1,4 @@
-"""Exponential synapses between Brian2 groups."""
+"""Exponential and instantaneous synapses between Brian2 groups."""
 
 from __future__ import annotations
 

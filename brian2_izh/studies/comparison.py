@@ -11,7 +11,8 @@ from brian2 import Quantity, ms
 from ..errors import unknown_name
 from ..fields.checks import Option, show
 from ..model.circuit import Circuit, circuit_form
-from ..reduction.derivation import derive, requested_reduction
+from ..reduction.derivation import derive, recipe_of
+from ..reduction.recipe import Recipe
 from ..results.datasets import check_result, circuit_of
 from ..results.files import PathLike, load, save
 from ..results.statistics import choose_discard, statistics
@@ -63,7 +64,7 @@ class Comparison:
         for name, variable in self.mean_field.data_vars.items():
             stacked = [self.network[rates.get(str(name), name)].values, variable.values]
             result[name] = (("level", "t"), stacked, variable.attrs)
-        derivation = {key: self.mean_field.attrs[key] for key in ("reduction", "classes")}
+        derivation = {k: v for k, v in self.mean_field.attrs.items() if k in Recipe._fields}
         discard = to_working(self.discard)
         return result.assign_attrs(kind="comparison", discard_ms=discard, **derivation)
 
@@ -104,10 +105,9 @@ class Comparison:
         return statistics_rows(columns, self.differences)
 
     def _verdict(self) -> str:
-        rule, classes = requested_reduction(self.reduction), int(self.mean_field.attrs["classes"])
-        assumed = derive(circuit_of(self.network), rule, classes).terms.approximations
+        field = derive(circuit_of(self.network), recipe_of(self.mean_field.attrs))
         levels = self.statistics["network"], self.statistics["mean_field"]
-        return verdict(*levels, self.differences, list(assumed))
+        return verdict(*levels, self.differences, list(field.terms.approximations))
 
     def __repr__(self) -> str:
         return f"{self._title()}\n\n{as_text(self._rows())}\n\n{textwrap.fill(self._verdict(), 88)}"
@@ -134,6 +134,7 @@ def compare(
     discard: Quantity | None = None,
     reduction: str = "auto",
     classes: int = 1,
+    modes: int | None = None,
     progress: bool = False,
     **options: Option,
 ) -> Comparison:
@@ -146,7 +147,7 @@ def compare(
         By default the circuit's own.
     discard : Quantity, optional
         As for `statistics`.
-    reduction, classes
+    reduction, classes, modes
         As for `mean_field`.
     progress : bool
         Whether to show a progress bar.
@@ -164,7 +165,7 @@ def compare(
     """
     for name in options.keys() - OPTIONS:
         raise unknown_name("option", name, OPTIONS)
-    field = derive(circuit, reduction, classes)
+    field = derive(circuit, Recipe(reduction, classes, modes))
     settings = settle(field.form, duration, **options)
     discard = choose_discard(field.form, settings.duration, discard)
     check_memory(field.form, settings)

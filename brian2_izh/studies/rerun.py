@@ -8,7 +8,7 @@ from ..fields.checks import Option
 from ..form.circuit import CircuitForm
 from ..model.circuit import circuit_form
 from ..model.serialization import from_json
-from ..reduction.derivation import derive, requested_reduction
+from ..reduction.derivation import derive, recipe_of
 from ..reduction.mean_field import MeanField
 from ..results.datasets import RUN_KINDS, Result, check_result, circuit_of, settings_of
 from ..simulation.settings import OPTIONS
@@ -59,14 +59,14 @@ def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     circuit, options = circuit_of(result), settings_of(result) | changes
     if stored["kind"] == "network":
         return simulate(circuit, **options)
-    derivation: dict[str, Option] = {
-        "reduction": requested_reduction(stored.get("reduction", "auto")),
-        "classes": int(stored.get("classes", 1)),
-    }
+    recipe = recipe_of(stored)
     if stored["kind"] in RUN_KINDS:
         spiking = stored.get("spiking", "").split()
-        return simulate(MeanField(derive(circuit, spiking=spiking, **derivation)), **options)
-    options = derivation | {"discard": stored["discard_ms"] * ms} | options
+        return simulate(MeanField(derive(circuit, recipe, spiking)), **options)
+    options = {"discard": stored["discard_ms"] * ms} | options
     if stored["kind"] == "comparison":
-        return compare(circuit, **options).to_dataset()
-    return sweep(circuit, **from_json(stored["grid"]) | options)
+        return compare(circuit, **recipe._asdict() | options).to_dataset()
+    options = from_json(stored["grid"]) | options
+    if recipe.modes is not None:  # Only a mean field brings those to a sweep.
+        return sweep(MeanField(derive(circuit, recipe)), **options)
+    return sweep(circuit, **recipe.as_attributes() | options)

@@ -28,6 +28,9 @@ _GROUPS = {
     "further_terms": "ingredients",
     "bifurcations": "bifurcations",
     "regimes": "regimes",
+    "closures": "closures",
+    "delays_and_forcing": "delays-and-forcing",
+    "responses": "responses",
 }
 
 

@@ -19,8 +19,10 @@ from ...errors import AccuracyWarning, InputError, ReductionError, SimulationErr
 from ...fields.checks import Option, check_type, show
 from ...model.circuit import Circuit, circuit_form
 from ...model.serialization import to_json
-from ...reduction.derivation import requested_reduction
-from ...reduction.mean_field import MeanField, mean_field
+from ...reduction.derivation import derive, recipe_of
+from ...reduction.mean_field import MeanField, derivation_of
+from ...reduction.recipe import Recipe
+from ...reduction.rules import checked
 from ...results.datasets import stamped
 from ...results.files import PathLike
 from ...results.statistics import choose_discard
@@ -114,13 +116,14 @@ def sweep(
     for name, flag in (("traces", traces), ("progress", progress)):
         check_type(name, flag, bool, "True or False")
     circuit = model if isinstance(model, Circuit) else model.circuit
+    recipe = checked(Recipe(reduction, classes))
     if isinstance(model, MeanField):
-        if level not in ("auto", "mean_field") or (reduction, classes) != ("auto", 1):
+        if level not in ("auto", "mean_field") or recipe != Recipe():
             raise InputError(
                 "A MeanField has its own level, reduction and classes. Sweep its circuit instead."
             )
-        level, classes = "mean_field", model.classes
-        reduction = requested_reduction(model.reduction)
+        level, own = "mean_field", derivation_of(model)
+        recipe = recipe_of(own.recipe._asdict() | {"reduction": own.reduction})
     grid, options = _split(circuit, parameters, keywords)
     has_seeds = is_series(seed)
     if not grid and not has_seeds:
@@ -132,7 +135,7 @@ def sweep(
     check_shared_units(form)
     axes = read_axes(circuit, grid)
     corners = list(corners_of(circuit, axes))
-    levels = _levels(level, [*corners, circuit], reduction, classes)
+    levels = _levels(level, [*corners, circuit], recipe)
     seeds: list[Option] = read_seeds(seed) if has_seeds else [seed]
     forms = [circuit_form(corner) for corner in corners]
     extremes = [settle(own, duration, seed=max(seeds), sample=0, **options) for own in forms]
@@ -149,8 +152,7 @@ def sweep(
         options=to_json(dict(sorted(options.items()))),
         swept=tuple(axes),
         discard_ms=to_working(choose_discard(form, settings.duration, discard)),
-        reduction=reduction,
-        classes=int(classes),
+        recipe=recipe,
         traces=traces,
     )
     versions = {package: version(package) for package in ("brian2", "numpy")}
@@ -184,7 +186,7 @@ def sweep(
 
     result = as_dataset(layout, outcomes)
     attributes = {"name": circuit.name, "circuit": job.circuit, "settings": job.options}
-    derivation = {"reduction": reduction, "classes": job.classes} if "mean_field" in levels else {}
+    derivation = recipe.as_attributes() if "mean_field" in levels else {}
     extra = {"discard_ms": job.discard_ms, "resumed": resumed, **derivation, **versions}
     request = {
         "parameters": {
@@ -228,11 +230,11 @@ def _split(
     return grid, options
 
 
-def _levels(level: str, circuits: list[Circuit], reduction: str, classes: int) -> list[str]:
+def _levels(level: str, circuits: list[Circuit], recipe: Recipe) -> list[str]:
     known = ["auto", *LEVELS, "both"]
     if not isinstance(level, str) or level not in known:
         raise unknown_name("level", level, known)
-    is_plain = (reduction, classes) == ("auto", 1)
+    is_plain = recipe == Recipe()
     if level == "network":
         if not is_plain:
             raise InputError("level='network' has no reduction or classes. Leave them out.")
@@ -240,7 +242,7 @@ def _levels(level: str, circuits: list[Circuit], reduction: str, classes: int) -
     # A value that has no mean field is one failed point, as long as some other value has one.
     for circuit in circuits:
         try:
-            mean_field(circuit, reduction=reduction, classes=classes)
+            derive(circuit, recipe)
             return [level] if level in LEVELS else list(LEVELS)
         except ReductionError:
             if circuit is circuits[-1] and not (level == "auto" and is_plain):

@@ -14,6 +14,7 @@ from ...errors import InputError, SimulationError
 from ...fields.checks import Option
 from ...model.circuit import Circuit, circuit_form
 from ...model.serialization import Json, from_json
+from ...reduction.recipe import Recipe
 from ...results.statistics import population_statistics
 from ...simulation.mean_field_run import run_mean_field, sample_times
 from ...simulation.settings import Settings, settle
@@ -39,8 +40,7 @@ class Job:
     options: str
     swept: tuple[str, ...]
     discard_ms: float
-    reduction: str
-    classes: int
+    recipe: Recipe
     traces: bool
 
 
@@ -84,7 +84,7 @@ def unpacked(trace: str) -> np.ndarray:
 @lru_cache(maxsize=1)
 def _prepared(job: Job) -> tuple[Circuit, dict[str, Option], SharedDerivation]:
     circuit = from_json(job.circuit)
-    return circuit, from_json(job.options), SharedDerivation(circuit, job.reduction, job.classes)
+    return circuit, from_json(job.options), SharedDerivation(circuit, job.recipe)
 
 
 def _settled(job: Job, values: tuple[float, ...], seed: int) -> _Settled:

@@ -9,6 +9,7 @@ import sympy
 
 from ...model.circuit import Circuit
 from ...reduction.derivation import Derivation, derive
+from ...reduction.recipe import Recipe
 from ...symbolic.expressions import T, names_in
 from ...symbolic.units import UNITS, to_working, with_dimension
 from .grid import circuit_at
@@ -17,8 +18,8 @@ from .grid import circuit_at
 class SharedDerivation:
     """The mean fields of a circuit at other values of the same few parameters."""
 
-    def __init__(self, circuit: Circuit, reduction: str, classes: int) -> None:
-        self._circuit, self._options = circuit, (reduction, classes)
+    def __init__(self, circuit: Circuit, recipe: Recipe) -> None:
+        self._circuit, self._recipe = circuit, recipe
         self._field: Derivation | None = None
         self._signs: dict[sympy.Expr, float | None] = {}
         self._starts: dict[str, sympy.Expr] = {}
@@ -30,7 +31,7 @@ class SharedDerivation:
         """
         if self._field is not None and (field := self._moved(self._field, values)) is not None:
             return field
-        self._field = field = derive(circuit_at(self._circuit, values), *self._options)
+        self._field = field = derive(circuit_at(self._circuit, values), self._recipe)
         terms = field.terms
         known = {T.name, *terms.parameters, *terms.tables, *UNITS}
         used = {expression: names_in(expression) for expression in terms.evaluated}

@@ -1,0 +1,1 @@
+"""Published diagrams of circuits with a delay or a periodic input."""

@@ -1,0 +1,1 @@
+"""Phase responses, Lyapunov exponents and fits."""
