@@ -14,6 +14,8 @@ from pathlib import Path
 from ..errors import SimulationError
 
 NO_COMPILER = "No C++ compiler was found. Install g++ or clang++, or name one in CXX."
+# Standard C++ has no M_PI, and the headers of Windows declare it only on request.
+LANGUAGE = ("-std=c++17", "-D_USE_MATH_DEFINES")
 
 
 def find_compiler() -> tuple[str, ...] | None:
@@ -55,6 +57,17 @@ def native_flags(compiler: tuple[str, ...]) -> list[str]:
     # Tuned for Intel, GCC would fill only half of each register, and the loop would be slower.
     wide = ["-mprefer-vector-width=512"] if "__AVX512F__" in macros else []
     return ["-march=native", *wide] if macros else []
+
+
+def targets_windows(compiler: tuple[str, ...]) -> bool:
+    """Return whether a compiler writes programs for Windows."""
+    return "#define _WIN32 " in _native_macros(compiler)
+
+
+def link_flags(compiler: tuple[str, ...]) -> list[str]:
+    """Return the flags with which a program or a library needs none of the compiler's files."""
+    # MinGW's own DLLs are not on the path that Python searches.
+    return ["-static"] if targets_windows(compiler) else []
 
 
 def identity(compiler: tuple[str, ...]) -> str:

@@ -1,7 +1,6 @@
 """Compiles a System's equations together with the integrator in ``integrate.cpp``."""
 
 import ctypes
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
@@ -11,7 +10,7 @@ import sympy
 from sympy.printing.c import C99CodePrinter
 from sympy.simplify.cse_main import tree_cse
 
-from ..compilation import cache, compiler
+from ..compilation.library import load_library
 from ..symbolic.expressions import weighted_terms
 
 _HEADER = """#include <math.h>
@@ -119,25 +118,7 @@ static void sources(const double *y, const double *p, double *out)
 {Path(__file__).with_name("integrate.cpp").read_text()}"""
     # Full optimisation of hundreds of equations takes longer than it saves.
     level = "-O3" if is_small else "-O2" if len(variables) < 150 else "-O1"
-    with tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
-        directory = Path(scratch)
-
-        def build() -> Path:
-            (directory / "equations.cpp").write_text(source)
-            flags = [
-                level,
-                *compiler.native_flags(command),
-                "-fno-math-errno",
-                "-freciprocal-math",
-                "-std=c++17",
-                "-shared",
-                "-fPIC",
-            ]
-            compiler.run_together([[*command, *flags, "equations.cpp", "-o", "built"]], directory)
-            return directory / "built"
-
-        cache.fetch(source, command, build, directory / "equations.so")
-        advance = ctypes.CDLL(str(directory / "equations.so")).advance
+    advance = load_library(source, command, [level, "-fno-math-errno", "-freciprocal-math"]).advance
     address, real = ctypes.c_void_p, ctypes.c_double
     advance.argtypes = [*[address] * 2, *[real] * 2, *[address] * 2, ctypes.c_long]
     advance.argtypes += [*[address] * 3, *[real] * 2, address]
