@@ -12,12 +12,14 @@ from .._version import __version__
 from ..errors import InputError
 from ..fields.checks import Option, check_type
 from ..model.circuit import Circuit
-from ..model.serialization import from_json
+from ..model.serialization import LONGEST_TEXT, Packed, unpack
 from ..symbolic.units import display_unit, working_unit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RUN_KINDS = ("network", "mean_field", "hybrid")
 VERSION_KEY = "brian2_izh_format"
+_ATTRIBUTE = "brian2_izh_attribute"
+_COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True, "_FillValue": None}
 _INSTEAD = {
     "comparison": " Choose a level, as in izh.load(path).sel(level='network').",
     "bifurcation_diagram": " For a diagram, use the methods of BifurcationDiagram.load(path).",
@@ -45,6 +47,65 @@ def stamped(kind: str, attributes: Mapping[str, object]) -> dict[str, object]:
     return {VERSION_KEY: FORMAT_VERSION, "kind": kind, "brian2_izh": __version__, **attributes}
 
 
+def described(**descriptions: Packed) -> dict[str, object]:
+    """Return the attributes that hold descriptions, as in ``circuit`` and ``circuit.float64``.
+
+    Unlike variables, attributes stay with every selection from a Dataset, and add no dimension.
+    """
+    attributes: dict[str, object] = {}
+    for name, packed in descriptions.items():
+        attributes[name] = packed.text
+        attributes |= {f"{name}.{key}": pool for key, pool in packed.pools.items()}
+    return attributes
+
+
+def description_of(result: xr.Dataset, name: str) -> Option:
+    """Return what `described` stored under a name."""
+    pools = {
+        key.removeprefix(f"{name}."): np.ravel(value)
+        for key, value in result.attrs.items()
+        if str(key).startswith(f"{name}.")
+    }
+    return unpack(Packed(result.attrs.get(name, ""), pools))
+
+
+def with_large_attributes_as_variables(result: xr.Dataset) -> xr.Dataset:
+    """Return a result as a file holds it, where only variables can be compressed."""
+    kept, moved = {}, {}
+    for name, value in result.attrs.items():
+        if isinstance(value, str) and len(value) > LONGEST_TEXT:
+            values, form = np.frombuffer(value.encode(), np.uint8), "text"
+        elif isinstance(value, np.ndarray) and "." in name:
+            values, form = value, "numbers"
+        else:
+            kept[name] = value
+            continue
+        labels = {"units": "1", _ATTRIBUTE: name, "holds": form}
+        key = f"stored_{name.replace('.', '_')}"
+        moved[key] = xr.Variable(f"{key}_index", values, labels, _COMPRESSED)
+    if not moved:
+        return result
+    stored = result.assign(moved)
+    stored.attrs = kept | {VERSION_KEY: max(kept[VERSION_KEY], 2)}
+    return stored
+
+
+def with_large_attributes_restored(stored: xr.Dataset) -> xr.Dataset:
+    """Undo `with_large_attributes_as_variables`."""
+    moved = {name: v for name, v in stored.variables.items() if _ATTRIBUTE in v.attrs}
+    if not moved:
+        return stored
+    result = stored.drop_vars(moved)
+    return result.assign_attrs(
+        {
+            v.attrs[_ATTRIBUTE]: v.values.tobytes().decode()
+            if v.attrs["holds"] == "text"
+            else v.values
+            for v in moved.values()
+        }
+    )
+
+
 def check_result(result: Option, *kinds: str) -> xr.Dataset:
     """Return a Dataset that this package made, of one of the given kinds.
 
@@ -58,6 +119,7 @@ def check_result(result: Option, *kinds: str) -> xr.Dataset:
             f"This Dataset has no attribute {VERSION_KEY!r}, so it is not a result of brian2_izh, "
             "or has lost its attributes. Use xarray's own methods on it."
         )
+    result = with_large_attributes_restored(result)  # It may have been opened with xarray.
     if result.attrs.get("kind") == "comparison" and "level" not in result.dims:
         result = _one_level(result)
     kind = result.attrs.get("kind")
@@ -80,12 +142,12 @@ def _one_level(comparison: xr.Dataset) -> xr.Dataset:
 
 def circuit_of(result: xr.Dataset) -> Circuit:
     """Return the circuit that gave a result."""
-    return check_type("circuit", from_json(result.attrs.get("circuit", "")), Circuit, "a Circuit")
+    return check_type("circuit", description_of(result, "circuit"), Circuit, "a Circuit")
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Option]:
     """Return the options that gave a result."""
-    stored = from_json(result.attrs.get("settings", ""))
+    stored = description_of(result, "settings")
     if not isinstance(stored, dict):
         raise InputError("The result's settings are damaged. Run it afresh.")
     return stored

@@ -11,7 +11,14 @@ import xarray as xr
 
 from ..errors import InputError
 from ..fields.checks import check_type
-from .datasets import FORMAT_VERSION, VERSION_KEY, Result, check_result
+from .datasets import (
+    FORMAT_VERSION,
+    VERSION_KEY,
+    Result,
+    check_result,
+    with_large_attributes_as_variables,
+    with_large_attributes_restored,
+)
 
 PathLike = str | os.PathLike[str]
 
@@ -52,7 +59,7 @@ def save(result: Result, path: PathLike) -> None:
     path : str or path
     """
     # Made in memory, because HDF5 can crash when a disk fills up under it.
-    contents = check_result(result).to_netcdf(engine="h5netcdf")
+    contents = with_large_attributes_as_variables(check_result(result)).to_netcdf(engine="h5netcdf")
     with replacing(path) as scratch:
         scratch.write_bytes(contents)
 
@@ -85,4 +92,4 @@ def load(path: PathLike) -> xr.Dataset:
             f"{str(path)!r} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade brian2_izh."
         )
-    return result
+    return with_large_attributes_restored(result)

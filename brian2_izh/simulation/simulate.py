@@ -10,11 +10,11 @@ from brian2 import Quantity
 from ..errors import SimulationError, unknown_name
 from ..fields.checks import check_type
 from ..model.circuit import Circuit, circuit_form
-from ..model.serialization import to_json
+from ..model.serialization import pack
 from ..reduction.derivation import Derivation, derive
 from ..reduction.mean_field import MeanField, derivation_of
 from ..reduction.recipe import Recipe
-from ..results.datasets import stamped
+from ..results.datasets import described, stamped
 from .devices import Run, run_network, with_device
 from .hybrid import run_hybrid, with_runtime_device
 from .mean_field_run import run_mean_field, sample_times
@@ -155,8 +155,7 @@ def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) ->
     circuit = model if isinstance(model, Circuit) else model.circuit
     attributes = {
         "name": circuit.name,
-        "circuit": to_json(circuit),
-        "settings": to_json(vars(settings)),
+        **described(circuit=pack(circuit), settings=pack(vars(settings))),
         "loop_s": outcome.loop_s,
         **{package: version(package) for package in ("brian2", "numpy")},
     }

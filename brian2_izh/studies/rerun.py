@@ -7,10 +7,16 @@ from ..errors import InputError
 from ..fields.checks import Option
 from ..form.circuit import CircuitForm
 from ..model.circuit import circuit_form
-from ..model.serialization import from_json
 from ..reduction.derivation import derive, recipe_of
 from ..reduction.mean_field import MeanField
-from ..results.datasets import RUN_KINDS, Result, check_result, circuit_of, settings_of
+from ..results.datasets import (
+    RUN_KINDS,
+    Result,
+    check_result,
+    circuit_of,
+    description_of,
+    settings_of,
+)
 from ..simulation.settings import OPTIONS
 from ..simulation.simulate import simulate
 from .comparison import compare
@@ -66,7 +72,7 @@ def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     options = {"discard": stored["discard_ms"] * ms} | options
     if stored["kind"] == "comparison":
         return compare(circuit, **recipe._asdict() | options).to_dataset()
-    options = from_json(stored["grid"]) | options
+    options = description_of(result, "grid") | options
     if recipe.modes is not None:  # Only a mean field brings those to a sweep.
         return sweep(MeanField(derive(circuit, recipe)), **options)
     return sweep(circuit, **recipe.as_attributes() | options)

@@ -57,8 +57,8 @@ def test_files_that_cannot_be_read_say_why(result, tmp_path):
     xr.Dataset({"x": ("t", np.arange(3))}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(izh.InputError, match="not written by brian2_izh"):
         izh.load(path)
-    izh.save(result.assign_attrs(brian2_izh_format=2), path)
-    with pytest.raises(izh.InputError, match=r"format version 2.*Upgrade"):
+    izh.save(result.assign_attrs(brian2_izh_format=3), path)
+    with pytest.raises(izh.InputError, match=r"format version 3.*Upgrade"):
         izh.load(path)
 
 

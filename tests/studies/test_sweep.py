@@ -1,5 +1,7 @@
 """A sweep gives what separate runs give, and loses nothing that it has finished."""
 
+import pickle
+
 import brian2
 import numpy as np
 import pytest
@@ -173,6 +175,10 @@ def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
 def test_a_dask_cluster_gives_the_same_numbers():
     distributed = pytest.importorskip("distributed")
     options = {"size": [20, 30], "seed": [1, 2], "device": "numpy", "traces": True}
+    weights = np.random.default_rng(1).random((60, 60))
+    loop = izh.Projection("p", "p", g="J", tau=5 * ms, weights=weights)
+    wired = izh.Circuit({"p": izh.Population(60, izh.QIF(eta=1))}, [loop], {"J": 1})
+    wired_options = {"J": [1, 2, 3], "seed": 1, "device": "numpy", "level": "network"}
     with (
         distributed.LocalCluster(
             n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
@@ -181,7 +187,17 @@ def test_a_dask_cluster_gives_the_same_numbers():
     ):
         remote = izh.sweep(noisy(), client=client, **options)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 6
+        sizes, submit = [], client.submit
+
+        def measured(function, task, **keywords):
+            sizes.append(len(pickle.dumps(task)))
+            return submit(function, task, **keywords)
+
+        client.submit = measured
+        wired_remote = izh.sweep(wired, 2 * ms, client=client, **wired_options)
     xr.testing.assert_identical(remote, izh.sweep(noisy(), workers=1, **options))
+    xr.testing.assert_identical(wired_remote, izh.sweep(wired, 2 * ms, workers=1, **wired_options))
+    assert [size > weights.nbytes for size in sizes] == [True, False, False, False]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import astuple
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
@@ -18,12 +17,12 @@ from ..._version import __version__
 from ...errors import AccuracyWarning, InputError, ReductionError, SimulationError, unknown_name
 from ...fields.checks import Option, check_type, show
 from ...model.circuit import Circuit, circuit_form
-from ...model.serialization import to_json
+from ...model.serialization import pack, to_json
 from ...reduction.derivation import derive, recipe_of
 from ...reduction.mean_field import MeanField, derivation_of
 from ...reduction.recipe import Recipe
 from ...reduction.rules import checked
-from ...results.datasets import stamped
+from ...results.datasets import described, stamped
 from ...results.files import PathLike
 from ...results.statistics import choose_discard
 from ...simulation.devices import with_device
@@ -148,7 +147,7 @@ def sweep(
     options = {name: value for name, value in options.items() if value is not None}
     options |= {name: getattr(settings, name) for name in fixed}
     job = Job(
-        circuit=to_json(circuit),
+        circuit=pack(circuit),
         options=to_json(dict(sorted(options.items()))),
         swept=tuple(axes),
         discard_ms=to_working(choose_discard(form, settings.duration, discard)),
@@ -156,7 +155,8 @@ def sweep(
         traces=traces,
     )
     versions = {package: version(package) for package in ("brian2", "numpy")}
-    store = Checkpoint(checkpoint, json.dumps([astuple(job), __version__, versions]))
+    identity = [*(vars(job) | {"circuit": job.circuit.identity}).values()]
+    store = Checkpoint(checkpoint, json.dumps([identity, __version__, versions]))
     if store.foreign and not store.entries:
         warnings.warn(
             f"checkpoint={str(checkpoint)!r} is from another circuit, other options or another "
@@ -185,7 +185,7 @@ def sweep(
     _report([outcomes[point] for point in points])
 
     result = as_dataset(layout, outcomes)
-    attributes = {"name": circuit.name, "circuit": job.circuit, "settings": job.options}
+    attributes = {"name": circuit.name, "settings": job.options}
     derivation = recipe.as_attributes() if "mean_field" in levels else {}
     extra = {"discard_ms": job.discard_ms, "resumed": resumed, **derivation, **versions}
     request = {
@@ -197,8 +197,8 @@ def sweep(
         "level": "both" if len(levels) > 1 else levels[0],
         "traces": traces,
     }
-    attributes["grid"] = to_json(request)
-    result.attrs = stamped("sweep", attributes | extra)
+    descriptions = described(circuit=job.circuit, grid=pack(request))
+    result.attrs = stamped("sweep", attributes | descriptions | extra)
     return result if has_seeds else result.squeeze("seed")
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError, SimulationError
 from ...fields.checks import Option
 from ...model.circuit import Circuit, circuit_form
-from ...model.serialization import Json, from_json
+from ...model.serialization import Json, Packed, from_json, unpack
 from ...reduction.recipe import Recipe
 from ...results.statistics import population_statistics
 from ...simulation.mean_field_run import run_mean_field, sample_times
@@ -34,9 +34,9 @@ _Settled = tuple[Circuit, Settings]
 
 @dataclass(frozen=True)
 class Job:
-    """Everything that the points of a sweep share. The circuit and the options are JSON."""
+    """Everything that the points of a sweep share. The options are JSON."""
 
-    circuit: str
+    circuit: Packed
     options: str
     swept: tuple[str, ...]
     discard_ms: float
@@ -83,7 +83,7 @@ def unpacked(trace: str) -> np.ndarray:
 
 @lru_cache(maxsize=1)
 def _prepared(job: Job) -> tuple[Circuit, dict[str, Option], SharedDerivation]:
-    circuit = from_json(job.circuit)
+    circuit = unpack(job.circuit)
     return circuit, from_json(job.options), SharedDerivation(circuit, job.recipe)
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import time
+import warnings
 from collections.abc import Generator
 from contextlib import closing
 from typing import TYPE_CHECKING
@@ -38,11 +40,22 @@ def worker_count(workers: int | None, client: Client | None, settings: Settings)
     return None
 
 
+def _sent_once(job: Job, client: Client) -> Job:
+    """Return what stands for a job in tasks: a future, if its circuit holds large arrays."""
+    if not job.circuit.pools:
+        return job
+    # Scattered data would be lost with its worker. The outcome of a task is made again.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(copy.copy, job, pure=False)
+
+
 def run_points(
     job: Job, points: list[Point], workers: int | None, client: Client | None
 ) -> Generator[tuple[Batch, list[Outcome]], None, None]:
     """Yield batches of the points, each with its outcomes."""
     count = workers or available_cores()
+    job = job if client is None else _sent_once(job, client)
     fields = [point for point in points if point.level == "mean_field"]
     size = min(max(len(fields) // (4 * count), 1), _LARGEST_BATCH)
     quick = [Batch(job, tuple(fields[k : k + size])) for k in range(0, len(fields), size)]
