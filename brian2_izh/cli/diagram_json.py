@@ -12,6 +12,7 @@ from ..symbolic.units import display_unit
 def diagram_record(diagram: BifurcationDiagram, solutions: Sequence[Solution]) -> Json:
     """Return a diagram, with some solutions that were asked for."""
     return {
+        "approximation": diagram.approximation,
         "points": [_record(point) for point in diagram.points],
         "branches": [_branch_record(branch) for branch in diagram.branches],
         "solutions": [_record(solution) for solution in solutions],

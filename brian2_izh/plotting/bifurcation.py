@@ -52,7 +52,7 @@ def plot_diagram(
     if ranges is not None:
         values, lowest, highest = ranges
         ax.plot([*values, *values], [*lowest, *highest], "o", color=_GREEN, ms=3.5, label="network")
-    ax.set(xlabel=view.label(view.horizontal), ylabel=view.label(view.vertical), title=diagram.name)
+    ax.set(xlabel=view.label(view.horizontal), ylabel=view.label(view.vertical))
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", nbins=6)
     ax.set_xlim(*diagram.bounds[view.horizontal] * view.factor(view.horizontal))
@@ -61,10 +61,21 @@ def plot_diagram(
     else:
         ax.margins(y=0.1)
     _draw_points(ax, view)
-    if not diagram.complete:
-        ax.set_title(f"{diagram.name}: INCOMPLETE", color=_RED)
+    _add_title(ax, diagram)
     add_legend(ax)
     return ax
+
+
+def _add_title(ax: Axes, diagram: Outline) -> None:
+    if diagram.complete:
+        ax.set_title(diagram.name)
+    else:
+        ax.set_title(f"{diagram.name}: INCOMPLETE", color=_RED)
+    if diagram.approximation:
+        # In the margin, where it outlasts a title of the user's own and hides no branch.
+        margin = ax.secondary_yaxis("right")
+        margin.set_ticks([])
+        margin.set_ylabel(diagram.approximation, fontsize="x-small", color="dimgray")
 
 
 class _View:

@@ -49,6 +49,21 @@ def model_name(model: Model) -> str:
     return type(model).__name__ if isinstance(model, Cell) else "equations"
 
 
+def approximation_of(model: Model) -> tuple[str, ...]:
+    """Return the name of a model's mean field, and then what that assumes. Others have none."""
+    if not isinstance(model, Circuit | MeanField):
+        return ()
+    derivation = derivation_of(model)
+    assumed, recipe = tuple(derivation.terms.approximations), derivation.recipe
+    rules = derivation.reduction.replace("lorentzian", "Lorentzian")
+    name = f"{'approximate' if assumed else 'exact'} {rules} mean field"
+    if recipe.classes > 1:
+        name += f", {recipe.classes} classes"
+    elif assumed and rules == "Lorentzian":
+        name += ", one class"
+    return (name if recipe.modes is None else f"{name}, {recipe.modes} modes", *assumed)
+
+
 def _string_system(equations: str, namespace: Mapping[str, Quantity]) -> System:
     system = System.from_equations(equations, namespace)
     for name in set().union(*map(names_in, system.derivatives.values())):

@@ -41,6 +41,7 @@ class Outline(NamedTuple):
     """A diagram. `bounds` has the two ends of each parameter, and `rates` are among `variables`."""
 
     name: str
+    approximation: str | None
     bounds: Mapping[str, Array]
     variables: Sequence[str]
     rates: Sequence[str]

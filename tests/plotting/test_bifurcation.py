@@ -54,3 +54,13 @@ def test_a_network_sweep_lands_on_the_diagram(diagram):
 def test_bad_input_is_refused(diagram, options, message):
     with pytest.raises(izh.InputError, match=message):
         diagram.plot(**options)
+
+
+def test_a_diagram_names_its_approximation(diagram, tmp_path):
+    assert repr(diagram).splitlines()[1] == "exact Lorentzian mean field"
+    adapting = izh.bifurcation_diagram(izh.catalog.chen_campbell(), "eta", (0, 0.05), cycles=False)
+    adapting.save(tmp_path / "adapting.nc")
+    loaded = izh.BifurcationDiagram.load(tmp_path / "adapting.nc")
+    assert loaded.approximation == "approximate Lorentzian mean field, one class"
+    assert "stand as their means" in repr(loaded)
+    assert loaded.plot().child_axes[0].get_ylabel() == loaded.approximation

@@ -12,7 +12,7 @@ from ...fields.checks import check_type, within
 from ...model.cell import Cell
 from ...model.circuit import Circuit
 from ...reduction.mean_field import MeanField, derivation_of, mean_field
-from ...reduction.model_systems import Model, as_system, model_name
+from ...reduction.model_systems import Model, approximation_of, as_system, model_name
 from ...reduction.signs import never_negative
 from ...symbolic.expressions import evaluate, names_in, to_brian, units_to_working
 from ...symbolic.units import Array, Value, from_working
@@ -231,7 +231,9 @@ def _finish(
             "No equilibrium or cycle was found in the range. If the model has one, give a state "
             "near it as the initial state."
         )
-    diagram = BifurcationDiagram(Findings(model_name(model), field, ranges, branches, failures))
+    diagram = BifurcationDiagram(
+        Findings(model_name(model), field, ranges, branches, failures, approximation_of(model))
+    )
     if failures:
         raise ContinuationError(
             f"The diagram is incomplete. {' '.join(failures)} Try a range that leaves this out, or "

@@ -49,6 +49,8 @@ class BifurcationDiagram:
     ----------
     name : str
         The name of the model.
+    approximation : str or None
+        The name of the mean field that was followed, if the model is a circuit.
     branches : tuple of Branch
     failures : tuple of str
         Each place where the computation failed, and why. Empty for a complete diagram.
@@ -58,6 +60,7 @@ class BifurcationDiagram:
         self._findings = findings
         self._field, self._bounds = findings.field, findings.bounds
         self.name = findings.name
+        self.approximation = next(iter(findings.approximation), None)
         self.branches = tuple(findings.branches)
         self.failures = tuple(findings.failures)
 
@@ -174,6 +177,9 @@ class BifurcationDiagram:
     def __repr__(self) -> str:
         ranges = (f"{n} from {show(low)} to {show(high)}" for n, (low, high) in self.ranges.items())
         lines = [f"{'' if self.complete else 'INCOMPLETE: '}{self.name}, {' and '.join(ranges)}"]
+        if self.approximation:
+            assumed = "; ".join(self._findings.approximation[1:])
+            lines.append(f"{self.approximation}: {assumed}" if assumed else self.approximation)
         lines += [f"  {repr(point)[1:-1]}" for point in self.points] or ["  no bifurcation"]
         return "\n".join([*lines, *map(repr, self.branches), *self.failures])
 

@@ -15,6 +15,7 @@ def outline_of(findings: Findings, points: Sequence[Solution]) -> Outline:
     names = [*field.variables, *field.outputs]
     return Outline(
         name=findings.name,
+        approximation=next(iter(findings.approximation), None),
         bounds=dict(zip(field.free, findings.bounds, strict=True)),
         variables=names,
         rates=[name for name in names if name in field.system.rates or dimensions[name] is RATE],

@@ -241,10 +241,15 @@ class Branch:
 
 
 class Findings(NamedTuple):
-    """All that a diagram is made of. `bounds` has a row for each free parameter of `field`."""
+    """All that a diagram is made of.
+
+    `bounds` has a row for each free parameter of `field`. `approximation` has the name of a mean
+    field, and then what that assumes.
+    """
 
     name: str
     field: VectorField
     bounds: Array
     branches: Sequence[Branch]
     failures: Sequence[str]
+    approximation: Sequence[str]

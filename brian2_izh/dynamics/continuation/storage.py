@@ -105,6 +105,7 @@ def to_dataset(diagram: Findings) -> xr.Dataset:
         "name": diagram.name,
         "complete": int(not diagram.failures),
         "failures": json.dumps(diagram.failures),
+        "approximation": json.dumps(diagram.approximation),
         "model": json.dumps(_model_record(diagram)),
     }
     return xr.Dataset(data, attrs=stamped(_KIND, attributes))
@@ -173,4 +174,5 @@ def _rebuild(dataset: xr.Dataset) -> Findings:
         solutions = tuple(solution(k, str(kind)) for k in members)
         branches.append(Branch(str(kind), solutions, (str(first), str(last)), bool(complete)))
     failures = json.loads(dataset.attrs["failures"])
-    return Findings(dataset.attrs["name"], field, bounds, branches, failures)
+    approximation = json.loads(dataset.attrs.get("approximation", "[]"))
+    return Findings(dataset.attrs["name"], field, bounds, branches, failures, approximation)

@@ -1,6 +1,7 @@
 """What users do with a diagram, and what happens when its input or its computation is bad."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -159,3 +160,11 @@ def test_a_field_without_a_name_is_continued_under_the_mean_fields():
     circuit = izh.Circuit({"a": population}, [izh.Projection("a", "a", g=15, tau=0 * ms)])
     points = izh.bifurcation_diagram(circuit, "eta", (-10, 0), cycles=False).points
     assert [point.value for point in points] == pytest.approx([-5.743527, -3.136134], abs=1e-6)
+
+
+def test_a_diagram_of_the_first_release_opens(diagram):
+    old = izh.BifurcationDiagram.load(Path(__file__).with_name("format_1_diagram.nc"))
+    assert old.approximation is None
+    assert old.points[0].value == pytest.approx(diagram.points[0].value)
+    assert old.at(2.9)[-1].period / ms == pytest.approx(diagram.at(2.9)[-1].period / ms)
+    assert old.plot().get_title() == old.name
