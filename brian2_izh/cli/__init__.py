@@ -1,6 +1,7 @@
 """The command line. Commands import Brian2 only once they run, so that --help is instant."""
 
 import argparse
+import io
 import logging
 import signal
 import sys
@@ -32,10 +33,18 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def _write_any_character(stream: object) -> None:
+    """On Windows a redirected stream has a code page, which lacks the papers' symbols."""
+    if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+        stream.reconfigure(errors="backslashreplace")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     from .options import free_positionals, protect_negative_numbers
 
+    for stream in (sys.stdout, sys.stderr):
+        _write_any_character(stream)
     parsed = _parser().parse_args(free_positionals(protect_negative_numbers(arguments)))
     # A termination request unwinds like Ctrl-C, which stops children and removes their files.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

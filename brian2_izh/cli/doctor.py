@@ -28,19 +28,23 @@ def _version(package: str, remedy: str) -> str:
 
 
 def _tools(*, clear: bool) -> dict[str, str]:
-    from ..compilation import cache, compiler, cuda
+    from ..compilation import brian_tools, cache, compiler, cuda
 
-    command, gpu = compiler.find_compiler(), cuda.state()
+    (command, problem), gpu = compiler.search(), cuda.state()
     cleared = (
         f"Deleted {cache.clear_cache()} programs." if clear else "Empty it with --clear-cache."
     )
     sizes = [status.st_size for status in cache.entries().values()]
+    if command is None:
+        slower = (
+            "Cython, which is slower" if brian_tools.has_msvc() else "NumPy, which is far slower"
+        )
+        about = f"{problem} Until then runs use {slower}."
+    else:
+        threads = "with OpenMP" if compiler.has_openmp(command) else "without OpenMP: one thread"
+        about = f"{compiler.version(command)} ({command[0]}), {threads}"
     return {
-        "compiler": (
-            f"{compiler.NO_COMPILER} Until then runs use NumPy, which is far slower."
-            if command is None
-            else compiler.version(command)
-        ),
+        "compiler": about,
         "CUDA": f"{gpu.found}. {gpu.remedy or 'Check it with: brian2-izh validate --device cuda'}",
         "cache": (
             f"{cache.cache_directory()}: {len(sizes)} programs, {sum(sizes) / 1e6:.1f} of "

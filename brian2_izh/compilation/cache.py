@@ -7,39 +7,22 @@ atomic rename, so a killed build leaves none, and a damaged one is noticed and b
 import hashlib
 import os
 import shutil
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
-import platformdirs
 from filelock import FileLock
 
 from ..errors import InputError
 from . import compiler
+from .location import cache_directory
 
 _DEFAULT_LIMIT_MB = 500
 _GENERATING_ROOMS = ("symbolic", "fields", "form", "model", "spiking", "compilation", "simulation")
 _ENTRIES = "izh-*.bin"
-
-
-def cache_directory() -> Path:
-    """Return the cache's folder, or a temporary one if that cannot be written to."""
-    chosen = os.environ.get("BRIAN2_IZH_CACHE") or platformdirs.user_cache_dir("brian2_izh")
-    directory = Path(chosen).expanduser().absolute()
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=directory).close()
-    except OSError:
-        return Path(_temporary_cache().name)
-    return directory
-
-
-@cache
-def _temporary_cache() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="brian2_izh_cache_")
 
 
 def size_limit() -> float:
@@ -69,7 +52,8 @@ def clear_cache() -> int:
         The number of programs that were deleted.
     """
     paths = list(entries())
-    for path in [*paths, *cache_directory().glob("izh-*.partial")]:
+    others = (cache_directory().glob(f"izh-*.{kind}") for kind in ("partial", "works"))
+    for path in chain(paths, *others):
         path.unlink(missing_ok=True)
     return len(paths)
 
@@ -114,4 +98,5 @@ def fetch(
     for path, status in entries().items():
         total += status.st_size
         if total > limit:
-            path.unlink(missing_ok=True)
+            with suppress(OSError):  # Windows deletes nothing that another process is reading.
+                path.unlink()

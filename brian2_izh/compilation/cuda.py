@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import warnings
 from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -13,8 +12,6 @@ from typing import NamedTuple
 from brian2 import prefs
 
 from ..errors import SimulationError
-from ..spiking.cuda_internals import reusable_cuda_device
-from ..spiking.internals import ReusableDevice
 from . import compiler
 
 SOURCE = "unity/all.cu"
@@ -23,7 +20,7 @@ FLAGS = ("-w", "-std=c++17", "-O2", "-rdc=true", "-I.")
 LIBRARIES = ("-lcurand",)
 _OLDEST_NVCC = (11, 6)  # the first with -arch=native
 _CHATTER = ("INFO", "WARNING", "Number of ", "num_per_gen_poisson", "\t")
-_NO_BRIAN2CUDA = "brian2cuda is not installed. In brian2_izh's folder, run: pip install '.[cuda]'"
+_NO_BRIAN2CUDA = 'brian2cuda is not installed. Run pip install ".[cuda]" in brian2_izh\'s folder.'
 _NO_GPU = "No NVIDIA GPU was found. Check that nvidia-smi lists one, and CUDA_VISIBLE_DEVICES."
 _NO_NVCC = (
     "nvcc was not found. Install the CUDA toolkit, and put it on PATH or name it in CUDA_PATH."
@@ -69,7 +66,7 @@ def toolkit_remedy(nvcc: str | None) -> str | None:
     if _release(nvcc) < _OLDEST_NVCC:
         return f"{nvcc} is too old or does not start. Install CUDA 11.6 or later."
     if host is None:
-        return compiler.NO_COMPILER
+        return compiler.search().problem
     probe = [nvcc, "-ccbin", host[0], "-M", "-x", "c++", "-include", "curand.h", os.devnull]
     return None if compiler.output(probe) else _NO_CURAND
 
@@ -90,25 +87,16 @@ def state() -> State:
 def require() -> None:
     """Raise unless a circuit can be compiled and run on a GPU."""
     if remedy := state().remedy:
-        raise SimulationError(f"The device 'cuda' cannot be used. {remedy}")
+        raise SimulationError(
+            f"The device 'cuda' cannot be used. {remedy} To run on the CPU instead, use the "
+            "device 'cpp', or 'auto'."
+        )
 
 
-def new_device() -> ReusableDevice:
-    """Return a device that writes CUDA code, which takes brian2cuda but no toolkit or GPU."""
+def require_package() -> None:
+    """Raise unless CUDA code can be written, which takes brian2cuda but no toolkit or GPU."""
     if find_spec("brian2cuda") is None:
         raise SimulationError(f"CUDA code cannot be written. {_NO_BRIAN2CUDA}")
-    try:
-        with warnings.catch_warnings(action="ignore"):  # its source has invalid escapes
-            device = reusable_cuda_device()()
-    except ImportError as error:
-        raise SimulationError(
-            f"brian2cuda does not work with Brian2 {version('brian2')} ({error}). For a matching "
-            "pair, run this in brian2_izh's folder: pip install '.[cuda]'"
-        ) from error
-    # Lines must reach a pipe as they are printed, and kernels must end before a timer stops.
-    device.insert_code("before_start", "setvbuf(stdout, NULL, _IOLBF, BUFSIZ);")
-    device.insert_code("after_network_run", "CUDA_SAFE_CALL(cudaDeviceSynchronize());")
-    return device
 
 
 def is_chatter(line: str) -> bool:
@@ -155,5 +143,5 @@ def compile_project(directory: Path, host: tuple[str, ...]) -> Path:
     """Compile a generated project for this machine's GPUs, and return its program."""
     write_unit(directory)
     command = [str(find_nvcc()), "-ccbin", host[0], *FLAGS, "-arch=native", SOURCE, *LIBRARIES]
-    compiler.run_together([[*command, "-o", "main"]], directory)
-    return directory / "main"
+    compiler.run_together([[*command, "-o", compiler.program_name(host)]], directory)
+    return directory / compiler.program_name(host)

@@ -19,8 +19,8 @@ def compile_library(
     (directory / "library.cpp").write_text(source, encoding="utf-8")
     # Without a suffix, MinGW would add one of its own.
     name = "built.dll" if compiler.targets_windows(command) else "built.so"
-    words = [*compiler.LANGUAGE, *flags, *compiler.native_flags(command), "-shared", "-fPIC"]
-    words += ["library.cpp", *compiler.link_flags(command), "-o", name]
+    words = [*compiler.LANGUAGE, *compiler.link_flags(command), *flags, "-shared", "-fPIC"]
+    words += [*compiler.native_flags(command), "library.cpp", "-o", name]
     compiler.run_together([[*command, *words]], directory)
     return directory / name
 
@@ -40,7 +40,13 @@ def load_library(source: str, command: tuple[str, ...], flags: Sequence[str]) ->
             lambda: compile_library(directory, source, command, flags),
             path,
         )
-        library = ctypes.CDLL(str(path))
+        try:
+            library = ctypes.CDLL(str(path))
+        except OSError as error:
+            raise compiler.BuildError(
+                f"The compiled equations could not be loaded ({error}). It may be that "
+                f"{compiler.not_executable(directory)}."
+            ) from error
         if sys.platform == "win32":
             # Windows deletes no file that is loaded.
             handle = ctypes.c_void_p(library._handle)  # noqa: SLF001 (documented as public)

@@ -38,7 +38,7 @@ start.o: start.cpp
 _CLEAN = """
 .PHONY: clean
 clean:
-\trm -f main *.o
+\trm -f main main.exe *.o
 """
 
 
@@ -56,6 +56,8 @@ def make_portable(project: Path, device: str, threads: int, precision: str) -> N
     parts = {name: " ".join(flags) for name, flags in words.items()}
     (project / "makefile").write_text(makefile.format(rename=_RENAME_MAIN, **parts))
     shutil.rmtree(project / "results")
+    for name in ("win_makefile", "sourcefiles.txt"):  # which Brian2 writes on Windows
+        (project / name).unlink(missing_ok=True)
 
     inputs = sorted(project.glob("static_arrays/*"))
     rows = "\n".join(f'    {{"static_arrays/{p.name}", {p.stat().st_size}}},' for p in inputs)

@@ -5,11 +5,12 @@ the same standard headers again for each of them.
 """
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from . import compiler
 
-_COMMON = ["-w", "-std=c++17", "-I.", "-Ibrianlib"]
+_COMMON = ["-w", *compiler.LANGUAGE, "-I.", "-Ibrianlib"]
 # Brian2's own choices: they allow sums to be reordered, and keep NaN meaningful.
 _FAST = ["-O3", "-ffast-math", "-fno-finite-math-only"]
 
@@ -30,10 +31,16 @@ def _merged(paths: list[Path], *, isolate: bool) -> str:
     return "\n".join([*includes, *bodies])
 
 
-def write_units(directory: Path) -> list[Path]:
-    """Write ``unity/loop.cpp`` and ``unity/frame.cpp``, and return the files that they replace."""
+def write_units(directory: Path, sources: Collection[str] | None = None) -> list[Path]:
+    """Write ``unity/loop.cpp`` and ``unity/frame.cpp``, and return the files that they replace.
+
+    Given `sources`, it leaves out other files, which an earlier project has left in the folder.
+    """
     loop, frame = sorted(directory.glob("code_objects/*.cpp")), sorted(directory.glob("*.cpp"))
     frame += sorted(directory.glob("brianlib/*.cpp"))
+    if sources is not None:
+        current = {directory / name for name in sources}
+        loop, frame = ([path for path in paths if path in current] for paths in (loop, frame))
     (directory / "unity").mkdir(exist_ok=True)
     for name, paths in (("loop", loop), ("frame", frame)):
         source = _merged(paths, isolate=name == "loop")
@@ -55,16 +62,21 @@ def compile_project(
     threads: int = 1,
     precision: str = "float64",
     extra_flags: tuple[str, ...] = (),
+    sources: Collection[str] | None = None,
 ) -> Path:
     """Compile a generated project, and return its program."""
-    write_units(directory)
+    write_units(directory, sources)
     common, fast = flags(threads, precision)
     base, tuned = [*command, *common], [*fast, *compiler.native_flags(command), *extra_flags]
     compiler.run_together(
-        [[*base, *tuned, "-c", "unity/loop.cpp"], [*base, "-O1", "-c", "unity/frame.cpp"]],
+        [
+            [*base, *tuned, "-c", "unity/loop.cpp", "-o", "loop.o"],
+            [*base, "-O1", "-c", "unity/frame.cpp", "-o", "frame.o"],
+        ],
         directory,
     )
     # The tuned object comes first, so that its copies of shared inline functions are the ones kept.
     (directory / "compiler0.log").replace(directory / "loop.log")
-    compiler.run_together([[*base, "loop.o", "frame.o", "-o", "main"]], directory)
-    return directory / "main"
+    program, linking = compiler.program_name(command), compiler.link_flags(command)
+    compiler.run_together([[*base, *linking, "loop.o", "frame.o", "-o", program]], directory)
+    return directory / program

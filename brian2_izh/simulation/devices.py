@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,12 +15,13 @@ import xarray as xr
 from brian2 import Clock, Function, Quantity, prefs, second
 from brian2.devices.device import Device, RuntimeDevice
 
-from ..compilation import cache, compiler, cuda
+from ..compilation import brian_tools, cache, compiler, cuda
 from ..compilation.translation_units import compile_project
 from ..errors import InputError, SimulationError
 from ..fields.checks import Option
 from ..model.circuit import Circuit
 from ..spiking import internals
+from ..spiking.cuda_internals import reusable_cuda_device
 from ..spiking.stores import Store, add_scalar, run_each_step
 from .assembly import Assembly
 from .progress import Report
@@ -28,7 +30,8 @@ from .settings import Settings
 # Brian2's own reports read the clock for every object in every step, so a slow clock drives this
 # one. If Python has died, writing to its pipe ends the program too.
 _PRINT_PROGRESS = """
-static inline double izh_report(double t) { printf("t %.17g\\n", t); fflush(stdout); return t; }
+static inline double izh_report(double t)
+{ if (printf("t %.17g\\n", t) < 0 || fflush(stdout)) exit(1); return t; }
 """
 _PRINT_PROGRESS_ON_GPU = """
 __device__ inline double izh_report(double t) { printf("t %g\\n", t); return t; }
@@ -46,18 +49,59 @@ class Run(NamedTuple):
 
 
 def with_device(settings: Settings) -> Settings:
-    """Return settings whose device is not "auto", and exists."""
-    device, has_compiler = settings.device, compiler.find_compiler() is not None
-    if device == "auto" and not has_compiler:
-        warnings.warn(f"{compiler.NO_COMPILER} Using NumPy, which is far slower.", stacklevel=4)
-        return dataclasses.replace(settings, device="numpy", threads=1)
-    if device in ("cpp", "cython") and not has_compiler:
-        raise SimulationError(f"{compiler.NO_COMPILER} Or use the device 'numpy'.")
+    """Return settings whose device is not "auto", and can run with their number of threads."""
+    device = settings.device
     if device not in ("auto", "cpp") and settings.threads > 1:
         raise InputError(f"threads={settings.threads} needs the device 'cpp', not {device!r}.")
     if device == "cuda":
         cuda.require()
-    return dataclasses.replace(settings, device="cpp" if device == "auto" else device)
+    if device == "cython" and (problem := brian_tools.cython_problem()):
+        other = "'cpp' or 'numpy'" if compiler.find_compiler() else "'numpy'"
+        raise SimulationError(f"The device 'cython' cannot be used. {problem} Use {other} instead.")
+    if device not in ("auto", "cpp"):
+        return settings
+    command, problem = compiler.search()
+    if command is None and device == "auto":
+        return fallback(settings, problem)
+    if command is None:
+        other = "'cython'" if brian_tools.has_msvc() else "'numpy'"
+        raise SimulationError(f"{problem} Or use the device {other}.")
+    if settings.threads > 1 and not compiler.has_openmp(command):
+        warnings.warn(
+            f"threads={settings.threads} needs OpenMP, which {command[0]} lacks, so this runs on "
+            "one thread. For more, name a compiler that has it in CXX, such as GCC's g++.",
+            stacklevel=4,
+        )
+        settings = dataclasses.replace(settings, threads=1)
+    return dataclasses.replace(settings, device="cpp")
+
+
+def fallback(settings: Settings, cause: str) -> Settings:
+    """Warn that the device "auto" cannot compile, and return settings for the next best."""
+    device, notice = "numpy", "Using NumPy, which is far slower."
+    if brian_tools.has_msvc() and not brian_tools.cython_problem():
+        device, notice = "cython", "Using Cython with Microsoft's compiler, which is slower."
+    warnings.warn(f"{cause} {notice}", stacklevel=5)
+    return dataclasses.replace(settings, device=device, threads=1)
+
+
+def standalone_device(kind: str) -> internals.ReusableDevice:
+    """Return a new device that writes a project in "cpp" or "cuda", and needs no tools for that."""
+    if kind == "cpp":
+        return internals.ReusableDevice()
+    cuda.require_package()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # its source has invalid escapes
+            device = reusable_cuda_device()()
+    except ImportError as error:
+        raise SimulationError(
+            f"brian2cuda does not work with Brian2 {version('brian2')} ({error}). For a matching "
+            "pair, run this in brian2_izh's folder: pip install '.[cuda]'"
+        ) from error
+    # Lines must reach a pipe as they are printed, and kernels must end before a timer stops.
+    device.insert_code("before_start", "setvbuf(stdout, NULL, _IOLBF, BUFSIZ);")
+    device.insert_code("after_network_run", "CUDA_SAFE_CALL(cudaDeviceSynchronize());")
+    return device
 
 
 @contextmanager
@@ -69,6 +113,9 @@ def isolated(device: Device, settings: Settings, **preferences: object) -> Itera
         # Brian2 would otherwise end a run early on Ctrl-C, and return as if it were complete.
         "core.stop_on_keyboard_interrupt": False,
     }
+    if isinstance(device, internals.ReusableDevice):
+        # Brian2 would try each of its own flags on the system's compiler, which may not exist.
+        preferences["codegen.cpp.extra_compile_args"] = []
     with internals.GLOBAL_STATE, internals.active_device(device):
         before = {name: prefs[name] for name in preferences if name in prefs}
         try:
@@ -132,7 +179,7 @@ def _reporter(settings: Settings) -> Store:
 
 def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run:
     command, on_gpu = compiler.find_compiler(), settings.device == "cuda"
-    device = cuda.new_device() if on_gpu else internals.ReusableDevice()
+    device = standalone_device(settings.device)
     assert command is not None
     report(0, "building")
     with started(device, settings):
@@ -140,7 +187,7 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
         network = assembly.network
         network.add(_reporter(settings))
         internals.mark_as_used(network.sorted_objects, network)
-        device.headers += ["<chrono>", "<cstdio>"]
+        device.headers += ["<chrono>", "<cstdio>", "<cstdlib>"]
         device.insert_code("before_network_run", _START_TIMER)
         device.insert_code("after_network_run", _STOP_TIMER)
         inputs = device.inputs(network, settings.duration)
@@ -148,8 +195,9 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
         structure += cuda.identity() if on_gpu else ""
     assembly.warn_if_outlasted()
     # Compiling and running need nothing global, so that other threads can go on meanwhile.
-    with tempfile.TemporaryDirectory(prefix="brian2_izh_") as scratch:
+    with tempfile.TemporaryDirectory(prefix="brian2_izh_", ignore_cleanup_errors=True) as scratch:
         directory = Path(scratch)
+        program = directory / compiler.program_name(command)
 
         def build() -> Path:
             report(0, "compiling")
@@ -164,12 +212,12 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
             return compile_project(directory / "project", command, **options)
 
         try:
-            cache.fetch(structure, command, build, directory / "main")
+            cache.fetch(structure, command, build, program)
             for folder in ("static_arrays", "results"):
                 (directory / folder).mkdir()
             for name, values in inputs.items():
                 values.tofile(directory / "static_arrays" / name)
-            loop_s = _execute(directory, settings, report)
+            loop_s = _execute(directory, program, settings, report)
             device.read_results_from(directory / "results")
             return Run(assembly.read(), loop_s)
         except OSError as error:
@@ -179,15 +227,22 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
             ) from error
 
 
-def _execute(directory: Path, settings: Settings, report: Report) -> float:
+def _execute(directory: Path, program: Path, settings: Settings, report: Report) -> float:
     """Run the program, and return the seconds that its loop took."""
     loop_s, messages = None, []
     pipes: dict[str, Option] = {
+        "stdin": subprocess.DEVNULL,
         "stdout": subprocess.PIPE,
         "stderr": subprocess.STDOUT,
         "text": True,
+        "errors": "replace",
     }
-    with subprocess.Popen([directory / "main"], cwd=directory, **pipes) as process:
+    try:
+        process = subprocess.Popen([program], cwd=directory, **pipes)
+    except PermissionError as error:
+        cause = f"The program was compiled, but {compiler.not_executable(directory)}."
+        raise compiler.BuildError(cause) from error
+    with process:
         try:
             for line in process.stdout or ():
                 kind, _, value = line.partition(" ")

@@ -15,7 +15,6 @@ from brian2 import Quantity
 from brian2.devices.device import Device
 
 from .._version import __version__
-from ..compilation import cuda
 from ..compilation.makefile import make_portable
 from ..errors import InputError, SimulationError, unknown_name
 from ..fields.checks import Option, check_type
@@ -24,7 +23,7 @@ from ..model.serialization import from_json, to_json
 from ..results.files import PathLike
 from ..spiking import internals
 from .assembly import Assembly
-from .devices import Run, started
+from .devices import Run, standalone_device, started
 from .settings import OPTIONS, Settings, check_memory, settle
 from .simulate import as_dataset
 
@@ -82,7 +81,7 @@ def export_project(
     target = _vacant(directory)
     # Explicit connections are drawn where the project runs, which may be a larger machine.
     check_memory(form, settings, network=not any(p.is_sparse for p in form.projections))
-    device = cuda.new_device() if kind == "cuda" else internals.ReusableDevice()
+    device = standalone_device(kind)
     with _filling(target) as draft, _assembled(circuit, settings, device) as assembly:
         assembly.warn_if_outlasted()
         device.inputs(assembly.network, settings.duration)

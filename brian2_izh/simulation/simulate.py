@@ -7,6 +7,7 @@ from importlib.metadata import version
 import xarray as xr
 from brian2 import Quantity
 
+from ..compilation.compiler import BuildError
 from ..errors import SimulationError, unknown_name
 from ..fields.checks import check_type
 from ..model.circuit import Circuit, circuit_form
@@ -15,7 +16,7 @@ from ..reduction.derivation import Derivation, derive
 from ..reduction.mean_field import MeanField, derivation_of
 from ..reduction.recipe import Recipe
 from ..results.datasets import described, stamped
-from .devices import Run, run_network, with_device
+from .devices import Run, fallback, run_network, with_device
 from .hybrid import run_hybrid, with_runtime_device
 from .mean_field_run import run_mean_field, sample_times
 from .progress import progress_bar
@@ -130,14 +131,20 @@ def run(model: Circuit | Derivation, settings: Settings, *, progress: bool = Fal
     circuit = model if isinstance(model, Circuit) else model.circuit
     is_hybrid = isinstance(model, Derivation) and bool(model.terms.inputs)
     check_memory(circuit_form(circuit), settings, network=isinstance(model, Circuit) or is_hybrid)
+    asked = settings.device
     settings = with_device(with_runtime_device(settings) if is_hybrid else settings)
-    with progress_bar(circuit.name, shown=progress) as report:
-        if isinstance(model, Circuit):
-            outcome = run_network(circuit, settings, report)
-        elif is_hybrid:
-            outcome = run_hybrid(model, settings, report)
-        else:
-            outcome = run_mean_field(model, settings)
+    try:
+        with progress_bar(circuit.name, shown=progress) as report:
+            if isinstance(model, Circuit):
+                outcome = run_network(circuit, settings, report)
+            elif is_hybrid:
+                outcome = run_hybrid(model, settings, report)
+            else:
+                outcome = run_mean_field(model, settings)
+    except BuildError as error:
+        if asked != "auto":
+            raise
+        return run(model, fallback(settings, error.cause), progress=progress)
     result = as_dataset(model, settings, outcome)
     result.attrs["build_s"] = time.perf_counter() - started - outcome.loop_s
     return result

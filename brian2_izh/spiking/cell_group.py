@@ -38,6 +38,7 @@ from .health import Health
 from .inputs import Current, SynapticInput, input_of
 from .methods import ExplicitStep, choose_method, step_for_peak
 from .spike_code import counts_held, noting_spikes, spike_rule
+from .standalone_builds import prepare_device
 from .start import Start
 from .stores import LAST, Preparation
 from .timed_inputs import TimedInputs
@@ -97,6 +98,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         name: str = "cellgroup*",
     ) -> None:
         with internals.GLOBAL_STATE:
+            prepare_device()
             with within("CellGroup"):
                 population = population_form(Population(N, cell, g_gap=g_gap), {})
                 self.cell = resolved_cell(cell, {})

@@ -1,6 +1,7 @@
 """Every use of brian2cuda's private interface, and the repairs that its projects need."""
 
 import logging
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -17,9 +18,19 @@ from .internals import ReusableDevice
 _OLDEST_RUNTIME = 11.6  # brian2cuda only asks whether doubles have an atomic add, as they do from 8
 
 
+def is_cuda(device: Device) -> bool:
+    """Return whether a device is brian2cuda's."""
+    return hasattr(device, "codeobjects_with_rng")
+
+
+def is_from_detection(error: BaseException) -> bool:
+    """Return whether brian2cuda raised an error while it looked for a toolkit or a GPU."""
+    return Path(traceback.extract_tb(error.__traceback__)[-1].filename).stem == "gputools"
+
+
 def mend_next_build(device: Device) -> None:
     """Have a CUDA device repair the project that it writes next. Other devices are left alone."""
-    if not hasattr(device, "codeobjects_with_rng") or "generate_makefile" in vars(device):
+    if not is_cuda(device) or "generate_makefile" in vars(device):
         return
 
     # The makefile is written last, and compiling follows with no hook in between.

@@ -29,6 +29,7 @@ from brian2 import (
     prefs,
     second,
 )
+from brian2.codegen import cpp_prefs
 from brian2.codegen.codeobject import create_runner_codeobj
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.codegen.translation import analyse_identifiers
@@ -94,6 +95,11 @@ def targets_cpp_standalone() -> bool:
 def is_standalone() -> bool:
     """Return whether runs take place later, in a program of their own."""
     return hasattr(get_device(), "main_queue")
+
+
+def assume_c99() -> None:
+    """Spare ``exprel`` Brian2's check for C99, which asks only ``cc`` or Microsoft's compiler."""
+    cpp_prefs._compiler_supports_c99 = True
 
 
 def next_seed() -> np.ndarray:

@@ -17,6 +17,7 @@ from ..symbolic.units import TIME, with_dimension
 from . import internals
 from .filters import DelayLine
 from .health import Health
+from .standalone_builds import prepare_device
 from .timed_inputs import TimedInputs
 
 
@@ -66,6 +67,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
         lines += [Line("parameter", name, "", terms.dimensions[name]) for name in parameters]
         options = {"method": method, "dt": dt, "clock": clock, "order": order, "name": name}
         with internals.GLOBAL_STATE:
+            prepare_device()
             self._timed = timed = TimedInputs(
                 internals.unique_name(name),
                 (clock or defaultclock).dt if dt is None else dt,

@@ -159,7 +159,7 @@ class TestWhatIsMissing:
 
     def test_brian2cuda(self, monkeypatch, tmp_path):
         monkeypatch.setattr(cuda, "find_spec", lambda name: None)
-        self.refused(r"pip install '\.\[cuda\]'")
+        self.refused(r'pip install "\.\[cuda\]"')
         with pytest.raises(izh.SimulationError, match="brian2cuda is not installed"):
             izh.export_project(izh.catalog.chen_campbell(), tmp_path / "out", format="cuda")
         assert not (tmp_path / "out").exists()

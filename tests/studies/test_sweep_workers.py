@@ -48,3 +48,9 @@ def test_no_process_outlives_a_script_without_a_main_guard(tmp_path, ending):
     assert len(children) == 4
     if ending == signal.SIGINT:
         assert list(tmp_path.iterdir()) == [script]
+
+
+def test_a_worker_reads_no_tasks_from_its_standard_input():
+    """While a thread does, importing NumPy hangs on Windows."""
+    [(_, status)] = in_processes(os.fstat, [0], 1)
+    assert os.path.samestat(status, os.stat(os.devnull))

@@ -17,7 +17,8 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, suppress
 from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
-from ...compilation.cache import cache_directory
+from ...compilation.compiler import kill_with_children
+from ...compilation.location import cache_directory
 from ...errors import SimulationError
 
 if TYPE_CHECKING:
@@ -131,16 +132,9 @@ class _Worker:
             while True:
                 answers.put((self, pickle.load(stream)))
         status = self.process.wait()
-        self._kill_group()
+        kill_with_children(self.process)
         ending = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
         answers.put((self, Lost(f"Its worker {ending}. Check the free memory, or lower workers.")))
-
-    def _kill_group(self) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            if hasattr(os, "killpg"):
-                os.killpg(self.process.pid, signal.SIGKILL)
-            else:
-                self.process.kill()
 
     def dismiss(self) -> None:
         assert self.process.stdin is not None
@@ -150,7 +144,7 @@ class _Worker:
     def join(self) -> None:
         self._listener.join(_SECONDS_TO_UNWIND)
         if self._listener.is_alive():
-            self._kill_group()
+            kill_with_children(self.process)
             self._listener.join()
 
 
@@ -177,6 +171,10 @@ def _serve() -> None:
     os.dup2(2, 1)  # A stray print must not land among the answers.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     stream = os.fdopen(os.dup(0), "rb")
+    # On Windows, a library that is being loaded looks at the standard input, and waits for as long
+    # as a thread reads that (NumPy's issue 24290). So the tasks' pipe must stop being it.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     try:
         threading.Thread(target=_receive, args=(stream, inbox), daemon=True).start()
         while True:
