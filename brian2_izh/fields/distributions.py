@@ -196,6 +196,12 @@ def sample(distribution: Distribution, size: int, rng: RandomSource) -> np.ndarr
     return evaluate(value, vars(distribution) | draws)
 
 
+def far_values(distribution: Distribution) -> np.ndarray:
+    """Return the two values, in SI units, beyond each of which lie three draws in 100,000."""
+    draws = {"uniform": np.array([3e-5, 1 - 3e-5]), "normal": np.array([-4.0, 4.0])}
+    return evaluate(parse(law_of(distribution).value), vars(distribution) | draws)
+
+
 def random_formula(distribution: Distribution, fields: Mapping[str, sympy.Expr]) -> sympy.Expr:
     """Return Brian2's formula for one draw."""
     draws = {"uniform": parse("rand()"), "normal": parse("randn()")}

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal, NamedTuple
 
-import sympy
 from brian2 import ms
 
-from ..symbolic.expressions import parse
 from ..symbolic.units import TIME
 from .checks import Scalar
 from .field import Varying
 
 
+class Draw(NamedTuple):
+    """One step's noise: a `scale`, in dt and the fields' names, times a standard number."""
+
+    scale: str
+    kind: Literal["normal", "cauchy"]
+
+
+STANDARD = {"normal": "randn()", "cauchy": "tan(pi*(rand() - 1/2))"}
+
+
 class Noise(Varying):
     """A field that is drawn afresh for each cell in each time step."""
 
-    _formula: ClassVar[str]
+    _draw: ClassVar[Draw]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +44,7 @@ class GaussianNoise(Noise):
     interval: Scalar = field(default_factory=lambda: 1 * ms)
 
     _scalars: ClassVar = {"std": (None, "non-negative"), "interval": (TIME, "positive")}
-    _formula = "std*sqrt(interval/dt)*randn()"
+    _draw = Draw("std*sqrt(interval/dt)", "normal")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,9 +60,9 @@ class CauchyNoise(Noise):
     half_width: Scalar
 
     _scalars: ClassVar = {"half_width": (None, "non-negative")}
-    _formula = "half_width*tan(pi*(rand() - 1/2))"
+    _draw = Draw("half_width", "cauchy")
 
 
-def draw_of(noise: Noise) -> sympy.Expr:
-    """Return one step's value, in dt and the names of the noise's fields."""
-    return parse(noise._formula)  # noqa: SLF001 (a hook of subclasses, hidden from users)
+def draw_of(noise: Noise) -> Draw:
+    """Return what a noise is in one step."""
+    return noise._draw  # noqa: SLF001 (a hook of subclasses, hidden from users)

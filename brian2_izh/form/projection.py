@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 import scipy.sparse
+from brian2 import Quantity, second
 from brian2.units.fundamentalunits import Dimension
 
 from ..errors import InputError
@@ -27,7 +28,7 @@ class ProjectionForm:
     reversal: Field | None
     jump: Scalar
     tau_rise: Scalar | None
-    delay: Scalar | None
+    delay: Field
     plasticity: Plasticity | None
     p: Scalar | None
     weights: Field
@@ -41,7 +42,20 @@ class ProjectionForm:
     @property
     def is_sparse(self) -> bool:
         """Whether the connections are explicit, so that each target cell has its own s."""
-        return self.p is not None or not isinstance(self.weights, float | str | None)
+        has_own_weights = not isinstance(self.weights, float | str | None)
+        return self.p is not None or has_own_weights or self.has_own_delays
+
+    @property
+    def has_own_delays(self) -> bool:
+        """Whether the delay differs between connections."""
+        return isinstance(self.delay, Distribution) or getattr(self.delay, "ndim", 0) > 0
+
+    @property
+    def mean_delay(self) -> Quantity | None:
+        """The mean of the connections' delays, once resolved."""
+        if isinstance(self.delay, Distribution):
+            return evaluate(parse(law_of(self.delay).mean), vars(self.delay)) * second
+        return self.delay.mean() if self.has_own_delays else self.delay
 
     @property
     def mean_connection(self) -> float:
@@ -84,8 +98,9 @@ class ProjectionForm:
         check_dimension("g", self.g, dimension)
         for name in ("g", "reversal"):
             check_length(name, getattr(self, name), sizes[1])
-        if scipy.sparse.issparse(self.weights) and self.weights.shape != sizes:
-            raise InputError(
-                f"weights has the shape {self.weights.shape}. Give {sizes}: a row for each source "
-                "cell and a column for each target cell."
-            )
+        for name in ("weights", "delay"):
+            if (shape := getattr(getattr(self, name), "shape", ())) not in ((), sizes):
+                raise InputError(
+                    f"{name} has the shape {shape}. Give {sizes}: a row for each source cell and a "
+                    "column for each target cell."
+                )

@@ -14,8 +14,8 @@ from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
-from ..fields.checks import Scalar, check_array, check_scalar, check_type, show
-from ..fields.distributions import Distribution, Mixture
+from ..fields.checks import Scalar, check_array, check_number, check_scalar, check_type, show
+from ..fields.distributions import Distribution, Mixture, far_values
 from ..fields.field import (
     Description,
     Field,
@@ -52,10 +52,11 @@ class Projection(Description):
     tau_rise : Quantity or str, optional
         A rise time, which leaves the area under s unchanged. Equal to `tau`, it gives the alpha
         function.
-    delay : Quantity or str, optional
-        The transmission delay.
+    delay : Quantity, str, distribution or array, optional
+        The transmission delay. A distribution, or a matrix with a row for each source cell, gives
+        each connection its own.
     plasticity : Plasticity, optional
-        Short-term plasticity, for all-to-all coupling.
+        Short-term plasticity.
     p : float or str, optional
         The probability that a pair of cells is connected. Each target cell then has its own s.
     weights : float, distribution or array, optional
@@ -73,7 +74,7 @@ class Projection(Description):
     reversal: Field | None = None
     jump: Scalar = 1.0
     tau_rise: Scalar | None = None
-    delay: Scalar | None = None
+    delay: Field = None
     plasticity: Plasticity | None = None
     p: Scalar | None = None
     weights: Field = None
@@ -83,7 +84,6 @@ class Projection(Description):
         "tau": (TIME, "non-negative"),
         "jump": (DIMENSIONLESS, None),
         "tau_rise": (TIME, "positive"),
-        "delay": (TIME, "non-negative"),
         "p": (DIMENSIONLESS, "non-negative"),
     }
 
@@ -95,6 +95,8 @@ class Projection(Description):
         self._set("g", check_field("g", self.g))
         if self.reversal is not None:
             self._set("reversal", check_field("reversal", self.reversal))
+        if self.delay is not None:
+            self._set("delay", _check_delay(self.delay))
         if self.weights is not None:
             self._set("weights", _check_weights(self.weights))
         if self._known("p") and float(self.p or 0) > 1:
@@ -104,11 +106,16 @@ class Projection(Description):
         form = projection_form(self)
         if form.is_instantaneous and self.tau_rise is not None:
             raise InputError(f"tau_rise={show(self.tau_rise)} needs a decay. Give tau above zero.")
-        if form.is_sparse and self.plasticity is not None:
-            raise InputError("plasticity needs all-to-all coupling. Drop it, or p and the weights.")
+        if self.p is not None and np.ndim(self.delay):
+            raise InputError(f"p={show(self.p)} cannot go with a matrix of delays. Give weights.")
+        is_shared = self.plasticity is not None and not self.plasticity.per_cell
+        if is_shared and form.is_sparse and self.delay is not None:
+            raise InputError(
+                "Delayed explicit connections cannot share their plasticity. Give per_cell=True."
+            )
 
     def _resolved(self, parameters: Mapping[str, Quantity]) -> Self:
-        names = [*self._scalars, "g", "reversal", "weights", "plasticity"]
+        names = [*self._scalars, "g", "reversal", "delay", "weights", "plasticity"]
         old = {name: getattr(self, name) for name in names}
         if is_resolved(tuple(old.values())):
             return self
@@ -134,6 +141,23 @@ def between(
     delay = delay if float(delay) else None
     vars(other).update(source=source, target=target, weights=float(weight), delay=delay)
     return other
+
+
+def _check_delay(delay: Field) -> Field:
+    if isinstance(delay, Distribution) and not isinstance(delay, Mixture):
+        if is_resolved(delay):
+            check_dimension("delay", delay, TIME)
+            if far_values(delay).min() < 0:
+                raise InputError(
+                    f"delay={show(delay)} is too often negative. Narrow it, or give a Uniform."
+                )
+        return delay
+    if isinstance(delay, list | tuple) or np.ndim(delay):
+        matrix = check_array("delay", delay, (2,))
+        check_dimension("delay", matrix, TIME)
+        check_number("The shortest delay", matrix.min(), sign="non-negative")
+        return matrix
+    return check_scalar("delay", delay, TIME, "non-negative")
 
 
 def _check_weights(weights: Field) -> Field:

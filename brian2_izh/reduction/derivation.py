@@ -10,7 +10,8 @@ from functools import cached_property
 import sympy
 from brian2 import Quantity
 
-from ..fields.checks import check_type, within
+from ..errors import ReductionError
+from ..fields.checks import check_type, show, within
 from ..form.circuit import CircuitForm
 from ..model.circuit import Circuit, circuit_form
 from ..model.serialization import Json
@@ -138,6 +139,12 @@ def derive(
     check_type("circuit", circuit, Circuit, "a Circuit, such as catalog.chen_campbell()")
     recipe = checked(recipe)
     form = circuit_form(circuit)
+    for link in form.projections:
+        if link.has_own_delays and not (link.source in spiking and link.target in spiking):
+            raise ReductionError(
+                f"Projection {link.source} → {link.target} has a delay for each connection, which "
+                f"a mean field cannot follow. Give one delay, such as {show(link.mean_delay)}."
+            )
     terms, used = Terms(form), set()
     for name, population in form.populations.items():
         rate = terms.declare(form.variable("r", name), RATE)

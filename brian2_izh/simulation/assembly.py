@@ -15,8 +15,8 @@ from ..model.circuit import Circuit, circuit_form
 from ..results.datasets import labelled
 from ..spiking import internals
 from ..spiking.cell_group import CellGroup, CircuitGroup
+from ..spiking.circuit_synapses import CircuitSynapses
 from ..spiking.monitor import WholeRunMonitor
-from ..spiking.synapses import CircuitSynapses
 from ..symbolic.units import TIME
 from .settings import Settings
 

@@ -138,7 +138,7 @@ def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]
 def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = True) -> None:
     """Refuse a job that cannot fit in memory, before any of it is allocated."""
     # Bytes for a value that both Python and the compiled program hold, with their copies.
-    per_value, per_synapse, per_sample = 32, 40, 100
+    per_value, per_synapse, per_sample = 32, 10 if settings.device in ("auto", "cpp") else 40, 100
     parts: dict[str, float] = {
         "samples": per_sample * settings.sample_count * len(circuit.state_dimensions)
     }
@@ -149,7 +149,7 @@ def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = Tr
             for population in circuit.populations.values()
         )
         parts["synapses"] = per_synapse * sum(
-            p.weights.nnz
+            4 * p.weights.nnz
             if scipy.sparse.issparse(p.weights)
             else sizes[p.source] * sizes[p.target] * float(1 if p.p is None else p.p)
             for p in circuit.projections

@@ -12,10 +12,10 @@ from ..fields.checks import Scalar, check_count
 from ..fields.distributions import Distribution, sample
 from ..fields.field import Field, Sampled, Varying, dimension_of_field, terms_of
 from ..fields.lowering import Lowering
-from ..fields.noise import Noise, draw_of
+from ..fields.noise import STANDARD, Draw, Noise, draw_of
 from ..fields.stimuli import Stimulus, course_of
 from ..symbolic.equations import Line
-from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian
+from ..symbolic.expressions import T, names_in, parse, substitute, symbol, to_brian
 from ..symbolic.units import Values
 from . import internals
 from .parameter_views import NumberParameter
@@ -70,6 +70,7 @@ class Binding(Lowering):
         self._size, self._draws, self._timed, self._settable = size, draws, timed, settable
         self.lines: list[Line] = []
         self.values: dict[str, Values] = {}  # in SI units
+        self.noises: dict[str, Draw] = {}
         self.numbers: list[str] = []  # the variables that were given as one number
 
     def add(self, name: str, field: Field) -> None:
@@ -129,7 +130,10 @@ class Binding(Lowering):
         return sympy.Function(function)(*[T, symbol("i")][: stimulus.values.ndim])
 
     def noise(self, name: str, noise: Noise) -> sympy.Expr:
-        draw = to_brian(substitute(draw_of(noise), self.arguments(name, noise)))
+        scale, kind = draw_of(noise)
+        size = substitute(parse(scale), self.arguments(name, noise))
+        self.noises[f"{name}_draw"] = Draw(to_brian(size), kind)
+        draw = to_brian(size * parse(STANDARD[kind]))
         # Under a name of its own, since Brian2 lets such a variable be set and then overwrites it.
         line = Line(
             "subexpression", f"{name}_draw", draw, dimension_of_field(noise), ("constant over dt",)

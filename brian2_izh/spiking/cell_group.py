@@ -37,13 +37,12 @@ from .gap_junctions import MeanVoltage
 from .health import Health
 from .inputs import Current, SynapticInput, input_of
 from .methods import ExplicitStep, choose_method, step_for_peak
+from .noise import IN_BLOCKS, BlockNoise
 from .spike_code import counts_held, noting_spikes, spike_rule
 from .standalone_builds import prepare_device
 from .start import Start
 from .stores import LAST, Preparation
 from .timed_inputs import TimedInputs
-
-_FUSED = "update_and_threshold"
 
 
 class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
@@ -137,6 +136,9 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             )
             internals.drop_numbering(self)
             binding.install(self)
+            self._noise = None
+            if binding.noises and internals.targets_cpp_standalone():
+                self._noise = BlockNoise(self, binding.noises, None if self._is_open else seed)
             self._start = Start(form, len(self), binding.values, draws)
             self._set_start()
             self.method_choice = method
@@ -178,7 +180,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
     def after_run(self) -> None:
         """Raise if the run blew up. In standalone mode that happens once the program has run."""
         super().after_run()
-        if self.state_updater.template == _FUSED:
+        if self.state_updater.template == IN_BLOCKS:
             self.thresholder["spike"].active = True
         if not internals.is_standalone():
             self._check_run()
@@ -313,13 +315,16 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         if is_fused and updater.codeobj is None:
             self._alike = {name for name in self._alike if self._is_uniform(name)}
         updater.method_choice = step = ExactStep(self._form, self._alike, epilogue)
-        updater.template = _FUSED if is_fused else "stateupdate"
+        updater.template = IN_BLOCKS if is_fused else "stateupdate"
         if is_fused:
             thresholder.active = False
             updater.codeobj_class = internals.code_object_class()
-            updater.needed_variables = ["_spike_margin"]
+            updater.needed_variables = ["_spike_margin", "_spikespace"]
             lifted = sorted(name for name in self._alike if not self.variables[name].scalar)
-            updater.template_kwds = {"alike": lifted}
+            updater.template_kwds = {"alike": lifted, "thresholds": True, "draws": []}
+            # Nothing in a circuit reads the noise between the start of a step and its update.
+            if self._noise is not None and not self._is_open:
+                step.prologue = self._noise.hand_over(updater)
         names = self.equations.names | self.equations.identifiers
         variables = self.resolve_all(names, {}, user_identifiers=set())
         reset = step.reset(self.equations, variables)
@@ -339,7 +344,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
     def _leave_out_written(self) -> None:
         """Make the fused update again, if code of this run sets a parameter that it lifts."""
         updater = self.state_updater
-        lifted = updater.template_kwds["alike"] if updater.template == _FUSED else []
+        lifted = updater.template_kwds["alike"] if updater.template == IN_BLOCKS else []
         if written := {name for name in lifted if internals.writers_of(self.variables[name])}:
             self._alike -= written
             updater.template_kwds["alike"] = [name for name in lifted if name not in written]

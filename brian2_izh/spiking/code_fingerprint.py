@@ -25,14 +25,19 @@ def timed_arrays(network: Network) -> list[TimedArray]:
     return [v for names in namespaces for v in names.values() if isinstance(v, TimedArray)]
 
 
+def _settled(value: object) -> object:
+    """Return a template's arguments without the objects, whose text holds their address."""
+    if not isinstance(value, dict):
+        return value
+    return {k: v for k, v in value.items() if isinstance(v, str | int | float | list)}
+
+
 def structure_of(part: BrianObject) -> list[object]:
     """Return whatever about an object shapes its code."""
-    names = ("template", "abstract_code", "code", "events", "event_codes")
-    facts = [part.name, part.clock.name, *(vars(part).get(name) for name in names)]
+    names = ("template", "abstract_code", "code", "template_kwds", "events", "event_codes")
+    facts = [part.name, part.clock.name, *(_settled(vars(part).get(name)) for name in names)]
     facts += [part.when, part.order, part.active, str(vars(part).get("equations"))]
-    facts += [
-        vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold", "_options")
-    ]
+    facts += [vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold")]
     if cell := vars(part).get("cell"):
         # The exact step derives its threshold and reset only as a run begins.
         facts += [cell.threshold, cell.reset, cell.voltage]

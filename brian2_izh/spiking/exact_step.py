@@ -105,6 +105,7 @@ class ExactStep(StateUpdateMethod):
         self._cell = cell
         self._alike = alike
         self._epilogue = epilogue
+        self.prologue = ""
 
     def __call__(
         self,
@@ -130,7 +131,7 @@ class ExactStep(StateUpdateMethod):
             new[cell.phase] = f"2*arctan({new.pop(cell.voltage)}) + {turn}"
         for name, value in new.items():
             code.set(name, value)
-        return f"{code}\n{self._epilogue}"
+        return f"{self.prologue}{code}\n{self._epilogue}"
 
     def slopes(self, equations: Equations, variables: Namespace) -> _Formulas:
         """Return the derivatives, with the synaptic input and all subexpressions written out."""

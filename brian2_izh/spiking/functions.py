@@ -1,5 +1,7 @@
 """Functions for generated code, each in a form that its target can vectorise."""
 
+from importlib.resources import files
+
 import numpy as np
 from brian2 import Function
 
@@ -71,3 +73,8 @@ FUNCTIONS = {
         "izh_log_ratio": ("a b", lambda a, b: np.log(a / b), "log(a/b)", "log(a/b)", _LOG_RATIO),
     }.items()
 }
+# This one is never called. Templates ask for it, and so get the generator's source.
+FUNCTIONS["izh_draws"] = Function(None, arg_units=[], return_unit=1)
+FUNCTIONS["izh_draws"].implementations.add_implementation(
+    "cpp", (files(__package__) / "templates" / "draws.h").read_text(encoding="utf-8")
+)

@@ -110,7 +110,6 @@ class Sums(CodeRunner):
         for reference, (total, label) in zip(totals, self._labels.items(), strict=True):
             self.variables.add_reference(reference, store, total)
             self.variables.add_auxiliary_variable(label, dtype=np.float64)
-        self._options = repr(self.template_kwds)
         self.set_terms(terms, setup)
 
     def set_terms(self, terms: Mapping[str, str], setup: str = "") -> None:

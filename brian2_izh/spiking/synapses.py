@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,6 @@ from .stores import (
 )
 from .timed_inputs import TimedInputs
 
-_RELEASE = ("jump", "x", "u", "U")
 _POSITIVE = ("tau", "tau_rise", "U", "tau_d", "tau_f")
 
 
@@ -97,6 +95,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
     """
 
     add_to_magic_network = True
+    _is_open = True  # whether anyone else may see its connections
 
     def __init__(
         self,
@@ -169,8 +168,8 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         # Brian2 would stop the decay too, and leave the target with a constant current.
         self._counter.active = value
         for _, part in self._branches:
-            if isinstance(part, Connections) and not part.is_empty:
-                part.synapses.active = value
+            if isinstance(part, Connections):
+                part.pass_spikes_on(value)
 
     def __repr__(self) -> str:
         return f"<ExponentialSynapses {self.name!r} from {self._source.name!r}>"
@@ -243,7 +242,8 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             options = {"when": "after_resets", "over_spikes": True}
             self._counter = add_sums(self, self._source, {"_count": "1"}, "count", **options)
         if plasticity is not None and not plasticity.per_cell:
-            code.append(shared_plasticity_code(plasticity))
+            add_scalar(self, "_release")
+            code += [shared_plasticity_code(plasticity), "_release = _u*_x"]
         code += [
             f"_amount = _fired*{size}*{self._scale}",
             filter_code(projection, self._is_first_order),
@@ -268,12 +268,15 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             if name in self.variables:
                 cells.variables.add_array(name, size, values=np.full(size, start))
                 self._summaries.add(name)
+        cells.variables.add_array("released", size, dtype=np.float64)
+        self.variables.add_reference("_released_by", cells, "released")
         self.contained_objects.append(cells)
         add_scalar(self, "_facilitated")
         terms = {"_count": "_released", "_facilitated": "_stp_U*(1 - _u)"}
-        options = {"when": "after_resets", "setup": per_cell_plasticity_code(plasticity)}
+        setup = f"{per_cell_plasticity_code(plasticity)}\n_stp_released = _released"
+        options = {"when": "after_resets", "setup": setup}
         runner = add_sums(self, self._source, terms, "count", over_spikes=True, **options)
-        for name in ("time", "x", "u", "U", "tau_d", "tau_f"):
+        for name in ("time", "released", "x", "u", "U", "tau_d", "tau_f"):
             holder = cells if name in cells.variables else self
             if name in holder.variables:
                 runner.variables.add_reference(f"_stp_{name}", holder, name)
@@ -284,7 +287,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         whole, start, stop = whole_group("target", target)
         inlet = _checked_inlet(self._source, target, projection)
         label, number = f"{self.name}_{len(self._links)}", input_of(whole).reserve()
-        holder, activation = self._arriving(target, projection, inlet, label)
+        holder, activation = self._arriving(target, projection, inlet, label, seed)
         variables = {
             f"_{name}": (weakref.proxy(holder), name) for name in names_in(activation) - {DT.name}
         }
@@ -323,7 +326,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         self.add_dependency(whole)
 
     def _arriving(
-        self, target: Group, projection: ProjectionForm, inlet: Inlet, label: str
+        self, target: Group, projection: ProjectionForm, inlet: Inlet, label: str, seed: int | None
     ) -> tuple[Store, sympy.Expr]:
         """Return who holds the activation that a target sees next, and that activation."""
         # Extrapolating a kick overshoots, which only a cell without a threshold forgives.
@@ -335,6 +338,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
                 "scale": self._scale,
                 "is_first_order": self._is_first_order,
             }
+            options["seed"] = None if self._is_open else seed
             holder = Connections(self, self._source, target, projection, label, **options)
             self._summaries |= {"s", "s_rise"}
         elif projection.delay is not None:
@@ -345,44 +349,6 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         self._branches.append((projection, holder))
         self.contained_objects.append(holder)
         return holder, activation
-
-
-class CircuitSynapses(ExponentialSynapses):
-    """One activation of a circuit, which can drive several targets."""
-
-    @property
-    def tables(self) -> list[Sampled]:
-        """The sampled stimuli."""
-        return [table for link in self._links for table in link.timed.tables.values()]
-
-    def add_target(self, target: Group, projection: ProjectionForm, seed: int) -> None:
-        """Let the activation drive one more target."""
-        self._connect(target, projection, seed)
-
-    def start_from(self, state: Mapping[str, float], rate: float) -> None:
-        """Start on a state of the mean field, which has held for ever.
-
-        The state has the names s, s_rise, x and u, and `rate` is that of the source, in Hz.
-        """
-        for holder in [self, *(part for part in self.contained_objects if type(part) is Store)]:
-            for name in sorted(state.keys() & holder.variables.keys()):
-                holder.variables[name].set_value(state[name])
-        if "tau" not in self.variables:
-            own = {n: v.get_value().item() for n, v in self.variables.items() if n in _RELEASE}
-            flow = rate * own["jump"] * own.get("x", 1) * own.get("u", own.get("U", 1))
-            flow *= len(self._source) if self._scale == "jump" else 1
-            state = {"s": flow, "_before": flow}
-            for name in state:
-                self.variables[name].set_value(flow)
-        for projection, holder in self._branches:
-            if isinstance(holder, DelayLine):
-                holder.fill(state.get("s", 0.0))
-                continue
-            names = sorted(state.keys() & holder.variables.keys())
-            for name in names:
-                holder.variables[name].set_value(state[name] * projection.mean_connection)
-            if projection.delay is not None and any(state[name] for name in names):
-                holder.hold_until(projection.delay)
 
 
 def _check_clocks(source: Group, target: Group) -> None:

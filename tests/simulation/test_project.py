@@ -13,7 +13,7 @@ import xarray as xr
 from brian2 import ms
 
 import brian2_izh as izh
-from brian2_izh.simulation import project as project_module
+from brian2_izh.simulation import project_export as project_module
 
 OPTIONS = {"seed": 7, "interval": 0.2 * ms, "sample": 40}
 

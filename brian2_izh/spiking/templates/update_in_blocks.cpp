@@ -1,19 +1,22 @@
-{# USES_VARIABLES { N, _spikespace } #}
-{# The exact step and its threshold in one pass. A cell has spiked if its _margin is negative. #}
+{# USES_VARIABLES { N } #}
+{# An update, after the noise that it needs and before its threshold, in one pass over each block of
+   cells. With `thresholds`, a cell has spiked if its _margin is negative. #}
 {% extends 'common_group.cpp' %}
+{% import 'blocks.cpp' as blocks %}
 
 {% macro _update(code) %}
-            #if defined(__clang__)
-            #pragma clang loop vectorize(assume_safety)
-            #elif defined(__GNUC__)
-            #pragma GCC ivdep
-            #endif
+            {{blocks.independent()}}
             for (int _offset = 0; _offset < _length; _offset++)  // vectorised: update
             {
                 const size_t _idx = (size_t)_begin + _offset;
                 const size_t _vectorisation_idx = _idx;
+                {% for kind in draws %}
+                const float _unit{{loop.index0}} = _units[{{loop.index0}}][_offset];
+                {% endfor %}
                 {{code|autoindent}}
+                {% if thresholds %}
                 _margins._values[_offset] = _margin;
+                {% endif %}
             }
 {% endmacro %}
 
@@ -21,9 +24,19 @@
     const size_t _vectorisation_idx = -1;
     {{scalar_code|autoindent}}
 
+    {% if thresholds %}
     typedef {{c_data_type(variables['_spike_margin'].dtype)}} _real;
     typedef {{'int64_t' if c_data_type(variables['_spike_margin'].dtype) == 'double' else 'int32_t'}} _bits;
-    const int _block_size = 512, _run_length = 32;
+    const int _run_length = 32;
+    {% endif %}
+    {% if draws and '_noise_seed' in variables %}
+    const uint64_t _key = (uint64_t){{_noise_seed}};
+    const int64_t _counter = {{t_in_timesteps}};
+    {% elif draws %}
+    // Brian2's own generator gives each step its key, so that `seed` means what it always does.
+    const uint64_t _key = (uint64_t)(_rand(0)*9007199254740992.0);
+    const int64_t _counter = 0;
+    {% endif %}
 
     {% set _lifted = namespace(code=vector_code|join('\n'), arrays=[]) %}
     {% for name in alike if name in variables %}
@@ -43,8 +56,7 @@
     {% endif %}
 
     // Each thread lists its spikes at the start of its own range, and the lists are joined after.
-    const int _part_count = {{[prefs.devices.cpp_standalone.openmp_threads, 1] | max}};
-    const int _part_size = (N + _part_count - 1)/_part_count;
+    {{blocks.partition(prefs)}}
     int _spike_counts[_part_count];
     {{openmp_pragma('parallel-static')}}
     for (int _part = 0; _part < _part_count; _part++)
@@ -55,7 +67,16 @@
         for (int _begin = _first; _begin < _last; _begin += _block_size)
         {
             const int _length = _last - _begin < _block_size ? _last - _begin : _block_size;
+            {% if thresholds %}
             union { _real _values[_block_size]; _bits _words[_block_size]; } _margins;
+            {% endif %}
+            {% if draws %}
+            alignas(64) float _units[{{draws|length}}][_block_size];
+            {% endif %}
+            {% for kind in draws %}
+            izh_fill<{{(kind == 'normal')|lower}}>(
+                _units[{{loop.index0}}], _begin, _length, _counter, {{loop.index0}}, _key, _key >> 32);
+            {% endfor %}
 
             {% if _lifted.arrays %}
             if (_are_alike)
@@ -63,6 +84,7 @@
             else
             {% endif %}
 {{_update(vector_code)}}
+            {% if thresholds %}
             for (int _offset = _length; _offset % _run_length; _offset++)
                 _margins._values[_offset] = 0;
 
@@ -81,13 +103,16 @@
                     if (_margins._values[_offset] < 0)
                         {{_spikespace}}[_first + _count++] = _begin + _offset;
             }
+            {% endif %}
         }
         _spike_counts[_part] = _count;
     }
 
+    {% if thresholds %}
     int _total = _spike_counts[0];
     for (int _part = 1; _part < _part_count; _part++)
         for (int _k = 0; _k < _spike_counts[_part]; _k++)
             {{_spikespace}}[_total++] = {{_spikespace}}[_part*_part_size + _k];
     {{_spikespace}}[N] = _total;
+    {% endif %}
 {% endblock %}
