@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -15,6 +16,10 @@ from .collocation import Mesh
 from .cycles import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
 from .path import NoConvergence, Node, correct
 from .steady_states import equilibrium_near
+
+#: Gives the states of a trajectory at some rising times, of which the first is zero.
+Course = Callable[[Array], Array]
+Settle = Callable[[VectorField, Array, Array, float], Node | None]
 
 _SAMPLES = 8000
 _MOST_EVALUATIONS = 200_000
@@ -40,7 +45,7 @@ def _integrate(field: VectorField, p: Array, x: Array, times: Array, tolerance: 
             raise NoConvergence from None
 
 
-def _return_time(times: Array, states: Array) -> float | None:
+def return_time(times: Array, states: Array) -> float | None:
     """Return how long ago a trajectory last passed close to its final state, in scaled units."""
     offsets = states - states[-1]
     height = offsets @ (states[-1] - states[-2])
@@ -52,12 +57,12 @@ def _return_time(times: Array, states: Array) -> float | None:
     return None
 
 
-def _cycle_through(field: VectorField, p: Array, x: Array, period: float) -> Node:
-    """Return the cycle that a simulated orbit from `x` nearly is."""
+def cycle_near(field: VectorField, p: Array, course: Course, period: float) -> Node:
+    """Return the cycle that one period of a trajectory nearly is."""
     mesh = Mesh.uniform(40)
     for remaining in (2, 1, 0):
         times = np.append(mesh.times, 1.0)
-        states = _integrate(field, p, x, period * times, 1e-9)
+        states = course(period * times)
         # Spread the gap between the two ends, which the mesh would take for a sharp feature.
         states -= times[:, None] * (states[-1] - states[0])
         orbit = states[:-1].reshape(*mesh.times.shape, -1)
@@ -72,10 +77,15 @@ def _cycle_through(field: VectorField, p: Array, x: Array, period: float) -> Nod
     for rounds in range(40, 1, -1):
         shifted = mesh.sample(curve.orbit(node.u), (mesh.times + 1 / rounds) % 1)
         if curve.amplitude((shifted - curve.orbit(node.u)).ravel()) < 0.01 * curve.amplitude(u):
-            return _cycle_through(field, p, curve.states(node.u)[0], curve.period(node.u) / rounds)
+            found, whole = curve.orbit(node.u), curve.period(node.u)
+            return cycle_near(field, p, partial(_along, mesh, found, whole), whole / rounds)
     node = curve.recentre(node)
     rising = pack(0 * cycle_curve(node).orbit(node.u), 0.0, np.ones(1))
     return correct(node.curve, node.u, rising)
+
+
+def _along(mesh: Mesh, orbit: Array, period: float, times: Array) -> Array:
+    return mesh.sample(orbit, times / period)
 
 
 def settle(field: VectorField, p: Array, x: Array, time_scale: float) -> Node | None:
@@ -88,13 +98,16 @@ def settle(field: VectorField, p: Array, x: Array, time_scale: float) -> Node | 
             scaled = states / np.maximum(field.scale, np.abs(states[_SAMPLES // 2 :]).max(axis=0))
             if np.ptp(scaled[_SAMPLES // 2 :], axis=0).max() < SMALL_AMPLITUDE:
                 return equilibrium_near(field, x, p)
-            if period := _return_time(times, scaled):
+            if period := return_time(times, scaled):
                 with suppress(NoConvergence):
-                    return _cycle_through(field, p, x, period)
+                    course = partial(_integrate, field, p, x, tolerance=1e-9)
+                    return cycle_near(field, p, course, period)
     return None
 
 
-def attractors(field: VectorField, p: Array, equilibria: list[Node], kicks: int) -> Iterator[Node]:
+def attractors(
+    field: VectorField, p: Array, equilibria: list[Node], kicks: int, settle: Settle = settle
+) -> Iterator[Node]:
     """Yield what is reached from the initial state, from unstable equilibria and after kicks."""
     random = np.random.default_rng(0)
     centres = [node.u[: field.size] for node in equilibria] or [field.initial]

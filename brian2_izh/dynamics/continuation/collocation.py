@@ -37,15 +37,15 @@ def _basis(points: Array, derivative: int = 0) -> Array:
 
 _POINTS = (_LOBATTO + 1) / 2
 _QUADRATURE = _TO_LEGENDRE[0]
-_GAUSS = (legendre.leggauss(DEGREE)[0] + 1) / 2
-_VALUES, _SLOPES = _basis(_GAUSS), _basis(_GAUSS, 1)
+GAUSS = (legendre.leggauss(DEGREE)[0] + 1) / 2
+VALUES, SLOPES = _basis(GAUSS), _basis(GAUSS, 1)
 _SLOPES_AT_POINTS = _basis(_POINTS[:-1], 1)
 _TOP_DERIVATIVE = _basis(np.zeros(1), DEGREE)[0]
 
 
 def _shares_of_slices(edges: Array) -> Array:
     """Return what each slice of an interval adds to a function's projection at the Gauss points."""
-    lagrange = np.linalg.inv(legendre.legvander(2 * _GAUSS - 1, DEGREE - 1))
+    lagrange = np.linalg.inv(legendre.legvander(2 * GAUSS - 1, DEGREE - 1))
     areas = np.diff(legendre.legval(2 * edges - 1, legendre.legint(lagrange)), axis=1)
     return areas / areas.sum(axis=1, keepdims=True)
 
@@ -54,7 +54,7 @@ _SLICES = np.linspace(0, 1, 65)
 _AT_SLICES, _FROM_SLICES = _basis(_SLICES), _shares_of_slices(_SLICES)
 
 
-def _closed(orbit: Array) -> Array:
+def with_ends(orbit: Array) -> Array:
     """Return each interval's values with its last point."""
     return np.concatenate([orbit, np.roll(orbit[:, :1], -1, axis=0)], axis=1)
 
@@ -78,7 +78,18 @@ class Mesh:
         flat = times.ravel()
         which = np.searchsorted(self.edges[1:-1], flat, side="right")
         basis = _basis((flat - self.edges[which]) / self.widths[which])
-        return (basis[:, None, :] @ _closed(orbit)[which]).reshape(*times.shape, -1)
+        return (basis[:, None, :] @ with_ends(orbit)[which]).reshape(*times.shape, -1)
+
+    def stencils(self, times: Array) -> tuple[Array, Array]:
+        """Return the points that give the states at any times, and their weights.
+
+        Points are counted from time zero, so those of earlier periods have negative numbers.
+        """
+        rounds, phases = np.divmod(times, 1)
+        which = np.searchsorted(self.edges[1:-1], phases, side="right")
+        first = DEGREE * (which + len(self.widths) * rounds.astype(int))
+        weights = _basis((phases - self.edges[which]) / self.widths[which])
+        return first[..., None] + np.arange(DEGREE + 1), weights
 
     def mean(self, orbit: Array) -> Array:
         """Return the average of each variable over a period."""
@@ -86,11 +97,11 @@ class Mesh:
 
     def slopes(self, orbit: Array) -> Array:
         """Return the derivative of an orbit by time."""
-        return _SLOPES_AT_POINTS @ _closed(orbit) / self.widths[:, None, None]
+        return _SLOPES_AT_POINTS @ with_ends(orbit) / self.widths[:, None, None]
 
     def extrema(self, orbit: Array) -> tuple[Array, Array]:
         """Return the least and greatest value of each variable, between the points too."""
-        closed, grid = _closed(orbit), np.linspace(0, 1, 17)
+        closed, grid = with_ends(orbit), np.linspace(0, 1, 17)
         fine = (_basis(grid) @ closed).reshape(-1, orbit.shape[-1])
         best = np.concatenate([fine.argmin(axis=0), fine.argmax(axis=0)])
         columns = np.tile(np.arange(orbit.shape[-1]), 2)
@@ -106,7 +117,7 @@ class Mesh:
         `growth` is the rate, per period, at which the velocity changes in each interval.
         """
         sizes = np.maximum(np.ptp(orbit, axis=(0, 1)), 1e-3 * scale)
-        top = _TOP_DERIVATIVE @ _closed(orbit) / (self.widths[:, None] ** DEGREE * sizes)
+        top = _TOP_DERIVATIVE @ with_ends(orbit) / (self.widths[:, None] ** DEGREE * sizes)
         jumps = np.abs(np.roll(top, -1, axis=0) - top).max(axis=1)
         roughness = (2 * jumps / (self.widths + np.roll(self.widths, -1))) ** (1 / (DEGREE + 1))
         density = (roughness + np.roll(roughness, 1)) / (2 * _ROUGHNESS_PER_INTERVAL)
@@ -231,36 +242,38 @@ def _signs(levels: Array, widths: Array) -> tuple[Array, Array]:
     return _FROM_SLICES @ means, np.einsum("gm,imsl->igsl", _FROM_SLICES, slopes)
 
 
-def _across_jumps(field: VectorField, closed: Array, p: Array) -> tuple[Array, Array, Array]:
+def across_jumps(
+    field: VectorField, closed: Array, at_gauss: Array, p: Array
+) -> tuple[Array, Array, Array]:
     """Return f at the Gauss points, its derivative there, and that through the signs.
 
     The last has the axes interval, Gauss point, equation, Lobatto point, and variable or parameter.
     """
     levels, gradients = field.levels(closed, p)
     signs, by_level = _signs(levels, field.ramp_widths)
-    f, slopes, by_sign = field.linearise_with_signs(_VALUES @ closed, p, signs)
+    f, slopes, by_sign = field.linearise_with_signs(at_gauss, p, signs)
     return f, slopes, np.einsum("iges,igsl,ilsx->igelx", by_sign, by_level, gradients)
 
 
 def condense(field: VectorField, mesh: Mesh, orbit: Array, period: float, p: Array) -> Condensed:
     """Linearise the collocation equations, and eliminate the points inside each interval."""
     intervals, _, size = orbit.shape
-    closed = _closed(orbit)
-    f, slopes = field.linearise(np.concatenate([_VALUES @ closed, orbit[:, :1]], axis=1), p)
+    closed = with_ends(orbit)
+    f, slopes = field.linearise(np.concatenate([VALUES @ closed, orbit[:, :1]], axis=1), p)
     durations = period * mesh.widths[:, None, None]
     if has_jumps := len(field.ramp_widths):
-        f[:, :-1], slopes[:, :-1], through_signs = _across_jumps(field, closed, p)
+        f[:, :-1], slopes[:, :-1], through_signs = across_jumps(field, closed, VALUES @ closed, p)
         through_signs *= durations[..., None, None]
     drift, slopes = durations * f[:, :-1], durations[..., None] * slopes[:, :-1]
     # Axes: interval, Gauss point, equation, Lobatto point, variable.
-    blocks = slopes[:, :, :, None, :size] * -_VALUES[:, None, 1:, None]
-    blocks += _SLOPES[:, None, 1:, None] * np.eye(size)[:, None, :]
-    first = slopes[..., :size] * _VALUES[:, :1, None] - _SLOPES[:, :1, None] * np.eye(size)
+    blocks = slopes[:, :, :, None, :size] * -VALUES[:, None, 1:, None]
+    blocks += SLOPES[:, None, 1:, None] * np.eye(size)[:, None, :]
+    first = slopes[..., :size] * VALUES[:, :1, None] - SLOPES[:, :1, None] * np.eye(size)
     if has_jumps:
         blocks -= through_signs[..., 1:, :size]
         first += through_signs[..., 0, :size]
         slopes[..., size:] += through_signs[..., size:].sum(axis=3)
-    residual = drift - _SLOPES @ (closed - closed[:, :1])
+    residual = drift - SLOPES @ (closed - closed[:, :1])
     sides = np.concatenate([first, drift[..., None], slopes[..., size:], residual[..., None]], -1)
     unknowns = DEGREE * size
     response = np.linalg.solve(

@@ -29,9 +29,16 @@ def log_moduli(node: Node) -> Array:
     return np.log(np.clip(np.abs(node.spectrum), 1e-3, 1e3))
 
 
+def passage(multipliers: Array, through: float) -> float:
+    """Return a bounded number that changes sign as a multiplier passes through +1 or -1.
+
+    Small multipliers leave its sign alone, so it does not matter how many of those are known.
+    """
+    return float(np.prod((1 - multipliers / through) / (np.abs(multipliers) + 1)).real)
+
+
 def _passage(through: float) -> _Test:
-    """Return a bounded test that changes sign as a multiplier passes through +1 or -1."""
-    return lambda node: float(np.prod((node.spectrum - through) / (np.abs(node.spectrum) + 1)).real)
+    return lambda node: passage(node.spectrum, through)
 
 
 def _modulus(rank: int) -> _Test:
