@@ -21,8 +21,8 @@ from .compiled import History, compiled_advance
 
 _FINISHED, _PAUSED = 0, 1
 _ABSOLUTE_PER_RELATIVE = 1e-3
-# In ms: the first step after a stop for a pulse, and how far ahead such stops are sought at least.
-_FIRST_STEP, _LEAST_HORIZON = 1e-6, 100.0
+# In ms: the first step after a stop for a pulse, and the stretches in which such stops are sought.
+_FIRST_STEP, _HORIZON = 1e-6, 100.0
 
 
 class Integrator:
@@ -171,7 +171,7 @@ class Integrator:
         if not any(self._time_dependence):
             return set()
         if end > self._stops[-1]:
-            horizon = max(end, begin + _LEAST_HORIZON)
+            horizon = _HORIZON * (end // _HORIZON + 1)
             self._stops = pulses.stops(self._time_dependence, self._constants, begin, horizon)
         first, last = np.searchsorted(self._stops, [begin - pulses.SIMULTANEOUS, end])
         return {max(time, begin) for time in self._stops[first:last].tolist()}

@@ -122,6 +122,16 @@ def stops(
     dependence: TimeDependence, values: Mapping[str, float], begin: float, end: float
 ) -> np.ndarray:
     """Return the rising times, from `begin` to `end`, that no step may pass."""
+    used = set().union(*map(names_in, [*dependence.switches, *dependence.curves]))
+    return _stops(dependence, tuple((n, v) for n, v in values.items() if n in used), begin, end)
+
+
+# Runs that differ only in other parameters, as those of a fit do, share the search.
+@lru_cache(maxsize=16)
+def _stops(
+    dependence: TimeDependence, constants: tuple[tuple[str, float], ...], begin: float, end: float
+) -> np.ndarray:
+    values = dict(constants)
     with np.errstate(all="ignore"):
         jumps = [_jumps(switch, values, begin, end) for switch in dependence.switches]
         edges = distinct(np.concatenate([[begin, end], *jumps]))
