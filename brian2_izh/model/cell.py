@@ -56,7 +56,7 @@ class Cell:
         The default integration method. It is ``"exact"`` where that applies.
     shared : sequence of str
         Variables of which the whole population has one. Each reads the mean of the other
-        variables, and a spike adds 1/N of its jump.
+        variables, in which its equation must be linear, and a spike adds 1/N of its jump.
 
     Examples
     --------
@@ -116,7 +116,9 @@ class Cell:
             )
             names = check_type("shared", shared, list | tuple | str, "a list of variables' names")
             vars(self).update(
-                shared=(names,) if isinstance(names, str) else tuple(names),
+                shared=(names,)
+                if isinstance(names, str)
+                else tuple(dict.fromkeys(map(str, names))),
             )
             check_cell(cell_form(self))
 

@@ -1,13 +1,25 @@
 """Refuses a cell whose names or units do not fit together."""
 
 import numpy as np
+import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError, ReductionError, unknown_name
 from ..fields.checks import check_number
-from ..fields.field import check_dimension, is_resolved
+from ..fields.distributions import Distribution
+from ..fields.field import Field, Sampled, check_dimension, is_resolved, terms_of
+from ..fields.noise import Noise
 from ..form.cell import INPUT, CellForm
-from ..symbolic.expressions import dimension_of, names_in, parse
+from ..symbolic.equations import is_noise
+from ..symbolic.expressions import (
+    dimension_of,
+    is_random,
+    names_in,
+    parse,
+    substitute,
+    symbol,
+    to_brian,
+)
 from ..symbolic.units import TIME, si_name
 
 
@@ -20,6 +32,8 @@ def check_cell(cell: CellForm) -> None:
     for name in {*cell.initial, *dict(cell.statements)} - {*states, *free}:
         raise unknown_name("variable in reset or initial", name, states)
     _check_parameters(cell, set(cell.declared) - set(free))
+    for name in cell.shared:
+        _check_shared(cell, name)
     if cell.is_resolved:
         _check_units(cell)
     if cell.threshold is None and cell.voltage in dict(cell.statements):
@@ -46,6 +60,51 @@ def _check_parameters(cell: CellForm, variables: set[str]) -> None:
             check_dimension(name, value, cell.declared[name])
         if name in cell.traits.positive and isinstance(value, float | np.ndarray):
             check_number(name, np.min(value), sign="positive")
+
+
+def _differs_between_cells(field: Field) -> bool:
+    return any(
+        term.values.ndim > 1
+        if isinstance(term, Sampled)
+        else isinstance(term, Distribution | Noise) or np.ndim(term) > 0
+        for term in terms_of(field)
+    )
+
+
+def _check_shared(cell: CellForm, name: str) -> None:
+    """Refuse a shared variable whose slope at the cells' means is not the mean of their slopes."""
+    if name in (cell.voltage, cell.phase):
+        raise InputError(f"shared names the voltage {name}, which each cell needs. Leave it out.")
+    if name not in cell.variables:
+        others = [variable for variable in cell.variables if variable != cell.voltage]
+        raise unknown_name("variable in shared", name, others)
+    slope = cell.derivatives[name]
+    if is_random(slope) or any(map(is_noise, names_in(slope))):
+        raise InputError(
+            f"{name} is shared, but each cell would draw its own noise for d{name}/dt. Move the "
+            "noise to a variable that is not shared."
+        )
+    if any(line.name == name and "unless refractory" in line.flags for line in cell.lines):
+        raise InputError(f"{name} is shared, so it is never refractory. Drop 'unless refractory'.")
+    own = {*cell.variables, *cell.after_spike, INPUT, "i"} - {*cell.shared}
+    own |= {key for key, field in cell.parameters.items() if _differs_between_cells(field)}
+    for term in sympy.Add.make_args(sympy.expand(slope, power_exp=False)):
+        used = [symbol(key) for key in sorted(names_in(term) & own)]
+        if used and not (term.is_polynomial(*used) and sympy.total_degree(term, *used) == 1):
+            raise InputError(
+                f"{name} is shared, and the term {to_brian(term)} of d{name}/dt is not linear in "
+                f"what differs between cells ({', '.join(map(str, used))}). Make it linear, or "
+                f"give each cell its own {name}."
+            )
+    has_jumped = False
+    for target, text in cell.statements:
+        reads = names_in(substitute(parse(text), cell.subexpressions))
+        if has_jumped and target != name and name in reads:
+            raise InputError(
+                f"reset={cell.reset!r} reads the shared {name} after its jump, of which a spike "
+                f"adds only 1/N. Set {target} first."
+            )
+        has_jumped |= target == name
 
 
 def _check_units(cell: CellForm) -> None:

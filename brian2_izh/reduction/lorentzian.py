@@ -131,7 +131,16 @@ def add_lorentzian(terms: Terms, population: str, recipe: Recipe) -> None:
     slopes = _slopes(terms, cell, form, current, widths, spread.labels)
     starts = {cell.rate.name: _starting_rate(terms, population, cell, form), **cell.initial}
     dimensions = {cell.rate.name: RATE, **cell.dimensions}
-    if len(cell.derivatives) > 1:
+    shared = terms.circuit.populations[population].cell.shared
+    for name in (terms.circuit.variable(variable, population) for variable in shared):
+        # One for all classes, which reads their total rate and their mean voltage.
+        slope = substitute(slopes.pop(name), {mean_voltage.name: cell.voltage})
+        terms.derivative(symbol(name), slope, sympy.S.Zero)
+        center = sympy.Add(*(part.share * part.center for part in spread.classes))
+        typical = {} if spread.parameter is None else {spread.parameter.name: center}
+        terms.initial[name] = substitute(starts[name], typical)
+        del dimensions[name]
+    if len(cell.derivatives) > 1 + len(shared):
         terms.approximations["variables other than the voltage stand as their means"] = None
 
     parts: list[dict[str, sympy.Expr]] = []

@@ -38,6 +38,7 @@ from .health import Health
 from .inputs import Current, SynapticInput, input_of
 from .methods import ExplicitStep, choose_method, step_for_peak
 from .noise import IN_BLOCKS, BlockNoise
+from .shared_variables import SharedVariables
 from .spike_code import counts_held, noting_spikes, spike_rule
 from .standalone_builds import prepare_device
 from .start import Start
@@ -147,6 +148,8 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             if form.has_exact_step:
                 self._check_shape()
             self._add_bookkeeping(peak)
+            if form.shared:
+                self.contained_objects.append(SharedVariables(self, form.shared))
             if population.g_gap is not None:
                 self._add_gap_junctions(population.g_gap)
 

@@ -109,4 +109,4 @@ class Start:
             raise InputError(f"initial[{name!r}] is not finite for every cell. Check its formula.")
         if self._cell.phase and name == self._cell.voltage:
             name, values = self._cell.phase, 2 * np.arctan(values)
-        self.state[name] = values
+        self.state[name] = np.mean(values) if name in self._cell.shared else values

@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Generator
 from contextlib import closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from ...errors import InputError
 from ...fields.checks import check_count
@@ -47,7 +47,7 @@ def _sent_once(job: Job, client: Client) -> Job:
     # Scattered data would be lost with its worker. The outcome of a task is made again.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(copy.copy, job, pure=False)
+        return cast(Job, client.submit(copy.copy, job, pure=False))
 
 
 def run_points(
