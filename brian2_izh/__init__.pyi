@@ -32,6 +32,8 @@ from .model.circuit import Circuit as Circuit
 from .model.circuit import Population as Population
 from .model.comparison_cells import LIF as LIF
 from .model.comparison_cells import HodgkinHuxley as HodgkinHuxley
+from .model.connectome import Connectome as Connectome
+from .model.connectome import read_connectome as read_connectome
 from .model.izhikevich import BiophysicalIzhikevich as BiophysicalIzhikevich
 from .model.izhikevich import DimensionlessIzhikevich as DimensionlessIzhikevich
 from .model.izhikevich import Izhikevich as Izhikevich
