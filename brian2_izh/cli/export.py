@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import re
 import shlex
 from typing import TYPE_CHECKING
 
@@ -76,7 +77,8 @@ def _project(
 ) -> tuple[dict[str, str | None], str]:
     from ..simulation.project_export import export_project
 
-    directory = f"{circuit.name}-{kind}" if out is None else out
+    # The name may come from a file, and must not lead to another folder.
+    directory = re.sub(r"[^\w-]", "-", f"{circuit.name}-{kind}") if out is None else out
     folder = str(export_project(circuit, directory, format=kind, **given))
     text = (
         f"Wrote {folder}. Build and run it, and then read its output in Python:\n"

@@ -9,7 +9,7 @@ from . import options
 def add_commands(commands: options.Commands) -> None:
     """Add ``list``."""
     parser = commands.add_parser("list", help="show the circuits, or one circuit's parameters")
-    parser.add_argument("name", metavar="NAME", nargs="?")
+    parser.add_argument("name", metavar="NAME", nargs="?", help=options.NAME_HELP)
     options.add_json(parser)
     parser.set_defaults(command=_list)
 
@@ -21,6 +21,7 @@ def _list(arguments: argparse.Namespace) -> None:
     from ..model.circuit import circuit_form
     from ..results.tables import as_text
     from ..symbolic.units import to_working, working_name
+    from .circuits import find_circuit
 
     if arguments.name is None:
         described = {name: catalog.get(name).description for name in catalog.NAMES}
@@ -28,7 +29,7 @@ def _list(arguments: argparse.Namespace) -> None:
             json.dumps({"circuits": described}) if arguments.json else as_text([*described.items()])
         )
         return
-    circuit = catalog.get(arguments.name)
+    circuit = find_circuit(arguments.name)
     sizes = {
         name: population.size for name, population in circuit_form(circuit).populations.items()
     }
@@ -36,7 +37,7 @@ def _list(arguments: argparse.Namespace) -> None:
         name: {"value": to_working(value), "unit": working_name(get_dimensions(value))}
         for name, value in circuit.parameters.items()
     }
-    duration = to_working(circuit.duration)
+    duration = None if circuit.duration is None else to_working(circuit.duration)
     if arguments.json:
         about = {"name": circuit.name, "source": circuit.description, "duration_ms": duration}
         print(json.dumps(about | {"populations": sizes, "parameters": parameters}))
@@ -46,5 +47,6 @@ def _list(arguments: argparse.Namespace) -> None:
         [n, f"{p['value']:g}", "" if p["unit"] == "1" else p["unit"]] for n, p in parameters.items()
     ]
     populations = ", ".join(f"{name} ({size})" for name, size in sizes.items())
-    print(f"{circuit.name}: {circuit.description}")
-    print(f"Populations: {populations}. Duration: {duration:g} ms.\n\n{as_text(rows, left=3)}")
+    length = "give one with --duration" if duration is None else f"{duration:g} ms"
+    print(f"{circuit.name}: {circuit.description}" if circuit.description else circuit.name)
+    print(f"Populations: {populations}. Duration: {length}.\n\n{as_text(rows, left=3)}")

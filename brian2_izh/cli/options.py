@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 # argparse has no public name for what add_subparsers returns.
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
+NAME_HELP = "a circuit that 'list' shows, a script (FILE.py or FILE.py:NAME), or a saved result"
 
 
 def protect_negative_numbers(arguments: Sequence[str] | None) -> list[str]:
@@ -27,7 +28,7 @@ def free_positionals(arguments: list[str]) -> list[str]:
 
 def add_circuit(parser: argparse.ArgumentParser) -> None:
     """Add NAME and --set."""
-    parser.add_argument("name", metavar="NAME", help="a circuit that 'list' shows")
+    parser.add_argument("name", metavar="NAME", help=NAME_HELP)
     parser.add_argument(
         "--set",
         metavar="KEY=VALUE",

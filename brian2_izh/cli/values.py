@@ -11,9 +11,10 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensio
 from .. import catalog
 from ..errors import InputError, unknown_name
 from ..fields.checks import Option, check_count, check_number, within
-from ..model.circuit import Circuit
+from ..model.circuit import Circuit, check_parameter
 from ..symbolic.expressions import quantity_of
 from ..symbolic.units import TIME, UNITS, from_working, to_working
+from .circuits import find_circuit, is_in_catalogue
 
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "μ": "u", "×": "*", "^": "**"})
@@ -57,24 +58,29 @@ def read_count(label: str, text: str, least: int = 1) -> int:
 def read_parameter(circuit: Circuit, name: str, text: str) -> Quantity:
     """Return a value for one of a circuit's parameters."""
     if name not in circuit.parameters:
-        raise unknown_name(f"parameter of {circuit.name}:", name, list(circuit.parameters))
+        check_parameter(circuit, name)
     return read_value(name, text, get_dimensions(circuit.parameters[name]))
 
 
 def read_circuit(arguments: argparse.Namespace) -> Circuit:
     """Return the circuit that NAME and --set describe."""
-    circuit, values = catalog.get(arguments.name), {}
+    circuit = find_circuit(arguments.name, getattr(arguments, "classes", None))
+    is_published, values = is_in_catalogue(arguments.name), {}
     for assignment in arguments.set:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:
             raise InputError(f"--set {assignment!r} has no '='. Write it as --set eta=0.25.")
-        if name in circuit.parameters:
+        if name in circuit.parameters or not is_published:
             values[name] = read_parameter(circuit, name, text)
             continue
         # A circuit can have parameters that exist only once they are given.
         optional = catalog.get(arguments.name, **{name: 1.0}) if name.startswith("g_") else circuit
         values[name] = read_parameter(optional, name, text)
-    return catalog.get(arguments.name, **values) if values else circuit
+    if not values:
+        return circuit
+    return (
+        catalog.get(arguments.name, **values) if is_published else circuit.with_parameters(**values)
+    )
 
 
 def read_run_options(arguments: argparse.Namespace) -> dict[str, Option]:

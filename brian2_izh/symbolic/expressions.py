@@ -5,6 +5,7 @@ mathematical functions and nothing else.
 """
 
 import ast
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any, TypeAlias
@@ -50,10 +51,15 @@ clip = sympy.Function("clip")
 indicator = sympy.Function("int_", commutative=True)
 
 
+def _one_line(text: str) -> str:
+    # A comment ends where Brian2 or Python would start a statement, so that it can hide none.
+    return " ".join(re.sub(r"#[^\r\n;]*", "", text).split())
+
+
 @lru_cache(maxsize=4096)
 def parse(text: str) -> sympy.Expr:
     """Return the SymPy form of a Brian2 expression."""
-    text = " ".join(text.split())
+    text = _one_line(text)
     try:
         tree = ast.parse(text, mode="eval")
     except (SyntaxError, ValueError, RecursionError):
@@ -205,7 +211,7 @@ def _working_size(unit: str) -> sympy.Expr:
 def dimension_of(text: str, dimensions: Mapping[str, Dimension]) -> Dimension:
     """Return the dimension of an expression whose names have the given dimensions, or are units."""
     parse(text)
-    text = " ".join(text.split())
+    text = _one_line(text)
     variables = dict(DEFAULT_FUNCTIONS)
     for node in ast.walk(ast.parse(text)):
         if not isinstance(node, ast.Name):
