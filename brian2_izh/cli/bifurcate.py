@@ -31,7 +31,7 @@ def add_commands(commands: options.Commands) -> None:
         help="also list the equilibria and cycles at these values",
     )
     add("--variable", metavar="NAME", help="the figure's vertical axis (default: the first rate)")
-    options.add_classes(parser)
+    options.add_recipe(parser)
     options.add_outputs(parser)
     parser.set_defaults(command=_bifurcate)
 
@@ -42,7 +42,7 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
     from ..reduction.mean_field import derivation_of, mean_field
     from .diagram_json import diagram_record
     from .output import check_outputs, deliver
-    from .values import read_circuit, read_count, read_parameter
+    from .values import read_circuit, read_parameter, read_recipe
 
     circuit = read_circuit(arguments)
 
@@ -57,7 +57,7 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
     for flag in ("isolas", "at", "variable") if arguments.second else ():
         if getattr(arguments, flag):
             raise InputError(f"--{flag} applies to one parameter. Leave it out, or --second.")
-    model = mean_field(circuit, classes=read_count("classes", arguments.classes))
+    model = mean_field(circuit, **read_recipe(arguments))
     system = derivation_of(model).system
     shown = [*system.derivatives, *system.outputs, "period"]
     if arguments.variable not in (None, *shown):

@@ -44,7 +44,7 @@ def add_commands(commands: options.Commands) -> None:
         "(default: NAME-FORMAT)",
     )
     options.add_json(parser)
-    options.add_classes(parser)
+    options.add_recipe(parser)
     project = parser.add_argument_group("options of a project")
     for name, (metavar, text) in _PROJECT_FLAGS.items():
         project.add_argument(f"--{name}", metavar=metavar, help=text)
@@ -54,21 +54,21 @@ def add_commands(commands: options.Commands) -> None:
 def _export(arguments: argparse.Namespace) -> None:
     from ..exports import api as exports
     from ..simulation import project_export as project
-    from .values import read_circuit, read_count, read_run_options
+    from .values import read_circuit, read_recipe, read_run_options
 
     kind, known = arguments.format.strip().lower(), [*exports.FORMATS, *project.FORMATS]
     if kind not in known:
         raise unknown_name("format", arguments.format, known)
     circuit, given = read_circuit(arguments), read_run_options(arguments)
-    classes = read_count("classes", arguments.classes)
+    recipe = read_recipe(arguments)
     if kind in project.FORMATS:
-        if classes != 1:
-            raise InputError(f"--classes is for equations, not the format {kind}. Leave it out.")
+        for name in recipe:
+            raise InputError(f"--{name} is for equations, not the format {kind}. Leave it out.")
         summary, text = _project(circuit, kind, arguments.out, given)
     else:
         for name in given:
             raise InputError(f"--{name} is for the formats cpp and cuda, not {kind}. Leave it out.")
-        summary, text = _equations(circuit, kind, arguments.out, classes)
+        summary, text = _equations(circuit, kind, arguments.out, recipe)
     print(json.dumps({"format": kind, **summary}) if arguments.json else text)
 
 
@@ -89,14 +89,14 @@ def _project(
 
 
 def _equations(
-    circuit: Circuit, kind: str, out: str | None, classes: int
+    circuit: Circuit, kind: str, out: str | None, recipe: dict[str, Option]
 ) -> tuple[dict[str, str | None], str]:
     from ..exports.api import export_equations
     from ..reduction.mean_field import mean_field
     from ..results.files import check_destination
 
     path = None if out is None else check_destination(out)
-    text = export_equations(mean_field(circuit, classes=classes), kind, path=path)
+    text = export_equations(mean_field(circuit, **recipe), kind, path=path)
     if path is None:
         return {"path": None, "text": text}, text.rstrip("\n")
     constants = f" and {path.with_name(f'c.{path.stem}')}" if kind == "auto" else ""

@@ -53,10 +53,12 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--precision", help="float64 or float32")
 
 
-def add_classes(parser: argparse.ArgumentParser) -> None:
-    """Add --classes."""
-    help_text = "resolve each Lorentzian into K classes with their own adaptation"
+def add_recipe(parser: argparse.ArgumentParser) -> None:
+    """Add --classes and --modes."""
+    help_text = "resolve each population into K classes with their own adaptation"
     parser.add_argument("--classes", metavar="K", default="1", help=help_text)
+    help_text = "the number of terms for a Normal or GaussianNoise (default: from the model)"
+    parser.add_argument("--modes", metavar="M", help=help_text)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

@@ -26,7 +26,7 @@ def add_commands(commands: options.Commands) -> None:
         options.add_run_options(parser)
         options.add_outputs(parser)
         parser.set_defaults(command=command)
-    options.add_classes(compare)
+    options.add_recipe(compare)
 
 
 def _import_quickly() -> None:
@@ -90,12 +90,12 @@ def _compare(arguments: argparse.Namespace) -> None:
     _import_quickly()
     from ..studies.comparison import compare
     from .output import check_outputs, deliver
-    from .values import read_circuit, read_count, read_run_options
+    from .values import read_circuit, read_recipe, read_run_options
 
     circuit, given = read_circuit(arguments), read_run_options(arguments)
-    classes = read_count("classes", arguments.classes)
+    recipe = read_recipe(arguments)
     check_outputs(arguments)
-    comparison = compare(circuit, classes=classes, progress=True, **given)
+    comparison = compare(circuit, progress=True, **recipe, **given)
     about, footer = _about(comparison.network)
     summary = {**comparison.statistics, "reduction": comparison.reduction, **about}
     summary["differences"] = comparison.differences

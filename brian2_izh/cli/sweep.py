@@ -48,7 +48,7 @@ def add_commands(commands: options.Commands) -> None:
         "the sweep is complete)",
     )
     options.add_run_options(parser)
-    options.add_classes(parser)
+    options.add_recipe(parser)
     options.add_outputs(parser)
     parser.set_defaults(command=_sweep)
 
@@ -78,7 +78,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
     from ..results.files import save
     from ..studies.sweep.api import sweep
     from .output import check_outputs, deliver
-    from .values import read_circuit, read_count, read_run_options
+    from .values import read_circuit, read_count, read_recipe, read_run_options
 
     circuit, given = read_circuit(arguments), read_run_options(arguments)
     ranges = [[arguments.parameter, arguments.low, arguments.high, arguments.count]]
@@ -100,7 +100,7 @@ def _sweep(arguments: argparse.Namespace) -> int:
         circuit,
         parameters={texts[0]: _axis(circuit, *texts) for texts in ranges},
         level=arguments.level.lower().replace("-", "_"),
-        classes=read_count("classes", arguments.classes),
+        **read_recipe(arguments),
         traces=arguments.traces,
         checkpoint=checkpoint,
         progress=True,

@@ -55,6 +55,13 @@ def read_count(label: str, text: str, least: int = 1) -> int:
     return check_count(label, read_value(label, text, DIMENSIONLESS), least)
 
 
+def read_recipe(arguments: argparse.Namespace) -> dict[str, Option]:
+    """Return the options of `mean_field` that differ from their defaults."""
+    texts = {"classes": arguments.classes, "modes": arguments.modes}
+    counts = {name: read_count(name, text) for name, text in texts.items() if text is not None}
+    return {name: count for name, count in counts.items() if (name, count) != ("classes", 1)}
+
+
 def read_parameter(circuit: Circuit, name: str, text: str) -> Quantity:
     """Return a value for one of a circuit's parameters."""
     if name not in circuit.parameters:

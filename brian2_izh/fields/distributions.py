@@ -127,26 +127,26 @@ class Uniform(Distribution):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mixture(Distribution):
-    """A mixture of Lorentzians. The mean field gets one set of variables for each.
+    """A mixture of distributions. The mean field gets one set of variables for each.
 
     Parameters
     ----------
-    components : sequence of Lorentzian
+    components : sequence of Lorentzian or Normal
         Each takes one block of consecutive cells.
     weights : sequence of float or str, optional
         The share of the cells in each component; they add up to one. Equal by default.
     """
 
-    components: Sequence[Lorentzian]
+    components: Sequence[Lorentzian | Normal]
     weights: Sequence[Scalar] | None = None
 
     def _check(self) -> None:
-        example = "a list of Lorentzians"
+        example = "a list of Lorentzians or Normals"
         components = tuple(check_type("components", self.components, list | tuple, example))
         if not components:
             raise InputError(f"components=[] is empty. Give {example}.")
         for component in components:
-            check_type("components", component, Lorentzian, example)
+            check_type("components", component, Lorentzian | Normal, example)
             if is_resolved(component) and is_resolved(components[0]):
                 check_dimension("components", component, dimension_of_field(components[0]))
         given = [1 / len(components)] * len(components) if self.weights is None else self.weights
@@ -175,7 +175,7 @@ def law_of(distribution: Distribution) -> Law:
     return distribution._law  # noqa: SLF001 (a hook of subclasses, hidden from users)
 
 
-def shares_of(mixture: Mixture) -> list[tuple[Scalar, Lorentzian]]:
+def shares_of(mixture: Mixture) -> list[tuple[Scalar, Lorentzian | Normal]]:
     """Return each component of a mixture, after its share of the cells."""
     return list(zip(mixture.weights or (), mixture.components, strict=True))
 
@@ -215,5 +215,5 @@ def lorentzian_widths(field: Field) -> list[tuple[Scalar, Scalar]]:
         if isinstance(term, Lorentzian):
             widths.append((1.0, term.half_width))
         elif isinstance(term, Mixture):
-            widths += [(share, part.half_width) for share, part in shares_of(term)]
+            widths += [(s, x.half_width) for s, x in shares_of(term) if isinstance(x, Lorentzian)]
     return widths

@@ -30,7 +30,7 @@ class Noise(Varying):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GaussianNoise(Noise):
-    """Gaussian white noise, independent between cells. It has no mean field.
+    """Gaussian white noise, independent between cells. Its mean field has Fourier modes.
 
     Parameters
     ----------

@@ -110,6 +110,7 @@ class Derivation:
             initial={name: to_working(value) for name, value in self.initial.items()},
             dimensions=dict(terms.dimensions),
             rates=frozenset(terms.rates),
+            corrections=frozenset(terms.corrections),
             outputs=outputs,
             delays={
                 n: Delayed(d.variable, units_to_working(d.delay)) for n, d in terms.delays.items()

@@ -2,235 +2,279 @@
 
 ``W = v + i pi r/A`` obeys the cell's own quadratic equation, with the Lorentzian parameter moved
 off the real axis by its half-width. The real and imaginary parts are the equations of v and r.
+
+A population is a weighted sum of *classes*, each with its own slow variables, and a class is a
+weighted sum of such W, one for each *pole* of its distribution. The paper has one of each.
 """
 
+from __future__ import annotations
+
+import math
+from itertools import product
 from typing import NamedTuple
 
-import numpy as np
 import sympy
+from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
-from ..fields.checks import Scalar, show
-from ..fields.distributions import Distribution, Lorentzian, Mixture, lorentzian_widths, shares_of
-from ..fields.field import Field, terms_of
-from ..fields.noise import CauchyNoise
-from ..form.cell import INPUT, CellForm
-from ..symbolic.expressions import clip, names_in, substitute, symbol, to_brian
-from ..symbolic.quadratic import Quadratic, polynomial_in
+from ..fields.distributions import lorentzian_widths
+from ..form.cell import INPUT
+from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian
+from ..symbolic.quadratic import Quadratic
 from ..symbolic.units import RATE, UNITS
-from .mean_cell import MeanCell, mean_cell
+from . import poles
+from .doubts import doubt_means, doubt_truncation
+from .effects import Effect, Effects
+from .finite_peak import extra_drive, pace_slope, vertex_and_drive
+from .mean_cell import mean_cell
+from .noise_modes import Frame, add_modes, starting_frame
 from .recipe import Recipe
-from .signs import positive_constants, signed_part
+from .spread import Block, Spread
+from .term_counts import mode_count, pole_count
 from .terms import Terms
 
-_CLASS_WIDTH = 0.1  # of the population's half-width
-_FURTHEST_CLASS = 5e4  # half-widths from the centre
-_NEGLIGIBLE_SHARE = 1e-3
+_MEAN_VOLTAGE = symbol("_mean_voltage")
+_SEED = sympy.Rational(1, 100)
 
 
 class _Class(NamedTuple):
-    """A share of a population whose Lorentzian parameter has one centre and half-width."""
+    """Cells that share their slow variables, with their shape in each of their block's draws."""
 
     share: sympy.Expr
-    center: sympy.Expr
-    half_width: sympy.Expr
-
-
-class _Spread:
-    """Lowers a cell's fields, and keeps whatever is Lorentzian as a symbol of its own."""
-
-    def __init__(self, terms: Terms) -> None:
-        self.terms = terms
-        self.parameter: sympy.Symbol | None = None
-        self.classes = [_Class(sympy.S.One, sympy.S.Zero, sympy.S.Zero)]
-        self.noises: dict[sympy.Symbol, sympy.Expr] = {}
-        self.labels: dict[sympy.Symbol, str] = {}
-
-    def __call__(self, name: str, field: Field) -> sympy.Expr:
-        total = sympy.S.Zero
-        for term in terms_of(field):
-            if not isinstance(term, Distribution | CauchyNoise) and not np.ndim(term):
-                total += self.terms.formula(name, term)
-                continue
-            stand_in = symbol(f"_spread{len(self.labels)}")
-            self.labels[stand_in] = name
-            total += stand_in
-            if isinstance(term, CauchyNoise):
-                self.noises[stand_in] = self._width(f"{name}_noise", term.half_width)
-            elif not isinstance(term, Lorentzian | Mixture):
-                raise ReductionError(f"{name}={show(term)} is not Lorentzian.")
-            elif self.parameter is not None:
-                raise ReductionError(
-                    f"{self.labels[self.parameter]} and {name} are both Lorentzian. Keep one."
-                )
-            else:
-                self.parameter, self.classes = stand_in, self._classes(name, term)
-        return total
-
-    def weights(self, name: str, weights: Lorentzian) -> sympy.Expr:
-        """Return a cell's mean weight. It is as wide as one, and independent of all else."""
-        stand_in = symbol(f"_spread{len(self.labels)}")
-        self.labels[stand_in] = name
-        center = self.terms.scalar(name, weights.center)
-        self.noises[stand_in] = self._width(f"{name}_width", weights.half_width)
-        return center + stand_in
-
-    def _width(self, name: str, value: Scalar) -> sympy.Expr:
-        return self.terms.signed(self.terms.scalar(name, value), "non-negative")
-
-    def _classes(self, name: str, spread: Lorentzian | Mixture) -> list[_Class]:
-        if isinstance(spread, Mixture):
-            return [
-                self._classes(f"{name}{k}", part)[0]._replace(
-                    share=self._width(f"{name}{k}_share", share)
-                )
-                for k, (share, part) in enumerate(shares_of(spread), 1)
-            ]
-        center = self.terms.scalar(name, spread.center)
-        return [_Class(sympy.S.One, center, self._width(f"{name}_width", spread.half_width))]
-
-
-def _resolved(whole: _Class, count: int) -> list[_Class]:
-    """Split a Lorentzian into narrow ones, whose centres follow the rest of its width."""
-    # Equal shares converge badly, so these are Gauss–Legendre nodes crowded into the tails.
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    shares = weights * np.cos(np.pi * nodes / 2)
-    offsets = (1 - _CLASS_WIDTH) * np.tan(np.pi / 2 * np.sin(np.pi * nodes / 2))
-    offsets = np.clip(offsets, -_FURTHEST_CLASS, _FURTHEST_CLASS)
-    narrow = _CLASS_WIDTH * whole.half_width
-    return [
-        _Class(whole.share * share, whole.center + offset * whole.half_width, narrow)
-        for share, offset in zip((shares / shares.sum()).tolist(), offsets.tolist(), strict=True)
-    ]
-
-
-def lacks_spread(cell: CellForm) -> str | None:
-    """Return why the cells have no Lorentzian spread, or None if they have one."""
-    terms = (term for field in cell.parameters.values() for term in terms_of(field))
-    if any(isinstance(term, Lorentzian | Mixture | CauchyNoise) for term in terms):
-        return None
-    return "No parameter is Lorentzian, as the Lorentzian reduction needs."
+    centers: dict[str, sympy.Expr]
+    shapes: list[tuple[Effect, poles.Class]]
 
 
 def add_lorentzian(terms: Terms, population: str, recipe: Recipe) -> None:
     """Add the equations of a population's rate and mean variables."""
-    class_count = recipe.classes
-    spread = _Spread(terms)
-    cell = mean_cell(terms, population, spread, spread.weights)
-    current, mean_voltage = cell.synaptic_current, symbol("_mean_voltage")
-    if (g_gap := terms.circuit.written_populations[population].g_gap) is not None:
-        strength = terms.scalar(terms.circuit.variable("g_gap", population), g_gap)
-        current += terms.signed(strength, "non-negative") * (mean_voltage - cell.voltage)
-    classes = spread.classes
-    if class_count > 1 and spread.parameter is not None:
-        classes = [part for whole in classes for part in _resolved(whole, class_count)]
-
-    form = cell.quadratic(current)
-    half_width = symbol("_half_width")
-    widths = spread.noises | ({} if spread.parameter is None else {spread.parameter: half_width})
-    slopes = _slopes(terms, cell, form, current, widths, spread.labels)
-    starts = {cell.rate.name: _starting_rate(terms, population, cell, form), **cell.initial}
-    dimensions = {cell.rate.name: RATE, **cell.dimensions}
-    shared = terms.circuit.populations[population].cell.shared
-    for name in (terms.circuit.variable(variable, population) for variable in shared):
-        # One for all classes, which reads their total rate and their mean voltage.
-        slope = substitute(slopes.pop(name), {mean_voltage.name: cell.voltage})
-        terms.derivative(symbol(name), slope, sympy.S.Zero)
-        center = sympy.Add(*(part.share * part.center for part in spread.classes))
-        typical = {} if spread.parameter is None else {spread.parameter.name: center}
-        terms.initial[name] = substitute(starts[name], typical)
-        del dimensions[name]
-    if len(cell.derivatives) > 1 + len(shared):
-        terms.approximations["variables other than the voltage stand as their means"] = None
-
-    parts: list[dict[str, sympy.Expr]] = []
-    for number, part in enumerate(classes, 1):
-        names = {
-            name: symbol(name) if len(classes) == 1 else terms.fresh(f"{name}_{number}", dimension)
-            for name, dimension in dimensions.items()
-        }
-        fixed = dict.fromkeys((noise.name for noise in spread.noises), sympy.S.Zero)
-        fixed |= {half_width.name: part.half_width, mean_voltage.name: cell.voltage}
-        if spread.parameter is not None:
-            fixed[spread.parameter.name] = part.center
-        start = {name: substitute(value, fixed) for name, value in starts.items()}
-        if class_count > 1 and terms.value(part.share - _NEGLIGIBLE_SHARE) < 0:
-            start |= _asynchronous(terms, cell, form, fixed, start)
-        for name, slope in slopes.items():
-            terms.derivative(names[name], substitute(slope, names | fixed), sympy.S.Zero)
-            terms.initial[names[name].name] = start[name]
-        terms.rates.add(names[cell.rate.name].name)
-        parts.append(names)
-    if len(classes) > 1:
-        for name in slopes:
-            weighted = (part.share * own[name] for part, own in zip(classes, parts, strict=True))
-            terms.define(symbol(name), sympy.Add(*weighted))
-    total_width = sympy.Add(*spread.noises.values(), *(part.half_width for part in classes))
-    if terms.value(total_width) == 0 and terms.value(start[cell.rate.name]) == 0:
-        raise ReductionError(
-            f"The half-width {to_brian(total_width)} is zero, so identical cells would all spike "
-            "at once. Give it a positive value."
-        )
+    _Population(terms, population, recipe).add()
 
 
-def _slopes(
-    terms: Terms,
-    cell: MeanCell,
-    form: Quadratic,
-    current: sympy.Expr,
-    widths: dict[sympy.Symbol, sympy.Expr],
-    labels: dict[sympy.Symbol, str],
-) -> dict[str, sympy.Expr]:
-    """Return the right-hand sides of r, v and the other variables."""
-    r, v, A = cell.rate, cell.voltage, form.A
-    others = cell.slow_derivatives(current)
-    cell_slope = substitute(cell.derivatives[v.name], {INPUT: current})
-    if names_in(A) - {*terms.parameters, *UNITS, *(stand_in.name for stand_in in labels)}:
-        raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not constant.")
-    if not A.free_symbols & labels.keys() and terms.value(A) <= 0:
-        raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not positive.")
-    r_slope = [(2 * A * v) * r, form.B * r]
-    v_slope = [cell_slope, -(sympy.pi**2) * r**2 / A]
-    for stand_in, width in widths.items():
-        shown = {stand_in.name: symbol(labels[stand_in])}
-        for place in (A, cell.peak, *others.values(), *cell.after_spike.values()):
-            if place is not None and place.has(stand_in):
-                raise ReductionError(
-                    f"{labels[stand_in]} varies, but stands in the term "
-                    f"{to_brian(substitute(place, shown))}. It may only add to dv/dt, alone or "
-                    "times the voltage."
-                )
-        polynomial_in(labels[stand_in], v.name, substitute(cell_slope, shown), 1)
-        coefficient = cell_slope.diff(stand_in)
-        if coefficient.free_symbols & labels.keys():
-            raise ReductionError(f"{labels[stand_in]} multiplies another term that varies.")
-        sign, size = _sign_and_size(terms, cell, coefficient, A)
-        r_slope.append(A * size * width / sympy.pi)
-        v_slope.append(-sign * coefficient.diff(v) * width * sympy.pi * r / A)
-    if cell.peak is not None:
-        v_slope.append(_finite_peak(cell, form))
-        terms.approximations["a finite peak and reset only rescale the rate"] = None
-    return {r.name: _tidy(r_slope, cell.gain), v.name: _tidy(v_slope, cell.gain), **others}
+class _Population:
+    """A population whose equations are being added."""
+
+    def __init__(self, terms: Terms, name: str, recipe: Recipe) -> None:
+        self.terms, self.name, self.recipe = terms, name, recipe
+        circuit, spread = terms.circuit, Spread(terms)
+        self.cell = cell = mean_cell(terms, name, spread, spread)
+        current = cell.synaptic_current
+        if (g_gap := circuit.written_populations[name].g_gap) is not None:
+            strength = terms.scalar(circuit.variable("g_gap", name), g_gap)
+            current += terms.signed(strength, "non-negative") * (_MEAN_VOLTAGE - cell.voltage)
+        self.blocks, self.form = spread.blocks(), cell.quadratic(current)
+        self.effects = Effects(terms, name, cell, spread, current)
+        self.diffusion = self.effects.diffusion()
+        self.flow = substitute(cell.derivatives[cell.voltage.name], {INPUT: current})
+        self.slow = cell.slow_derivatives(current)
+        shared = [circuit.variable(n, name) for n in circuit.populations[name].cell.shared]
+        self.private = {n: slope for n, slope in self.slow.items() if n not in shared}
+        self.dimensions = {cell.rate.name: RATE, **cell.dimensions}
+        self.classes = [cells for block in self.blocks for cells in self._classes_of(block)]
+        shapes = [shape for cells in self.classes for _, shape in cells.shapes]
+        self.is_plain = self.diffusion == 0 and all(s == poles.LORENTZIAN for s in shapes)
+        self.starts = {cell.rate.name: self._starting_rate(), **cell.initial}
+        self.modes = 0 if self.diffusion == 0 else self._mode_count()
+        # Estimates of what the truncations of a Normal, and of noise, do to the rate.
+        self.fit_error = self.remainder = sympy.S.Zero
+
+    def add(self) -> None:
+        terms, cell = self.terms, self.cell
+        first = self.blocks[0].centers
+        whole = {_MEAN_VOLTAGE.name: cell.voltage} | first
+        for name in (n for block in self.blocks for n in first if block.centers[n] != first[n]):
+            whole[name] = sympy.Add(*(block.share * block.centers[name] for block in self.blocks))
+        own = [cell.rate.name, cell.voltage.name, *self.private]
+        if len(self.classes) == 1:
+            self._add_class(self.classes[0], {name: symbol(name) for name in own})
+        else:
+            parts = []
+            for number, cells in enumerate(self.classes, 1):
+                names = {n: terms.fresh(f"{n}_{number}", self.dimensions[n]) for n in own}
+                self._add_class(cells, names)
+                parts.append((cells.share, names))
+            for name in own:
+                terms.define(symbol(name), sympy.Add(*(share * n[name] for share, n in parts)))
+        for name, slope in self.slow.items():
+            if name not in self.private:
+                # One for all classes, which reads their total rate and their mean voltage.
+                start = substitute(self.starts[name], whole)
+                terms.derivative(symbol(name), substitute(slope, whole), start)
+        self._state_assumptions(whole)
+
+    def _state_assumptions(self, whole: dict[str, sympy.Expr]) -> None:
+        terms, cell = self.terms, self.cell
+        if self.private:
+            terms.approximations["variables other than the voltage stand as their means"] = None
+            form = Quadratic(*(substitute(part, whole) for part in self.form))
+            slopes = {name: substitute(slope, whole) for name, slope in self.private.items()}
+            doubt_means(terms, self.name, cell, form, slopes)
+        if cell.peak is not None:
+            terms.approximations["a finite peak and reset only rescale the rate"] = None
+        fitted = [len(s.poles) for cells in self.classes for _, s in cells.shapes if s.error]
+        if fitted:
+            terms.series[f"a Normal is a sum of {fitted[0]} Lorentzians"] = None
+        if self.modes:
+            terms.series[f"Gaussian noise is followed with {self.modes} Fourier modes"] = None
+            doubt_truncation(terms, self.name, cell.rate, self.remainder, self.modes, "noise")
+        elif fitted and fitted[0] < poles.MOST_NORMAL_POLES:
+            doubt_truncation(terms, self.name, cell.rate, self.fit_error, fitted[0], "Normal")
+
+    def _classes_of(self, block: Block) -> list[_Class]:
+        """Return the classes of a block. The first draw that is fixed in time is resolved."""
+        draws = [draw for draw in block.draws if any(w != 0 for w in draw.widths.values())]
+        effects = [self.effects.of(draw) for draw in draws]
+        resolved = next((draw for draw in draws if draw.is_fixed), None)
+        # Without any of these one class is exact, and more could only add an error of their own.
+        gains = self.private or self.cell.peak is not None or any(e.tilt != 0 for e in effects)
+        is_resolved = self.recipe.classes > 1 and bool(gains) and resolved is not None
+        count = pole_count(self.recipe, draws, is_resolved, is_noisy=self.diffusion != 0)
+        shapes = [poles.normal(count) if draw.is_normal else poles.LORENTZIAN for draw in draws]
+        if resolved is None or not is_resolved:
+            return [_Class(block.share, block.centers, list(zip(effects, shapes, strict=True)))]
+        if resolved.is_normal:
+            parts = poles.normal_classes(self.recipe.classes, count)
+        else:
+            parts = poles.lorentzian_classes(self.recipe.classes)
+        classes = []
+        for part in parts:
+            shapes[draws.index(resolved)] = part
+            moved = {
+                s.name: block.centers[s.name] + part.offset * w for s, w in resolved.widths.items()
+            }
+            pairs = list(zip(effects, shapes, strict=True))
+            classes.append(_Class(block.share * part.share, block.centers | moved, pairs))
+        return classes
+
+    def _at_start(self, expression: sympy.Expr, centers: dict[str, sympy.Expr]) -> sympy.Expr:
+        """Return an expression for the cells' starting state, without any synaptic input."""
+        starts = self.cell.initial | {_MEAN_VOLTAGE.name: self.cell.initial[self.cell.voltage.name]}
+        expression = substitute(substitute(expression, starts), centers)
+        known = {*self.terms.parameters, *self.terms.tables, *UNITS, T.name}
+        return substitute(expression, dict.fromkeys(names_in(expression) - known, 0))
+
+    def _starting_rate(self) -> sympy.Expr:
+        terms, A = self.terms, self.form.A
+        declared = terms.circuit.written_populations[self.name].cell
+        rate = sympy.S.Zero
+        for share, width in lorentzian_widths(declared.initial.get(declared.voltage)):
+            factor = 1 if share == 1 else terms.scalar("start_share", share)
+            rate += factor * A * terms.scalar("start_width", width) / sympy.pi
+        rate, centers = terms.start(self.cell.rate.name, rate), self.blocks[0].centers
+        if terms.value(substitute(rate, centers)) != 0:
+            return rate
+        own = synaptic = sympy.S.Zero
+        for draw in (draw for block in self.blocks for draw in block.draws):
+            for stand_in, width in draw.widths.items():
+                if self.cell.synaptic_current.has(stand_in) or self.cell.kick.has(stand_in):
+                    synaptic += width**2
+                else:
+                    own += width
+        if terms.value(own) != 0 or terms.value(self._at_start(self.diffusion, centers)) != 0:
+            return rate
+        if terms.value(synaptic) == 0:
+            raise ReductionError(
+                f"The half-width {to_brian(own)} is zero, so identical cells would all spike "
+                "at once. Give it a positive value."
+            )
+        # Their synapses spread the cells only once these fire, and at one voltage they never would.
+        terms.series["cells that start alike are given slightly different voltages"] = None
+        drive = self._at_start(vertex_and_drive(self.form)[1], centers)
+        return _SEED * A * sympy.sqrt(sympy.Abs(drive)) / sympy.pi
+
+    def _mode_count(self) -> int:
+        centers, A = self.blocks[0].centers, self.form.A
+        drive = self._at_start(vertex_and_drive(self.form)[1], centers)
+        noise = self._at_start(self.diffusion / A, centers)
+        shapes = [shape for cells in self.classes for _, shape in cells.shapes]
+        return mode_count(self.terms, self.recipe, drive, noise, shapes)
+
+    def _add_class(self, cells: _Class, names: dict[str, sympy.Symbol]) -> None:
+        """Add the equations of a class, whose rate and means have the given names."""
+        terms, cell, A = self.terms, self.cell, self.form.A
+        fixed = cells.centers | {_MEAN_VOLTAGE.name: cell.voltage}
+        r, v = names[cell.rate.name], names[cell.voltage.name]
+        pace = sympy.S.One
+        if cell.peak is not None and not self.is_plain:
+            pace = self._add_pace(cells, names | fixed, _tag(r))
+        members = list(product(*(shape.poles for _, shape in cells.shapes)))
+        is_bare = len(members) == 1 and not self.modes and pace == 1
+        rate = voltage = sympy.S.Zero
+        for number, chosen in enumerate(members, 1):
+            own = dict(names)
+            for name in () if is_bare else (cell.rate.name, cell.voltage.name):
+                own[name] = terms.fresh(f"{names[name]}_{number}", self.dimensions[name])
+            widths = [pole.half_width for pole in chosen]
+            part_r, part_v, remainder = self._add_pole(cells, widths, own, fixed, pace)
+            weight = complex(math.prod(pole.weight for pole in chosen))
+            real, imaginary = _number(weight.real), _number(weight.imag)
+            rate += real * part_r + imaginary * A * part_v / sympy.pi
+            voltage += real * part_v - imaginary * sympy.pi * part_r / A
+            self.remainder += cells.share * abs(weight) * remainder
+            error = sum(shape.error for _, shape in cells.shapes)
+            self.fit_error += cells.share * error / len(members) * part_r
+        if not is_bare:
+            terms.define(r, pace * rate)
+            terms.define(v, voltage)
+        for name, slope in self.private.items():
+            start = substitute(self.starts[name], fixed)
+            terms.derivative(names[name], substitute(slope, names | fixed), start)
+
+    def _add_pace(self, cells: _Class, names: dict[str, sympy.Expr], tag: str) -> sympy.Symbol:
+        A, pace = self.form.A, self.terms.fresh(f"pace{tag}", DIMENSIONLESS)
+        width = sympy.Add(*(e.size * e.width * shape.width / A for e, shape in cells.shapes))
+        width += (self.diffusion / A) ** sympy.Rational(2, 3)
+        slope = pace_slope(self.cell, self.form, width, pace)
+        self.terms.derivative(pace, substitute(slope, names), sympy.S.One)
+        return pace
+
+    def _add_pole(
+        self,
+        cells: _Class,
+        widths: list[complex],
+        names: dict[str, sympy.Symbol],
+        fixed: dict[str, sympy.Expr],
+        pace: sympy.Expr,
+    ) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
+        """Add the equations of one W. Return its rate, its voltage and its modes' remainder."""
+        terms, cell, (A, B, _) = self.terms, self.cell, self.form
+        r, v = cell.rate, cell.voltage
+        widening = shift = turning = stretch = sympy.S.Zero
+        for (effect, _), width in zip(cells.shapes, map(complex, widths), strict=True):
+            real, imaginary = (effect.width * _number(x) for x in (width.real, width.imag))
+            widening, turning = widening + effect.size * real, turning + effect.tilt * real
+            shift, stretch = shift - effect.size * imaginary, stretch - effect.tilt * imaginary
+        r_slope = [(2 * A * v) * r, B * r, stretch * r]
+        r_slope += [A * part / sympy.pi for part in sympy.Add.make_args(widening)]
+        v_slope = [self.flow, -(sympy.pi**2) * r**2 / A, shift, -turning * sympy.pi * r / A]
+        if cell.peak is not None and self.is_plain:
+            v_slope.append(extra_drive(cell, self.form))
+        frame = Frame(r, v, A, self.diffusion, widening, turning)
+        first = rate = substitute(self.starts[r.name], fixed)
+        if self.modes:
+            r_slope.append(frame.added_slope)
+            sizes = sympy.Add(*(e.size * e.width * shape.width for e, shape in cells.shapes))
+            first = starting_frame(
+                rate, A, *(self._at_start(x, fixed) for x in (self.diffusion, sizes))
+            )
+        starts = first, substitute(self.starts[v.name], fixed)
+        for name, slope, start in zip((r.name, v.name), (r_slope, v_slope), starts, strict=True):
+            tidied = substitute(_tidy(slope, cell.gain), names | fixed)
+            terms.derivative(names[name], pace * tidied, start)
+        terms.rates.add(names[r.name].name)
+        if not self.modes:
+            return names[r.name], names[v.name], sympy.S.Zero
+        frame = Frame(*(substitute(part, names | fixed) for part in frame))
+        return add_modes(terms, frame, self.modes, rate, pace, _tag(frame.rate))
 
 
-def _sign_and_size(
-    terms: Terms, cell: MeanCell, coefficient: sympy.Expr, A: sympy.Expr
-) -> tuple[sympy.Expr, sympy.Expr]:
-    """Return the sign and the absolute value of a coefficient, for any values of the parameters."""
-    circuit = terms.circuit
-    (name,) = (n for n in circuit.populations if circuit.variable("r", n) == cell.rate.name)
-    signed = signed_part(coefficient / A, positive_constants(terms, name))
-    is_constant = names_in(coefficient) <= {*terms.parameters, *UNITS}
-    if not is_constant:
-        terms.approximations["all cells lie on one side of where the spread vanishes"] = None
-    if signed.is_number:
-        return signed, signed * coefficient
-    flip = -1 if signed.could_extract_minus_sign() else 1
-    rest = flip * signed
-    sign = flip * sympy.sign(rest, evaluate=False)
-    if is_constant:
-        return sign, sympy.factor_terms(coefficient) / signed * sympy.Abs(rest)
-    return sign, sign * coefficient
+def _tag(rate: sympy.Symbol) -> str:
+    """Return what follows the r in the name of a rate."""
+    return rate.name[1:]
+
+
+def _number(value: float) -> sympy.Expr:
+    """Return a number, as an integer if it is one, so that it can vanish from a formula."""
+    return sympy.Integer(round(value)) if abs(value - round(value)) < 1e-13 else sympy.Float(value)
 
 
 def _tidy(summands: list[sympy.Expr], gain: sympy.Expr) -> sympy.Expr:
@@ -239,46 +283,3 @@ def _tidy(summands: list[sympy.Expr], gain: sympy.Expr) -> sympy.Expr:
         return sympy.Add(*summands)
     parts = (part for summand in summands for part in sympy.Add.make_args(summand))
     return sympy.Add(*(sympy.factor_terms(part / gain) for part in parts)) * gain
-
-
-def _finite_peak(cell: MeanCell, form: Quadratic) -> sympy.Expr:
-    """Return the extra drive that gives a cell without a peak the rate of one that has it."""
-    vertex = -form.B / (2 * form.A)
-    peak, reset = cell.peak - vertex, cell.after_spike[cell.voltage.name] - vertex
-    drive = form.C / form.A - vertex**2
-    # The positive part of the drive, kept off zero because its root is a divisor.
-    span = (cell.peak - cell.after_spike[cell.voltage.name]) ** 2
-    drive = clip(drive, 1e-20 * span, 1e20 * span)
-    angle = sympy.atan(peak / sympy.sqrt(drive)) - sympy.atan(reset / sympy.sqrt(drive))
-    return form.A * drive * ((sympy.pi / angle) ** 2 - 1)
-
-
-def _starting_rate(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> sympy.Expr:
-    declared = terms.circuit.written_populations[population].cell
-    rate = sympy.S.Zero
-    for share, width in lorentzian_widths(declared.initial.get(declared.voltage)):
-        factor = 1 if share == 1 else terms.scalar("start_share", share)
-        rate += factor * form.A * terms.scalar("start_width", width) / sympy.pi
-    return terms.start(cell.rate.name, rate)
-
-
-def _asynchronous(
-    terms: Terms,
-    cell: MeanCell,
-    form: Quadratic,
-    fixed: dict[str, sympy.Expr],
-    start: dict[str, sympy.Expr],
-) -> dict[str, sympy.Expr]:
-    """Return a steady start for a class in the far tail.
-
-    Such a class is too narrow for its high rate ever to lose the synchrony of a common start. It
-    would fire in sharp pulses that the cells it stands for do not show.
-    """
-    known = {*terms.parameters, *UNITS, *terms.tables, "t"}
-    A, B, C = (substitute(substitute(c, fixed), start) for c in form)
-    A, B, C = (substitute(c, dict.fromkeys(names_in(c) - known, 0)) for c in (A, B, C))
-    vertex = -B / (2 * A)
-    drive = C / A - vertex**2
-    if terms.value(drive) <= 0:
-        return {}
-    return {cell.rate.name: A * sympy.sqrt(drive) / sympy.pi, cell.voltage.name: vertex}

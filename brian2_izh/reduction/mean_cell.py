@@ -12,7 +12,8 @@ from ..form.cell import INPUT, CellForm
 from ..symbolic.expressions import T, names_in, parse, substitute, symbol, to_brian
 from ..symbolic.quadratic import Quadratic, quadratic_form
 from ..symbolic.units import UNITS
-from .synapses import SpreadWeights, synaptic_input
+from .spread import Spread
+from .synapses import synaptic_input
 from .terms import Terms
 
 
@@ -24,6 +25,7 @@ class MeanCell:
     rate: sympy.Symbol
     derivatives: dict[str, sympy.Expr]  # with the symbol I_syn still in them
     synaptic_current: sympy.Expr
+    kick: sympy.Expr  # what instantaneous synapses add to dv/dt, which holds it already
     gain: sympy.Expr  # of the input on dv/dt
     after_spike: dict[str, sympy.Expr]
     peak: sympy.Expr | None
@@ -53,7 +55,7 @@ def mean_cell(
     terms: Terms,
     population: str,
     lower: Callable[[str, Field], sympy.Expr],
-    spread: SpreadWeights | None = None,
+    spread: Spread | None = None,
 ) -> MeanCell:
     """Return the cell of a population, with `lower` giving the formula of each parameter."""
     circuit = terms.circuit
@@ -95,6 +97,7 @@ def mean_cell(
         rate=symbol(circuit.variable("r", population)),
         derivatives=derivatives,
         synaptic_current=current,
+        kick=kick,
         gain=gain,
         after_spike={name: substitute(value, at_spike) for name, value in after.items()},
         peak=peak,

@@ -23,7 +23,7 @@ class MeanField:
     reduction : str
         The rule that was used: ``"lorentzian"``, ``"lumped"``, or both.
     classes : int
-        Into how many narrow classes each Lorentzian was resolved.
+        Into how many classes each population was resolved.
     approximations : tuple of str
         What the reduction assumes besides infinitely many cells. Empty if it is exact.
     """
@@ -33,7 +33,7 @@ class MeanField:
         self.circuit: Circuit = derivation.circuit
         self.reduction = derivation.reduction
         self.classes = derivation.recipe.classes
-        self.approximations = tuple(derivation.terms.approximations)
+        self.approximations = (*derivation.terms.approximations, *derivation.terms.series)
 
     @cached_property
     def equations(self) -> str:
@@ -77,14 +77,15 @@ def mean_field(
     ----------
     circuit : Circuit
     reduction : {"auto", "lorentzian", "lumped"}
-        By default a population with a Lorentzian parameter or Cauchy noise gets the Lorentzian
-        reduction, and any other the lumped one.
+        By default a population with a Lorentzian or Normal parameter, or with noise, gets the
+        Lorentzian reduction. Any other gets the lumped one, as do bursting cells with only Normal
+        parameters.
     classes : int
-        Resolve each Lorentzian into this many narrow classes, each with its own adaptation. This
-        removes most of the error that adaptation brings; 32 is a good number.
+        Resolve each population into this many classes of excitability, each with its own
+        adaptation. This removes most of the error that adaptation brings; 24 is a good number.
     modes : int, optional
-        The number of terms that stand for a `Normal` or for `GaussianNoise`. By default it follows
-        from the model.
+        The number of Fourier modes for `GaussianNoise`, or without noise, of Lorentzians for a
+        `Normal` (at most 12). By default it follows from the model. A run warns if it is too small.
 
     Returns
     -------

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from ..errors import InputError, ReductionError, unknown_name
 from ..fields.checks import check_count
-from ..form.cell import CellForm
+from ..fields.distributions import Lorentzian, Normal
+from ..fields.noise import CauchyNoise, GaussianNoise
 from ..form.spike_at_infinity import check_limit
-from .lorentzian import add_lorentzian, lacks_spread
+from ..symbolic.expressions import names_in
+from .lorentzian import add_lorentzian
 from .lumped import add_lumped
 from .recipe import Recipe
+from .spread import varying_terms
 from .terms import Terms
 
 
@@ -19,19 +22,42 @@ class Reduction(NamedTuple):
     Attributes
     ----------
     objection
-        Returns why the rule is not meant for a cell, or None if it is.
+        Returns why the rule is not meant for a population, or None if it is.
     add
         Adds a population's equations, or raises `ReductionError`.
     """
 
-    objection: Callable[[CellForm], str | None]
+    objection: Callable[[Terms, str, Recipe], str | None]
     add: Callable[[Terms, str, Recipe], None]
+
+
+def _lacks_spread(terms: Terms, population: str, recipe: Recipe) -> str | None:
+    kinds = {type(term) for term in varying_terms(terms.circuit, population)}
+    if not any(issubclass(k, Lorentzian | Normal | CauchyNoise | GaussianNoise) for k in kinds):
+        return "No parameter is Lorentzian, Normal or noisy, as the Lorentzian reduction needs."
+    is_default = recipe.reduction == "auto" and recipe.classes == 1
+    if is_default and not kinds & {Lorentzian, CauchyNoise} and _can_lump(terms, population):
+        return "The lumped reduction is the published one for bursting cells."
+    return None
+
+
+def _can_lump(terms: Terms, population: str) -> bool:
+    trial = terms.copy()
+    try:
+        add_lumped(trial, population, Recipe())
+    except ReductionError:
+        return False
+    finally:
+        terms.evaluated |= {
+            e for e in trial.evaluated if names_in(e) & terms.circuit.parameters.keys()
+        }
+    return True
 
 
 #: By default a population gets the first of these that has no objection.
 REDUCTIONS = {
-    "lorentzian": Reduction(lacks_spread, add_lorentzian),
-    "lumped": Reduction(lambda cell: None, add_lumped),
+    "lorentzian": Reduction(_lacks_spread, add_lorentzian),
+    "lumped": Reduction(lambda terms, population, recipe: None, add_lumped),
 }
 
 
@@ -44,7 +70,7 @@ def checked(recipe: Recipe) -> Recipe:
         raise InputError(
             f"classes={classes} is too few to follow a Lorentzian. Give 1, or 8 or more."
         )
-    modes = None if recipe.modes is None else check_count("modes", recipe.modes)
+    modes = None if recipe.modes is None else check_count("modes", recipe.modes, 2)
     return Recipe(recipe.reduction, classes, modes)
 
 
@@ -60,7 +86,7 @@ def reduce_population(terms: Terms, population: str, recipe: Recipe) -> str:
     for name, rule in REDUCTIONS.items():
         if recipe.reduction not in ("auto", name):
             continue
-        if (objection := rule.objection(cell)) is not None:
+        if (objection := rule.objection(terms, population, recipe)) is not None:
             objections.append(objection)
             continue
         try:

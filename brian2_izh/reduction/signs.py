@@ -1,13 +1,9 @@
 """What a circuit requires of the signs of its mean field's parameters."""
 
-import re
 from collections.abc import Iterator
 
 import sympy
 
-from ..fields.distributions import Lorentzian, Mixture, shares_of
-from ..fields.field import Field, terms_of
-from ..fields.noise import CauchyNoise
 from ..symbolic.expressions import names_in, parse, substitute, symbol
 from ..symbolic.units import UNITS
 from .terms import Terms
@@ -47,27 +43,12 @@ def signed_part(expression: sympy.Expr, positives: list[sympy.Expr]) -> sympy.Ex
     return sympy.Mul(*kept)
 
 
-def _half_widths(terms: Terms, name: str, field: Field) -> Iterator[sympy.Expr]:
-    for term in terms_of(field):
-        for part in [part for _, part in shares_of(term)] if isinstance(term, Mixture) else [term]:
-            if not isinstance(part, Lorentzian | CauchyNoise):
-                continue
-            if isinstance(part.half_width, str):
-                yield parse(part.half_width)
-                continue
-            for known in terms.parameters.keys() - terms.circuit.parameters.keys():
-                if re.fullmatch(rf"{name}\d*_(width|noise)(_\d+)?", known):
-                    yield symbol(known)
-
-
 def never_negative(terms: Terms) -> Iterator[tuple[str, sympy.Expr]]:
     """Yield what the mean field means nothing without, each with the words that name it."""
     circuit = terms.circuit
+    for width, words in terms.widths.items():
+        yield words, width
     for population, members in circuit.written_populations.items():
-        for name, field in members.cell.parameters.items():
-            own = circuit.variable(name, population)
-            for width in _half_widths(terms, own, field):
-                yield f"the half-width of {own}", width
         for constant in positive_constants(terms, population):
             yield f"a positive constant of {population!r}", constant
         constants, curvature = _constants(terms, population), members.cell.quadratic().A

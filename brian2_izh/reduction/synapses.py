@@ -1,7 +1,7 @@
 """Synapses in a mean field: linear filters of the firing rate, and the currents that they carry."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 import sympy
@@ -17,9 +17,8 @@ from ..form.projection import ProjectionForm
 from ..symbolic.expressions import names_in, symbol, weighted_sum
 from ..symbolic.units import RATE
 from ..systems.system import Delayed
+from .spread import Spread
 from .terms import Inputs, Terms, literal
-
-SpreadWeights = Callable[[str, Lorentzian], sympy.Expr]
 
 
 def add_activations(terms: Terms) -> None:
@@ -119,11 +118,11 @@ def synaptic_input(
     target: str,
     v: sympy.Symbol,
     left_out: Collection[str] = (),
-    spread: SpreadWeights | None = None,
+    spread: Spread | None = None,
 ) -> tuple[sympy.Expr, sympy.Expr]:
     """Return the current into a cell at voltage `v`, and what instantaneous synapses add to v'.
 
-    `spread` gives the formula of Lorentzian weights, which are refused without it.
+    `spread` gives the formula of what differs between cells, which is refused without it.
     """
     circuit = terms.circuit
     # Projections that differ only in source, weight and delay make one term.
@@ -132,6 +131,8 @@ def synaptic_input(
         if projection.target == target and projection.source not in left_out:
             fields = (projection.g, projection.reversal)
             shared = [field if isinstance(field, str) else id(field) for field in fields]
+            # Each projection draws its own values for the cells.
+            shared += [id(projection)] if any(map(_is_drawn, fields)) else []
             gathered[projection.is_instantaneous, *shared].append((projection, name))
     current = kick = sympy.S.Zero
     for (is_instantaneous, *_), members in gathered.items():
@@ -149,21 +150,27 @@ def synaptic_input(
                 gathering = terms.fresh(f"input_{target}", terms.dimensions[first_name])
                 total = terms.define(gathering, total)
             label = "" if len(circuit.populations) == 1 else f"_{first.source}_{target}"
-            term = total * _shared(terms, f"g{label}", first.g)
+            term = total * _lowered(terms, f"g{label}", first.g, spread)
             if first.reversal is not None:
-                term *= _shared(terms, f"reversal{label}", first.reversal) - v
+                term *= _lowered(terms, f"reversal{label}", first.reversal, spread) - v
         current, kick = (current, kick + term) if is_instantaneous else (current + term, kick)
     return current, kick
 
 
-def _shared(terms: Terms, name: str, field: Field) -> sympy.Expr:
-    if any(isinstance(term, Distribution) or np.ndim(term) for term in terms_of(field)):
+def _is_drawn(field: Field | None) -> bool:
+    return field is not None and any(isinstance(term, Distribution) for term in terms_of(field))
+
+
+def _lowered(terms: Terms, name: str, field: Field, spread: Spread | None) -> sympy.Expr:
+    if spread is not None and _is_drawn(field):
+        return spread(name, field)
+    if _is_drawn(field) or any(np.ndim(term) for term in terms_of(field)):
         raise ReductionError(f"{name} differs between cells. Give all cells the same value.")
     return terms.formula(name, field)
 
 
 def _arriving(
-    terms: Terms, projection: ProjectionForm, name: str, spread: SpreadWeights | None
+    terms: Terms, projection: ProjectionForm, name: str, spread: Spread | None
 ) -> tuple[float | sympy.Expr, sympy.Symbol]:
     """Return a projection's mean weight, and the activation that it brings to its target."""
     activation, weights, delay = symbol(name), projection.weights, projection.delay
@@ -178,7 +185,7 @@ def _arriving(
     if not isinstance(weights, Lorentzian):
         weight = weights if isinstance(weights, float) else _factor(terms, "weight", weights)
     elif spread is not None:
-        weight = spread("weight", weights)
+        weight = spread.weights("weight", weights)
     else:
         raise ReductionError(
             f"weights={show(weights)} do not average out over a cell's inputs, and only a target "

@@ -1,5 +1,6 @@
 """The lines, symbols and starting values that a derivation collects."""
 
+import copy
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
@@ -50,6 +51,14 @@ class Inputs(NamedTuple):
     kick_slope: str | None
 
 
+class Doubt(NamedTuple):
+    """A warning, which is due if every condition is above zero on average along a solution."""
+
+    words: str
+    conditions: tuple[sympy.Expr, ...]
+    is_truncation: bool = False
+
+
 class Terms(Lowering):
     """A mean field under construction. A field that differs between cells stands as its mean."""
 
@@ -60,15 +69,26 @@ class Terms(Lowering):
         self.definitions: dict[str, Definition] = {}
         self.initial: dict[str, sympy.Expr] = {}
         self.rates: set[str] = set()
+        self.corrections: set[str] = set()
         self.delays: dict[str, Delayed] = {}
         self.tables: dict[str, Sampled] = {}
         self.stimuli: dict[str, Stimulus] = {}
         self.signs: dict[sympy.Expr, str] = {}  # what a declaration asks of each of these
+        self.widths: dict[sympy.Expr, str] = {}  # with the words that name each
         self.edges: list[tuple[sympy.Expr, sympy.Expr]] = []
         self.inputs: dict[str, Inputs] = {}
         self.approximations: dict[str, None] = {}  # an ordered set
+        # Further approximations, whose error is too small to explain a gap to the network.
+        self.series: dict[str, None] = {}
+        self.doubts: list[Doubt] = []
         # A derivation may depend on the signs of these, and on no other value.
         self.evaluated: set[sympy.Expr] = set()
+
+    def copy(self) -> "Terms":
+        """Return terms that can be added to without changing these."""
+        other = copy.copy(self)
+        vars(other).update({n: copy.copy(v) for n, v in vars(self).items() if n != "circuit"})
+        return other
 
     def fresh(self, name: str, dimension: Dimension) -> sympy.Symbol:
         """Return a new symbol, with a number after its name if that is taken."""
@@ -180,9 +200,8 @@ class Terms(Lowering):
 
     def noise(self, name: str, noise: Noise) -> sympy.Expr:
         raise ReductionError(
-            f"{name} holds {show(resolve(name, noise, self.parameters))}, under which the voltages "
-            "do not stay Lorentzian, so there is no exact reduction. CauchyNoise in the input of a "
-            "quadratic cell has one."
+            f"{name} holds {show(resolve(name, noise, self.parameters))}, which has a reduction "
+            "only in the input of a quadratic cell, and never the lumped one."
         )
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from ..fields.lowering import warn_if_outlasted
 from ..integration.integrator import Integrator
 from ..reduction.derivation import Derivation
+from ..reduction.doubts import warn_if_doubtful
 from ..results.datasets import labelled
 from ..symbolic.expressions import evaluate, symbol
 from ..symbolic.units import RATE, to_working, working_unit
@@ -101,4 +102,5 @@ def run_mean_field(field: Derivation, settings: Settings) -> Run:
     states = integrator.advance(times)
     loop_s = time.perf_counter() - started
     known = system.parameters | dict(zip(integrator.variables, states.T, strict=True))
+    warn_if_doubtful(field.terms, system, known | {"t": times})
     return Run(recordings(field, times, known), loop_s)

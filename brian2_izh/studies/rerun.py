@@ -73,6 +73,7 @@ def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     if stored["kind"] == "comparison":
         return compare(circuit, **recipe._asdict() | options).to_dataset()
     options = description_of(result, "grid") | options
-    if recipe.modes is not None:  # Only a mean field brings those to a sweep.
+    # Beside a parameter of that name, only a mean field brings its modes to a sweep.
+    if recipe.modes is not None and "modes" in circuit.parameters:
         return sweep(MeanField(derive(circuit, recipe)), **options)
     return sweep(circuit, **recipe.as_attributes() | options)

@@ -153,4 +153,5 @@ def magnitudes(system: System, values: Mapping[str, float]) -> np.ndarray:
     if not any(map(_is_extreme, known.values())) and not _holds_extreme_number(slopes):
         return np.ones(len(slopes))
     starts = tuple((name, _decade(known.pop(name))) for name in system.derivatives)
-    return np.array(_balanced(slopes, starts, tuple((n, _decade(v)) for n, v in known.items())))
+    sizes = _balanced(slopes, starts, tuple((n, _decade(v)) for n, v in known.items()))
+    return np.where([name in system.corrections for name in system.derivatives], 1.0, sizes)

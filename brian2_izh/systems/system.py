@@ -39,6 +39,8 @@ class System:
         The dimension of each variable, parameter and output.
     rates
         The variables that are firing rates, and so cannot be negative.
+    corrections
+        The variables that only ever add to a number of order one, however small they are.
     outputs
         Quantities that are computed from the variables.
     delays
@@ -62,6 +64,7 @@ class System:
     tables: dict[str, Sampled] = field(default_factory=dict)
     edges: tuple[tuple[sympy.Expr, sympy.Expr], ...] = ()
     has_own_time: bool = True
+    corrections: frozenset[str] = frozenset()
 
     @classmethod
     def from_equations(

@@ -46,6 +46,7 @@ class VectorField:
         self.free = tuple(free)
         self.size = len(self.variables)
         self.is_rate = np.array([name in system.rates for name in self.variables])
+        self.is_correction = np.array([name in system.corrections for name in self.variables])
         self.parameter_scale = np.asarray(parameter_scale, dtype=float)
         reach = zip(self.free, self.parameter_scale, strict=False)
         sizes = {name: max(abs(system.parameters[name]), width) for name, width in reach}
@@ -163,7 +164,8 @@ class VectorField:
         if len(states):
             sizes = np.abs(states)
             typical = np.quantile(sizes, 0.75, axis=0)
-            self.scale = np.where(typical > 1e-9 * max(1.0, sizes.max()), typical, 1.0)
+            is_telling = (typical > 1e-9 * max(1.0, sizes.max())) & ~self.is_correction
+            self.scale = np.where(is_telling, typical, 1.0)
 
 
 def find_equilibria(

@@ -42,7 +42,7 @@ def looped(**fields):
         (lambda: izh.Lorentzian(0, 1, sampling="randon"), r"Did you mean 'random'"),
         (lambda: izh.Normal(0, -1), r"std=-1 must be non-negative"),
         (lambda: izh.Uniform(2, 1), r"low=2 exceeds high=1"),
-        (lambda: izh.Mixture([izh.Normal(0, 1)]), r"components=Normal"),
+        (lambda: izh.Mixture([izh.Uniform(0, 1)]), r"components=Uniform"),
         (lambda: izh.Mixture([izh.Lorentzian(0, 1)], [0.5]), r"weights=\[0.5\] must add up"),
         (lambda: izh.Step(1, start=5), r"start=5 needs a unit"),
         (lambda: izh.Step(1, start=5 * ms, stop=2 * ms), r"stop=2\*ms is not after"),

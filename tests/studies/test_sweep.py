@@ -219,7 +219,7 @@ def test_a_dask_cluster_gives_the_same_numbers():
         ({"eta": [1], "parameters": {"eta": [2]}}, "Keep one"),
         ({"eta": [1], "dt": [0.1, 0.2] * ms}, "takes one value"),
         ({"eta": [1], "level": "netwrk"}, "Did you mean 'network'"),
-        ({"eta": [1], "level": "network", "classes": 8}, "no reduction or classes"),
+        ({"eta": [1], "level": "network", "classes": 8}, "no reduction, classes or modes"),
         ({"eta": [1], "workers": 0}, "workers=0"),
         ({"eta": [1], "client": "cluster"}, "not a Dask client"),
         ({"eta": [1], "discard": 1 * brian2.second}, "leaves nothing"),

@@ -94,7 +94,7 @@ def sweep(
     **keywords
         The values of each parameter to sweep, such as ``eta=np.linspace(0, 0.3, 31)``, and the
         options `dt`, `interval`, `method`, `peak`, `device`, `threads`, `precision` and `estimator`
-        of `simulate`.
+        of `simulate`. Also `modes`, as for `mean_field`, unless a parameter has that name.
 
     Returns
     -------
@@ -115,11 +115,12 @@ def sweep(
     for name, flag in (("traces", traces), ("progress", progress)):
         check_type(name, flag, bool, "True or False")
     circuit = model if isinstance(model, Circuit) else model.circuit
-    recipe = checked(Recipe(reduction, classes))
+    modes = None if "modes" in circuit.parameters else keywords.pop("modes", None)
+    recipe = checked(Recipe(reduction, classes, modes))
     if isinstance(model, MeanField):
         if level not in ("auto", "mean_field") or recipe != Recipe():
             raise InputError(
-                "A MeanField has its own level, reduction and classes. Sweep its circuit instead."
+                "A MeanField has its own level, reduction, classes and modes. Sweep its circuit."
             )
         level, own = "mean_field", derivation_of(model)
         recipe = recipe_of(own.recipe._asdict() | {"reduction": own.reduction})
@@ -237,7 +238,7 @@ def _levels(level: str, circuits: list[Circuit], recipe: Recipe) -> list[str]:
     is_plain = recipe == Recipe()
     if level == "network":
         if not is_plain:
-            raise InputError("level='network' has no reduction or classes. Leave them out.")
+            raise InputError("level='network' has no reduction, classes or modes. Leave them out.")
         return [level]
     # A value that has no mean field is one failed point, as long as some other value has one.
     for circuit in circuits:

@@ -1,0 +1,107 @@
+"""When a mean field cannot be trusted, which only its solutions can show."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import sympy
+
+from ..errors import AccuracyWarning
+from ..fields.field import Sampled
+from ..symbolic.expressions import evaluate, names_in, substitute, symbol, units_to_working
+from ..symbolic.quadratic import Quadratic
+from ..symbolic.units import Values, to_working
+from ..systems.system import System
+from .finite_peak import vertex_and_drive
+from .mean_cell import MeanCell
+from .terms import Doubt, Terms
+
+_TOLERATED_SHARE, _TOLERATED_RATE = 0.003, 0.01 * symbol("Hz")
+# A jump that is smaller than this share of the drive hardly shapes the next interval.
+_SMALL_JUMP = 0.5
+_MOST_SAMPLES = 2000
+
+
+def doubt_truncation(
+    terms: Terms, population: str, rate: sympy.Symbol, error: sympy.Expr, count: int, what: str
+) -> None:
+    """Note that the rate is in doubt where an estimate of its `error` is not small."""
+    words = (
+        f"{count} terms are too few for the {what} of population {population!r}: its rate may be "
+        f"off by more than {_TOLERATED_SHARE:.1%}. Give mean_field modes={2 * count}, and check "
+        "that the result stays."
+    )
+    excess = error - _TOLERATED_SHARE * rate - _TOLERATED_RATE
+    terms.doubts.append(Doubt(words, (excess,), is_truncation=True))
+
+
+def doubt_means(
+    terms: Terms, population: str, cell: MeanCell, form: Quadratic, slopes: Mapping[str, sympy.Expr]
+) -> None:
+    """Note that a mean stands for a variable only if that sums many spikes, or matters little.
+
+    `slopes` are those of the variables that each cell has for itself.
+    """
+    v, circuit = cell.voltage, terms.circuit
+    own = {
+        circuit.variable(n, population): n for n in circuit.populations[population].cell.variables
+    }
+    flow = form.A * v**2 + form.B * v + form.C
+    # The steady value of this is the size of the drive, whether the cells fire or rest.
+    reach = (v - vertex_and_drive(form)[0]) ** 2 + (sympy.pi * cell.rate / form.A) ** 2
+    for name in slopes:
+        variable = symbol(name)
+        jump, decay = (
+            cell.after_spike.get(name, variable) - variable,
+            -cell.derivatives[name].diff(variable),
+        )
+        if jump == 0 or decay == 0:
+            continue
+        onward = (flow.diff(symbol(n)) * slopes[n].diff(variable) for n in slopes if n != name)
+        effect = jump * (flow.diff(variable) + sympy.Add(*onward) / decay) / form.A
+        words = (
+            f"The cells of population {population!r} spike less than once in the time that "
+            f"{own[name]} takes to decay, and each spike moves it far. No mean can stand for it "
+            "then, and the mean field may be in another regime than the network. Check with "
+            f"compare, and rely on the network. If all cells are to share one {own[name]}, declare "
+            f"Cell(..., shared=[{own[name]!r}]), whose mean field needs no such closure."
+        )
+        terms.doubts.append(Doubt(words, (decay - cell.rate, abs(effect) - _SMALL_JUMP * reach)))
+
+
+def warn_if_doubtful(
+    terms: Terms, system: System, known: Mapping[str, Values], *, only_truncation: bool = False
+) -> None:
+    """Warn about each doubt that a solution bears out.
+
+    `known` holds the parameters, and the variables and t along a run, whose second half is judged.
+    """
+    doubts = [doubt for doubt in terms.doubts if doubt.is_truncation or not only_truncation]
+    if not doubts:
+        return
+    values = {name: _settled(value) for name, value in known.items()}
+    for name, table in system.tables.items():
+        values[name] = _sampled(table, values["t"])
+    present = {name: symbol(past.variable) for name, past in system.delays.items()}
+
+    def holds(condition: sympy.Expr) -> bool:
+        condition = units_to_working(condition)
+        while names_in(condition) & {*present, *system.outputs}:
+            condition = substitute(condition, present | system.outputs)
+        return bool(np.mean(evaluate(condition, values)) > 0)
+
+    for doubt in doubts:
+        if all(map(holds, doubt.conditions)):
+            warnings.warn(doubt.words, AccuracyWarning, stacklevel=2)
+
+
+def _settled(values: Values) -> Values:
+    if not np.ndim(values):
+        return values
+    half = np.asarray(values)[np.size(values) // 2 :]
+    return half[:: 1 + len(half) // _MOST_SAMPLES]
+
+
+def _sampled(table: Sampled, times: Values) -> Values:
+    index = np.minimum(np.asarray(times) // to_working(table.dt), len(table.values) - 1)
+    return to_working(table.values)[index.astype(int)]
