@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 
 from ..model.circuit import circuit_form
@@ -42,7 +43,8 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
         if trace.dims == ("t",):
             unit = "dimensionless" if trace.attrs["units"] == "1" else trace.attrs["units"]
             segment.analogsignals.append(neo.AnalogSignal(trace.values, unit, name=name, **timing))
-    end = to_working(settings["duration"])
+    begin = result.attrs.get("start_ms", 0)
+    end = begin + to_working(settings["duration"])
     for population in circuit.populations:
         names = [circuit.variable(key, population) for key in ("sample", "spike_t", "spike_i")]
         if names[0] not in result.variables:
@@ -50,5 +52,6 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
         sample, times, cells = (result[name].values for name in names)
         for cell in sample.tolist():
             labels = {"population": population, "cell": cell}
-            segment.spiketrains.append(neo.SpikeTrain(times[cells == cell], end, "ms", **labels))
+            own = np.maximum(times[cells == cell], begin)  # against rounding
+            segment.spiketrains.append(neo.SpikeTrain(own, end, "ms", t_start=begin, **labels))
     return segment

@@ -44,7 +44,9 @@ def _late_part(
     if discard is None and "discard_ms" in result.attrs:
         discard = result.attrs["discard_ms"] * ms
     interval = float(times[1] - times[0]) if len(times) > 1 else 1.0
-    skipped = to_working(choose_discard(circuit, (times[-1] + interval) * ms, discard))
+    begin = result.attrs.get("start_ms", 0)
+    duration = (times[-1] + interval - begin) * ms
+    skipped = begin + to_working(choose_discard(circuit, duration, discard))
     first = min(int(np.searchsorted(times, skipped - 1e-9)), len(times) - 1)
     return circuit, result.isel(t=slice(first, None)), interval
 

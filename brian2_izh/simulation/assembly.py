@@ -1,21 +1,24 @@
 """Builds the Brian2 objects of a circuit's network, and reads what they recorded."""
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import xarray as xr
 from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, linked_var
 from brian2.units.fundamentalunits import get_dimensions
 
+from ..errors import InputError
 from ..fields.checks import within
 from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit, circuit_form
 from ..results.datasets import labelled
 from ..spiking import internals
+from ..spiking.carried import Arrays, read_carried, write_carried
 from ..spiking.cell_group import CellGroup, CircuitGroup
 from ..spiking.circuit_synapses import CircuitSynapses
+from ..spiking.generators import NumpyGenerator, StandaloneGenerator, has_own_draws
 from ..spiking.monitor import WholeRunMonitor
 from ..symbolic.units import TIME
 from .settings import Settings
@@ -57,6 +60,9 @@ class Assembly:
                     with within(f"Population {name!r}"):
                         self._add_population(name, f"cells{number}")
             self._add_projections()
+            self._generator = self._generator_to_carry()
+            if settings.start is not None:
+                self._go_on_from(settings.start.arrays)
         except BaseException:
             internals.mark_as_used(self.network.sorted_objects)
             raise
@@ -134,10 +140,36 @@ class Assembly:
             self._synapses.append(synapses)
             self.network.add(synapses, self._activations[name])
 
+    def _generator_to_carry(self) -> NumpyGenerator | StandaloneGenerator | None:
+        settings = self.settings
+        if settings.start is None and not settings.keep_state:
+            return None
+        if not internals.is_standalone():
+            return NumpyGenerator()
+        # This package's own noise follows from the seed and the step.
+        is_drawing = any(has_own_draws(self.circuit.populations[n].cell) for n in self.groups)
+        return StandaloneGenerator(self.clock, settings.threads) if is_drawing else None
+
+    def _go_on_from(self, arrays: Mapping[str, np.ndarray]) -> None:
+        try:
+            write_carried([*self.groups.values(), *self._synapses], arrays)
+            if self._generator is not None:
+                self._generator.write(arrays)
+        except (IndexError, KeyError, ValueError) as error:
+            raise InputError(f"The state of start is damaged ({error!r}). Run it afresh.") from None
+        internals.begin_at(self.network, self.settings.start_time)
+
+    def final_state(self) -> Arrays | None:
+        """Return what another run needs to go on from this one, if the settings ask for it."""
+        if not self.settings.keep_state:
+            return None
+        arrays = read_carried([*self.groups.values(), *self._synapses])
+        return arrays if self._generator is None else arrays | self._generator.read()
+
     def warn_if_outlasted(self) -> None:
         """Warn about sampled stimuli that end too soon, where no object is prepared for a run."""
         for part in [*self.groups.values(), *self._synapses]:
-            warn_if_outlasted(part.tables, self.settings.duration)
+            warn_if_outlasted(part.tables, self.settings.end_time)
 
     def read(self, *, may_lack_variables: bool = False) -> dict[str, xr.Variable]:
         """Return the recordings, by their names in a result."""

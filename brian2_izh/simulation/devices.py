@@ -42,10 +42,11 @@ _STOP_TIMER = """printf("loop %.9f\\n", std::chrono::duration<double>(
 
 
 class Run(NamedTuple):
-    """A run's recordings, and the seconds that its loop took."""
+    """A run's recordings, the seconds that its loop took, and its final state if that was kept."""
 
     variables: dict[str, xr.Variable]
     loop_s: float
+    state: dict[str, np.ndarray] | None = None
 
 
 def with_device(settings: Settings) -> Settings:
@@ -163,7 +164,7 @@ def run_in_python(assemble: Callable[[], Assembly], settings: Settings, report: 
         with np.errstate(all="ignore"):
             options = {"report": on_progress, "report_period": 0.2 * second, "namespace": {}}
             assembly.network.run(settings.duration, **options)
-        return Run(assembly.read(), loop[0])
+        return Run(assembly.read(), loop[0], assembly.final_state())
 
 
 def _reporter(settings: Settings) -> Store:
@@ -219,7 +220,7 @@ def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run
                 values.tofile(directory / "static_arrays" / name)
             loop_s = _execute(directory, program, settings, report)
             device.read_results_from(directory / "results")
-            return Run(assembly.read(), loop_s)
+            return Run(assembly.read(), loop_s, assembly.final_state())
         except OSError as error:
             raise SimulationError(
                 f"The run's files could not be written or read ({error}). Free some space in "
@@ -247,7 +248,8 @@ def _execute(directory: Path, program: Path, settings: Settings, report: Report)
             for line in process.stdout or ():
                 kind, _, value = line.partition(" ")
                 if kind == "t":
-                    report(float(value) / float(settings.duration), "running")
+                    done = float(value) - float(settings.start_time)
+                    report(done / float(settings.duration), "running")
                 elif kind == "loop":
                     loop_s = float(value)
                 elif not cuda.is_chatter(line):

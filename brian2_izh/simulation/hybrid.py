@@ -91,7 +91,7 @@ def run_hybrid(field: Derivation, settings: Settings, report: Report) -> Run:
     """Run a mean field together with the networks that were left out of it."""
     exchange, times = _Exchange(field, settings), sample_times(settings)
     warn_if_outlasted(exchange.system.tables.values(), settings.duration)
-    networks, loop_s = run_in_python(exchange.assemble, settings, report)
+    networks, loop_s, _ = run_in_python(exchange.assemble, settings, report)
     # The last interval can reach beyond the end of the run.
     states = [*exchange.states, *exchange.integrator.advance(times[-1:])][: len(times)]
     known = exchange.system.parameters | dict(

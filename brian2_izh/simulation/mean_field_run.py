@@ -64,7 +64,9 @@ def system_to_run(field: Derivation) -> System:
 
 def sample_times(settings: Settings) -> np.ndarray:
     """Return the recorded times in ms, followed by the end of the last interval."""
-    return np.arange(settings.sample_count + 1) * to_working(settings.interval)
+    return (settings.first_sample + np.arange(settings.sample_count + 1)) * to_working(
+        settings.interval
+    )
 
 
 def recordings(

@@ -1,6 +1,5 @@
 """Exports a network as a project that needs no Python, and loads what that project has written."""
 
-import dataclasses
 import json
 import os
 import tempfile
@@ -181,7 +180,7 @@ def _write_manifest(draft: Path, circuit: Circuit, settings: Settings) -> None:
     manifest = {
         "brian2_izh_project": _MANIFEST_VERSION,
         "versions": {"brian2_izh": __version__} | {p: version(p) for p in ("brian2", "numpy")},
-        "settings": json.loads(to_json(vars(settings))),
+        "settings": json.loads(to_json(settings.options)),
         "circuit": json.loads(to_json(circuit)),
     }
     (draft / _MANIFEST).write_text(json.dumps(manifest))
@@ -200,7 +199,7 @@ def _read_manifest(folder: Path) -> tuple[Circuit, Settings, dict[str, str], boo
         circuit, stored = (from_json(json.dumps(manifest[key])) for key in ("circuit", "settings"))
         check_type("circuit", circuit, Circuit, "a Circuit")
         settings = settle(
-            circuit_form(circuit), **{f.name: stored[f.name] for f in dataclasses.fields(Settings)}
+            circuit_form(circuit), **{name: stored[name] for name in ["duration", *OPTIONS]}
         )
         packages = ("brian2_izh", "brian2", "numpy")
         versions = {name: str(manifest["versions"][name]) for name in packages}

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import psutil
 import scipy.sparse
-from brian2 import Quantity
+from brian2 import Quantity, second
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import Option, check_count, check_number, show
 from ..form.circuit import CircuitForm
+from ..results.state import State
 from ..spiking.methods import choose_method
 from ..spiking.monitor import ESTIMATORS, check_interval
 from ..symbolic.units import TIME, Value
@@ -40,14 +41,40 @@ class Settings:
     seed: int
     sample: dict[str, list[int]]
     estimator: str
+    start: State | None = None
+    keep_state: bool = False
+
+    @property
+    def options(self) -> dict[str, Option]:
+        """The duration and the options, as a result records them."""
+        return {name: getattr(self, name) for name in ["duration", *OPTIONS]}
+
+    @property
+    def start_time(self) -> Quantity:
+        """When the run begins."""
+        return (0 if self.start is None else self.start.time) * second
+
+    @property
+    def end_time(self) -> Quantity:
+        """When the run ends, without the rounding errors that a chain of runs would add up."""
+        return float(f"{float(self.start_time + self.duration):.15g}") * second
+
+    @property
+    def first_sample(self) -> int:
+        """The number of intervals before the first recorded time, since time zero."""
+        return math.ceil(float(self.start_time / self.interval) - 1e-6)
 
     @property
     def sample_count(self) -> int:
         """The number of recorded times."""
-        return math.ceil(float(self.duration / self.interval) - 1e-6)
+        return math.ceil(float(self.end_time / self.interval) - 1e-6) - self.first_sample
 
 
-OPTIONS = [field.name for field in fields(Settings) if field.name != "duration"]
+OPTIONS = [
+    field.name
+    for field in fields(Settings)
+    if field.name not in ("duration", "start", "keep_state")
+]
 
 
 def _choice(label: str, value: object, known: tuple[str, ...]) -> str:
@@ -113,6 +140,23 @@ def settle(
         sample=_sampled_cells(circuit, sample),
         estimator=_choice("estimator", estimator, ESTIMATORS),
     )
+
+
+def going_on(
+    circuit: CircuitForm, start: State, duration: Quantity | None, **options: Option
+) -> Settings:
+    """Settle a run that goes on from a state, whose options stand in for those left open."""
+    given = {n for n, v in options.items() if v is not None and (n, str(v)) != ("device", "auto")}
+    inherited = {n: v for n, v in start.defaults.items() if n in OPTIONS and n not in given}
+    if options.get("dt") is not None and show(options["dt"]) != show(start.defaults["dt"]):
+        inherited.pop("interval", None)
+    settings = replace(settle(circuit, duration, **options | inherited), start=start)
+    if not settings.sample_count:
+        raise InputError(
+            f"duration={show(settings.duration)} ends before the next multiple of "
+            f"interval={show(settings.interval)}, so nothing would be recorded. Run for longer."
+        )
+    return settings
 
 
 def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]:

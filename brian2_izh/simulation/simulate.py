@@ -1,5 +1,6 @@
 """Runs a network or a mean field, and returns a Dataset that says how to repeat the run."""
 
+import dataclasses
 import time
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
@@ -8,19 +9,22 @@ import xarray as xr
 from brian2 import Quantity
 
 from ..compilation.compiler import BuildError
-from ..errors import SimulationError, unknown_name
-from ..fields.checks import check_type
+from ..errors import InputError, SimulationError, unknown_name
+from ..fields.checks import Option, check_type
 from ..model.circuit import Circuit, circuit_form
 from ..model.serialization import pack
 from ..reduction.derivation import Derivation, derive
 from ..reduction.mean_field import MeanField, derivation_of
 from ..reduction.recipe import Recipe
 from ..results.datasets import described, stamped
+from ..results.state import State, final_state, packed_state
+from ..symbolic.units import to_working
 from .devices import Run, fallback, run_network, with_device
 from .hybrid import run_hybrid, with_runtime_device
 from .mean_field_run import run_mean_field, sample_times
 from .progress import progress_bar
-from .settings import Settings, check_memory, settle
+from .resuming import check_resumable, state_after
+from .settings import Settings, check_memory, going_on, settle
 
 
 def simulate(
@@ -39,6 +43,8 @@ def simulate(
     sample: int | Sequence[int] | Mapping[str, int | Sequence[int]] = 300,
     estimator: str = "auto",
     progress: bool = False,
+    keep_state: bool = False,
+    start: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Run a circuit's spiking network, or a mean field.
 
@@ -75,6 +81,12 @@ def simulate(
         How the voltage is averaged. See `PopulationMonitor`.
     progress : bool
         Whether to show a progress bar.
+    keep_state : bool
+        Whether the result holds the whole final state, so that it can be another run's `start`.
+    start : xarray.Dataset, optional
+        A result with a state, to go on from for `duration`. Time goes on too. The model's
+        parameters may differ, but not its structure. Options that are left open, such as `dt` and
+        `seed`, are those of `start`.
 
     Returns
     -------
@@ -86,16 +98,17 @@ def simulate(
     Raises
     ------
     InputError
-        Before anything is compiled, if an option is wrong or the run cannot fit in memory.
+        Before anything is compiled, if an option is wrong, the run cannot fit in memory, or
+        `start` has no state or another structure.
     SimulationError
         If the run blows up, or cannot be built.
     """
     check_type("model", model, Circuit | MeanField, "a Circuit, such as catalog.chen_campbell()")
-    check_type("progress", progress, bool, "True or False")
+    for name, flag in (("progress", progress), ("keep_state", keep_state)):
+        check_type(name, flag, bool, "True or False")
     level = model if isinstance(model, Circuit) else derivation_of(model)
-    settings = settle(
-        circuit_form(model if isinstance(model, Circuit) else model.circuit),
-        duration,
+    form = circuit_form(model if isinstance(model, Circuit) else model.circuit)
+    options: dict[str, Option] = dict(
         dt=dt,
         interval=interval,
         method=method,
@@ -107,6 +120,12 @@ def simulate(
         sample=sample,
         estimator=estimator,
     )
+    if start is None:
+        settings = settle(form, duration, **options)
+    else:
+        state = start if isinstance(start, State) else final_state(start)
+        settings = going_on(form, state, duration, **options)
+    settings = dataclasses.replace(settings, keep_state=keep_state)
     if spiking is not None:
         level = _with_spiking(level, spiking)
     return run(level, settings, progress=progress)
@@ -133,6 +152,10 @@ def run(model: Circuit | Derivation, settings: Settings, *, progress: bool = Fal
     check_memory(circuit_form(circuit), settings, network=isinstance(model, Circuit) or is_hybrid)
     asked = settings.device
     settings = with_device(with_runtime_device(settings) if is_hybrid else settings)
+    if settings.keep_state or settings.start is not None:
+        check_resumable(model, settings)
+        if isinstance(model, Derivation):
+            raise InputError("Only a network can keep its state. Leave out keep_state and start.")
     try:
         with progress_bar(circuit.name, shown=progress) as report:
             if isinstance(model, Circuit):
@@ -162,10 +185,15 @@ def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) ->
     circuit = model if isinstance(model, Circuit) else model.circuit
     attributes = {
         "name": circuit.name,
-        **described(circuit=pack(circuit), settings=pack(vars(settings))),
+        **described(circuit=pack(circuit), settings=pack(settings.options)),
         "loop_s": outcome.loop_s,
         **{package: version(package) for package in ("brian2", "numpy")},
     }
+    if settings.start is not None:
+        attributes["start_ms"] = to_working(settings.start_time)
+        attributes |= described(start=packed_state(settings.start))
+    if outcome.state is not None:
+        attributes |= described(state=packed_state(state_after(model, settings, outcome.state)))
     kind = "network"
     if isinstance(model, Derivation):
         kind = "mean_field"

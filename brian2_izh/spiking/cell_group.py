@@ -167,7 +167,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         self._timed.follow(self.clock.dt)
         self.namespace.update(self._timed.functions)
         warn_if_outlasted(self._timed.tables.values(), internals.end_of_run(self))
-        if self.clock.t_ == 0 or not internals.has_run(self):
+        if self._is_open and (self.clock.t_ == 0 or not internals.has_run(self)):
             self._start_gap_junctions()
         # Every name is the group's own, so the caller's variables cannot shadow or clash with any.
         super().before_run({})

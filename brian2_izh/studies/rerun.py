@@ -17,6 +17,7 @@ from ..results.datasets import (
     description_of,
     settings_of,
 )
+from ..results.state import starting_state
 from ..simulation.settings import OPTIONS
 from ..simulation.simulate import simulate
 from .comparison import compare
@@ -63,6 +64,8 @@ def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     if not settings_of(result).keys() <= {"duration", *OPTIONS}:
         raise InputError("The result's settings are damaged. Run it afresh.")
     circuit, options = circuit_of(result), settings_of(result) | changes
+    if stored["kind"] in RUN_KINDS:
+        options = {"start": starting_state(result), "keep_state": "state" in stored} | options
     if stored["kind"] == "network":
         return simulate(circuit, **options)
     recipe = recipe_of(stored)

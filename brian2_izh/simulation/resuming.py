@@ -1,0 +1,174 @@
+"""What two runs must have in common for one to go on from the other."""
+
+import hashlib
+import warnings
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import scipy.sparse
+from brian2 import Quantity
+
+from ..errors import AccuracyWarning, InputError
+from ..fields.checks import Option, show
+from ..fields.distributions import Distribution
+from ..fields.field import Field, terms_of
+from ..form.cell import CellForm
+from ..form.circuit import CircuitForm
+from ..form.projection import ProjectionForm
+from ..model.circuit import Circuit, circuit_form
+from ..reduction.derivation import Derivation
+from ..results.state import State
+from ..spiking.generators import has_noise, has_own_draws
+from ..spiking.methods import choose_method
+from .settings import Settings
+from .time_step import default_step
+
+_LEVEL = "the level"
+_OPTIONS = ("dt", "seed", "device", "threads", "peak")
+
+
+def _levels(model: Circuit | Derivation) -> tuple[CircuitForm, Collection[str]]:
+    """Return a model's circuit, and the populations that run as networks."""
+    if isinstance(model, Circuit):
+        return circuit_form(model), list(model.populations)
+    return model.form, list(model.terms.inputs)
+
+
+def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, str]:
+    """Return, in words, all that gives the numbers of a state their meaning."""
+    circuit, spiking = _levels(model)
+    level = f"a mixture in which {', '.join(spiking)} spike" if spiking else "a mean field"
+    found = {
+        _LEVEL: "a network" if isinstance(model, Circuit) else level,
+        "the list of populations": ", ".join(circuit.populations),
+    }
+    for name, population in circuit.populations.items():
+        cell = population.cell
+        found[f"the cell of {name!r}"] = _cell_in_words(cell)
+        if name in spiking:
+            found[f"the size of {name!r}"] = str(population.size)
+            found[f"the method of {name!r}"] = choose_method(cell, settings.method)
+            found[f"the gap junction of {name!r}"] = (
+                "absent" if population.g_gap is None else "there"
+            )
+            found[f"the heterogeneity of {name!r}"] = _drawn(cell.parameters) or "none"
+    pairs = zip(circuit.projections, circuit.activations, strict=True)
+    for number, (projection, activation) in enumerate(pairs):
+        is_built = projection.source in spiking and projection.target in spiking
+        found[f"projection {number}"] = _projection_in_words(projection, activation, is_built)
+    if isinstance(model, Derivation):
+        found["the list of the mean field's variables"] = ", ".join(model.terms.initial)
+    if spiking:
+        found |= {name: show(getattr(settings, name)) for name in _OPTIONS}
+        # Each thread has one of Brian2's generators. This package's own draws need none.
+        if not any(has_own_draws(circuit.populations[name].cell) for name in spiking):
+            del found["threads"]
+    return found
+
+
+def _cell_in_words(cell: CellForm) -> str:
+    parts = [str(line) for line in cell.lines if line.kind != "parameter"]
+    parts += [f"threshold {cell.threshold}"] * bool(cell.threshold)
+    parts += [f"reset {cell.reset}"] * bool(cell.reset)
+    parts += ["refractory"] * (cell.refractory is not None)
+    parts += [f"shared {name}" for name in cell.shared]
+    return " ".join("; ".join(parts).split())
+
+
+def _drawn(fields: Mapping[str, Field]) -> str:
+    """Name the distributions. They draw from one stream, so one more would move the others."""
+    terms = ((name, term) for name, field in fields.items() for term in terms_of(field))
+    return ", ".join(
+        f"{type(t).__name__} {name}" for name, t in terms if isinstance(t, Distribution)
+    )
+
+
+def _projection_in_words(projection: ProjectionForm, activation: str, is_built: bool) -> str:
+    names = [f"{activation}{suffix}" for suffix in projection.state_suffixes]
+    parts = [f"{projection.source} → {projection.target}", *names]
+    parts += ["a delay"] * (projection.delay is not None)
+    if not is_built:
+        return ", ".join(parts)
+    plasticity, weights = projection.plasticity, projection.weights
+    parts += ["plasticity per cell"] * (plasticity is not None and plasticity.per_cell)
+    parts += [] if projection.p is None else [f"p={float(projection.p)!r}"]
+    if scipy.sparse.issparse(weights):
+        pairs = np.array([weights.row, weights.col], "<i8").tobytes()
+        parts.append(f"{weights.nnz} connections ({hashlib.sha256(pairs).hexdigest()[:8]})")
+    elif projection.is_sparse:
+        parts.append("explicit connections")
+    fields = {name: getattr(projection, name) for name in ("g", "reversal", "weights", "delay")}
+    return ", ".join(filter(None, [*parts, _drawn(fields)]))
+
+
+def check_resumable(model: Circuit | Derivation, settings: Settings) -> None:
+    """Refuse to keep a state that would not go on exactly, or to go on from another structure."""
+    circuit, spiking = _levels(model)
+    if not spiking and settings.start is None:
+        return
+    if spiking and settings.device == "cuda":
+        raise InputError(
+            "A run on the device 'cuda' can neither keep its state nor go on from one. Use 'cpp'."
+        )
+    is_noisy = any(has_noise(circuit.populations[name].cell) for name in spiking)
+    if is_noisy and settings.keep_state and settings.device == "cython":
+        raise InputError(
+            "The device 'cython' draws its noise ahead, so keep_state=True could not hold its "
+            "state. Use 'cpp' or 'numpy'."
+        )
+    if settings.start is None:
+        return
+    if difference := first_difference(settings.start.structure, structure_of(model, settings)):
+        subject, old, new = difference
+        remedy = "Only the values of parameters may change. Run it from the beginning instead."
+        if subject == _LEVEL:
+            remedy = "To begin from its means instead, use circuit.starting_from."
+        elif subject in _OPTIONS:
+            remedy = f"Give the same {subject}."
+        raise InputError(
+            f"start is of another structure: {subject} is {old} there, and {new} here. {remedy}"
+        )
+    if spiking:
+        _warn_of_long_step(circuit, settings, settings.start.defaults["default_dt"])
+
+
+def first_difference(old: Mapping[str, str], new: Mapping[str, str]) -> tuple[str, str, str] | None:
+    """Return a subject on which two structures differ, and what each says about it."""
+    for subject in {**new, **old}:
+        if old.get(subject) != new.get(subject):
+            before, after = old.get(subject, "missing"), new.get(subject, "missing")
+            return subject, _abridged(before, after), _abridged(after, before)
+    return None
+
+
+def _abridged(text: str, other: str) -> str:
+    """Return a text, or if it is long, the part where it begins to differ from another."""
+    if len(text) <= 120:
+        return text
+    same = next(
+        (k for k, (a, b) in enumerate(zip(text, other, strict=False)) if a != b), len(other)
+    )
+    return f"... {text[max(same - 40, 0) : same + 60]} ..."
+
+
+def _warn_of_long_step(circuit: CircuitForm, settings: Settings, earlier: Quantity) -> None:
+    needed = default_step(circuit, settings.method, settings.peak)
+    # Defaults go 1, 2, 5, so the next one down may be only just needed.
+    if 2.6 * needed < min(settings.dt, earlier):
+        warnings.warn(
+            f"This run keeps dt={show(settings.dt)} from start, but its parameters call for "
+            f"{show(needed)}. Give that dt to the first run.",
+            AccuracyWarning,
+            stacklevel=5,
+        )
+
+
+def state_after(
+    model: Circuit | Derivation, settings: Settings, arrays: Mapping[str, np.ndarray]
+) -> State:
+    """Return the state of a run that has ended with these arrays."""
+    circuit, spiking = _levels(model)
+    names = ["dt", "interval", "seed", *["method", "peak", "device"] * bool(spiking)]
+    defaults: dict[str, Option] = {name: getattr(settings, name) for name in names}
+    defaults["default_dt"] = default_step(circuit, settings.method, settings.peak)
+    return State(float(settings.end_time), arrays, structure_of(model, settings), defaults)
