@@ -39,7 +39,10 @@ def add_commands(commands: options.Commands) -> None:
 def _bifurcate(arguments: argparse.Namespace) -> None:
     from ..dynamics.continuation import ContinuationError, bifurcation_curves, bifurcation_diagram
     from ..errors import unknown_name
+    from ..model.serialization import pack
     from ..reduction.mean_field import derivation_of, mean_field
+    from ..results.datasets import described
+    from ..results.files import save
     from .diagram_json import diagram_record
     from .output import check_outputs, deliver
     from .values import read_circuit, read_parameter, read_recipe
@@ -78,7 +81,11 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
     solutions = [solution for value in values for solution in diagram.at(value)]
     summary = diagram_record(diagram, solutions)
     text = "\n".join([repr(diagram), *(repr(solution)[1:-1] for solution in solutions)])
-    deliver(arguments, summary, text, diagram.save, lambda: diagram.plot(arguments.variable))
+
+    def save_with_circuit(path: str) -> None:
+        save(diagram.to_dataset().assign_attrs(described(circuit=pack(circuit))), path)
+
+    deliver(arguments, summary, text, save_with_circuit, lambda: diagram.plot(arguments.variable))
     if not diagram.complete:
         raise SimulationError(
             f"The diagram is incomplete. {' '.join(diagram.failures)} Try a range that leaves this "

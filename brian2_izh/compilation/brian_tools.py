@@ -21,7 +21,7 @@ def has_msvc() -> bool:
     """Return whether Brian2 looks for Microsoft's compiler, and finds it."""
     try:
         return _uses_msvc() and bool(get_msvc_env())
-    except (OSError, ImportError):
+    except Exception:  # Its type differs between releases of setuptools.
         return False
 
 

@@ -26,6 +26,7 @@ from ..fields.checks import check_type
 _File: TypeAlias = Path | zipfile.Path
 _LARGEST_MB = 250
 _NAME = re.compile(r"(weights|tract_lengths|cent(?:re|er)s|info)\.(?:txt|csv|tsv)(\.bz2|\.gz)?")
+_COMMENT = re.compile(r"(^|\s)#.*")
 _LENGTH_UNITS = {"um": umetre, "mm": mmetre, "cm": cmetre, "m": metre}
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
@@ -165,7 +166,7 @@ def _read(file: _File) -> _Text:
 
 def _rows(text: _Text) -> Iterator[tuple[str, list[str]]]:
     """Yield the place and the fields of each line that has any."""
-    lines = [line.partition("#")[0].strip(" \x1a") for line in re.split(r"\r\n?|\n", text.contents)]
+    lines = [_COMMENT.sub("", line).strip(" \x1a") for line in re.split(r"\r\n?|\n", text.contents)]
     separator = next((mark for mark in ";\t," if any(mark in x.strip() for x in lines)), " ")
     for number, line in enumerate(lines, 1):
         place = f"{text.name}, line {number}"
@@ -174,6 +175,8 @@ def _rows(text: _Text) -> Iterator[tuple[str, list[str]]]:
         except csv.Error as error:
             raise InputError(f"{place} cannot be read ({error}). Save it as plain text.") from None
         fields = [field.strip() for field in fields]
+        if separator == "\t":  # An editor may have turned some tabs into spaces.
+            fields = [part for field in fields for part in field.split() or [""]]
         while fields and not fields[-1]:
             fields.pop()
         if fields:
@@ -225,7 +228,7 @@ def _labels(text: _Text, count: int) -> tuple[str, ...]:
     for place, fields in _rows(text):
         while fields and math.isnan(_as_number(fields[-1])):
             fields.pop()
-        if len(fields) < 4 or any(math.isnan(_as_number(field)) for field in fields[-3:]):
+        if len(fields) < 4 or not fields[0] or any(map(math.isnan, map(_as_number, fields[-3:]))):
             raise InputError(f"{place} is not a label followed by x, y and z. Give those alone.")
         # A label can have spaces, as in "Area 17".
         rest = (field for field in fields[1:-3] if not re.fullmatch(r"-?\d*\.\d+\S*", field))

@@ -62,8 +62,9 @@ def test_a_saved_result_stands_for_its_circuit(call):
     again = call("run", "a.nc", *QUICK, "--json")
     assert json.loads(again[1])["network"] == json.loads(first[1])["network"]
     assert "drive" in call("export", "a.nc", "--format", "xpp")[1]
-    found = json.loads(call("bifurcate", "a.nc", "drive", "0", "5", "--at", "3", "--json")[1])
+    found = json.loads(call("bifurcate", "a.nc", "drive", "0", "5", "--out", "b.nc", "--json")[1])
     assert found["points"] == []
+    assert json.loads(call("list", "b.nc", "--json")[1])["parameters"]["drive"]["value"] == 4
     assert "Did you mean 'drive'" in call("run", "a.nc", "--set", "driv=1")[2]
 
 

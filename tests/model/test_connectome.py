@@ -40,6 +40,7 @@ SAVED = {
     "tabs": parted_by("\t"),
     "commas": parted_by(", "),
     "semicolons": parted_by(";"),
+    "mixed": lambda name, text: (name, text.replace(" ", "\t", 1)),
     "aligned": parted_by("   "),
     "notepad": lambda name, text: (name, text.replace("\n", "\r\n").encode("utf-8-sig")),
     "utf-16": lambda name, text: (name, text.encode("utf-16")),
