@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -132,3 +133,11 @@ def test_doctor_says_what_to_do(capsys, monkeypatch):
     assert "Install g++" in found["compiler"]
     assert {"Python", "brian2", "CUDA", "cache"} <= found.keys()
     assert "--clear-cache" in call(capsys, "doctor")[1]
+
+
+def test_output_survives_a_code_page_without_the_papers_symbols(monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr(sys, "stderr", stream)
+    assert main(["list", "π→ó"]) == 2
+    stream.seek(0)
+    assert r"'\u03c0\u2192ó'" in stream.read()

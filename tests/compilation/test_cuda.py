@@ -266,3 +266,18 @@ def test_nvcc_compiles_and_links(name, real_nvcc, tmp_path):
     project = izh.export_project(circuit, tmp_path / "a b", format="cuda")
     make(project)
     assert b"_finish_kernel_cells0_means_totals_sums" in (project / "main").read_bytes()
+
+
+@needs_brian2cuda
+def test_a_script_without_a_gpu_is_told_what_to_use(brian2cuda_device, monkeypatch, tmp_path):
+    brian2cuda_device()
+    backend = brian2.prefs.devices.cuda_standalone.cuda_backend
+    backend.detect_gpus, backend.gpu_id, backend.compute_capability = True, None, None
+    monkeypatch.setenv("PATH", "")
+
+    def script():
+        brian2.Network(izh.CellGroup(5, izh.QIF(eta=1))).run(1 * ms)
+        brian2.device.build(str(tmp_path), compile=False, run=False)
+
+    with pytest.raises(izh.SimulationError, match=r"No NVIDIA GPU.*set_device\('cpp_standalone'\)"):
+        script()
