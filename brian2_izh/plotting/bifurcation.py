@@ -15,13 +15,15 @@ from ..results.outline import Mark, Outline, Trace
 from ..symbolic.units import Array, display_unit
 from .style import COLOURS, add_legend, one_axes, with_unit
 
-_BLUE, _RED, _GREEN, _, _ORANGE, _ = COLOURS
+_BLUE, _RED, _GREEN, _PURPLE, _ORANGE, _ = COLOURS
 _CURVES = {
     "equilibrium": ("equilibrium", "black"),
     "cycle": ("cycle", _BLUE),
     "fold": ("fold", "black"),
     "hopf": ("Hopf", _RED),
     "cycle_fold": ("cycle fold", _BLUE),
+    "period_doubling": ("period doubling", _PURPLE),
+    "torus": ("torus", _GREEN),
 }
 _POINTS = {
     "fold": ("SN", "s"),
@@ -113,7 +115,7 @@ def _quality(branch: Trace, start: Mark, end: Mark) -> str:
     """Return the word for one step of a branch that decides whether it is solid or dashed."""
     if branch.kind == "hopf":
         return start.criticality or end.criticality or "degenerate"
-    if branch.kind in ("fold", "cycle_fold"):
+    if branch.kind not in ("equilibrium", "cycle"):
         return ""
     if start.stable is None and end.stable is None:
         # Between two bifurcations, judge by the eigenvalue or multiplier that neither has moved.

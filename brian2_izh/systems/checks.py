@@ -4,6 +4,7 @@ from ..errors import InputError, unknown_name
 from ..fields.checks import check_number, check_type, show
 from ..symbolic.expressions import names_in
 from ..symbolic.units import Value, to_working
+from .forcing import depends_on_time, driving_formulas, unforced
 from .system import System
 
 
@@ -19,12 +20,30 @@ def check_no_delays(system: System, purpose: str) -> None:
 def check_autonomous(system: System, purpose: str) -> None:
     """Raise `InputError` unless the equations are ordinary and free of time."""
     check_no_delays(system, purpose)
-    for name, slope in system.derivatives.items():
-        if names_in(slope) & {"t", *system.tables}:
-            raise InputError(
-                f"d{name}/dt depends on time, which {purpose} cannot take. Replace the stimulus by "
-                "a constant input."
-            )
+    check_constant_input(system, purpose)
+
+
+def check_constant_input(system: System, purpose: str) -> None:
+    """Raise `InputError` if the time drives the equations."""
+    if depends_on_time(system):
+        raise InputError(
+            f"{_driven(system)} depends on time, which {purpose} cannot take. Replace the stimulus "
+            "by a constant input."
+        )
+
+
+def check_periodic_input(system: System) -> None:
+    """Raise `InputError` if the time drives the equations, other than by sines and pulse trains."""
+    if depends_on_time(system) and depends_on_time(rest := unforced(system)):
+        raise InputError(
+            f"{_driven(rest)} depends on time in a way that continuation cannot take. Replace the "
+            "stimulus by a constant input, a Sine, or a PulseTrain without a count."
+        )
+
+
+def _driven(system: System) -> str:
+    timed = (n for n, side in system.derivatives.items() if names_in(side) & {"t", *system.tables})
+    return next((f"d{name}/dt" for name in timed), "A delayed input")
 
 
 def check_range(system: System, name: str, bounds: tuple[Value, Value]) -> tuple[float, float]:
@@ -52,7 +71,8 @@ def check_range(system: System, name: str, bounds: tuple[Value, Value]) -> tuple
 
 def check_varies(system: System, name: str) -> None:
     """Raise `InputError` unless the equations depend on a parameter of this name."""
-    used = set().union(*map(names_in, system.derivatives.values()))
+    delays = [past.delay for past in system.delays.values()]
+    used = set().union(*map(names_in, driving_formulas(system) + delays))
     choices = [known for known in system.parameters if known in used]
     check_type("parameter", name, str, f"a name, one of: {', '.join(choices)}")
     if name in system.parameters and name not in used:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .derivatives import DerivativeTable, derivative_table
 from .magnitudes import magnitudes
 from .switches import RAMP, switched
 from .system import System
+
+if TYPE_CHECKING:
+    from .extended_field import Formulas, Lags
 
 Numbers: TypeAlias = Sequence[float] | Array
 
@@ -32,7 +35,15 @@ class VectorField:
         The same for each free parameter.
     ramp_widths
         For each ``sign`` of the state, the width of the ramp that stands for its jump.
+    lags, stimulus_period
+        None, unless this is an `ExtendedField` with delays or with a periodic stimulus.
+    amplitudes
+        The free parameters at whose zero that stimulus vanishes.
     """
+
+    lags: Lags | None = None
+    stimulus_period: Formulas | None = None
+    amplitudes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -150,7 +161,7 @@ class VectorField:
     def holding(self, index: int, value: float) -> VectorField:
         """Return the field in which one of the free parameters is fixed at a value."""
         parameters = self.system.parameters | {self.free[index]: value}
-        field = VectorField(
+        field = type(self)(
             replace(self.system, parameters=parameters),
             self.free[:index] + self.free[index + 1 :],
             np.delete(self.parameter_scale, index),

@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 from brian2 import Quantity
 
 from ...errors import InputError
-from ...fields.checks import check_type, within
+from ...fields.checks import check_count, check_type, within
 from ...model.cell import Cell
 from ...model.circuit import Circuit
 from ...reduction.mean_field import MeanField, derivation_of, mean_field
 from ...reduction.model_systems import Model, approximation_of, as_system, model_name
 from ...reduction.signs import never_negative
+from ...simulation.progress import Report, progress_bar
 from ...symbolic.expressions import evaluate, names_in, to_brian, units_to_working
 from ...symbolic.units import Array, Value, from_working
-from ...systems.checks import check_autonomous, check_range, check_varies
+from ...systems.checks import check_constant_input, check_periodic_input, check_range, check_varies
+from ...systems.extended_field import ExtendedField
+from ...systems.forcing import is_silent
+from ...systems.system import System
 from ...systems.vector_field import VectorField, find_equilibria
 from .diagram import BifurcationDiagram, ContinuationError
-from .one_parameter import survey
+from .forced import survey_of
+from .one_parameter import Search, can_oscillate, widened
 from .path import Node, Path, within_range
 from .solution import Branch, Findings, Solution
 from .steady_states import EquilibriumCurve
 from .two_parameter import survey_plane
+
+_MOST_DELAYS = 100
 
 
 def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None) -> list[Solution]:
@@ -43,8 +51,9 @@ def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None)
         By rising value of the first variable.
     """
     system = as_system(model, namespace)
-    check_autonomous(system, "the search for equilibria")
-    return equilibria_of(VectorField(system))
+    check_constant_input(system, "the search for equilibria")
+    _check_delays(system)
+    return equilibria_of(ExtendedField(system))
 
 
 def equilibria_of(field: VectorField, guesses: Array | None = None) -> list[Solution]:
@@ -65,8 +74,13 @@ def bifurcation_diagram(
     cycles: bool = True,
     isolas: bool = False,
     namespace: Mapping[str, Quantity] | None = None,
+    subharmonics: int = 3,
+    progress: bool = False,
 ) -> BifurcationDiagram:
     """Follow a model's equilibria and limit cycles as one parameter changes.
+
+    The model may have delays. With a periodic stimulus it has no equilibria, and the diagram holds
+    the cycles that are locked to the stimulus.
 
     Parameters
     ----------
@@ -77,14 +91,18 @@ def bifurcation_diagram(
     bounds : tuple
         The lower and upper end of its range, with its unit.
     cycles : bool
-        Whether to follow limit cycles too: from every Hopf point, and from simulations at both
-        ends of the range.
+        Whether to follow limit cycles too: from every Hopf point and period doubling, and from
+        simulations at both ends of the range.
     isolas : bool
         Whether to simulate across the range as well, for closed branches of cycles that no Hopf
         point leads to. Only one with a stable part can be found.
     namespace : mapping, optional
         For an equation string, the value of every constant, `parameter` included. A value under
         a variable's name is one more state that searches start from.
+    subharmonics : int
+        With a periodic stimulus, the most periods of it that a locked cycle is sought with.
+    progress : bool
+        Whether to show a progress bar.
 
     Returns
     -------
@@ -103,11 +121,18 @@ def bifurcation_diagram(
     check_type("cycles", cycles, bool, "True or False")
     if check_type("isolas", isolas, bool, "True or False") and not cycles:
         raise InputError("isolas=True searches for cycles. Leave out cycles=False.")
-    field, ranges = _prepare(model, namespace, [(parameter, bounds)])
-    with np.errstate(all="ignore"):
-        found = survey(field, *ranges[0], cycles=cycles, isolas=isolas)
-        paths = [part for path in found for part in within_range(path, *ranges[0])]
-    return _finish(model, field, ranges, paths, [])
+    field, ranges = _prepare(model, namespace, [(parameter, bounds)], cycles)
+    low, high = ranges[0]
+    with _searching(model, subharmonics, progress) as (search, stage):
+        stage(0.0, "equilibria")
+        # Branches may run on beyond the range, and come back.
+        survey = survey_of(field, widened(low, high), search)
+        survey.add_equilibria(low, high)
+        if cycles and can_oscillate(field):
+            stage(0.2, "cycles")
+            survey.add_cycles(low, high, isolas=isolas)
+        paths = [part for path in survey.paths for part in within_range(path, low, high)]
+    return _finish(model, field, ranges, paths, survey.failures)
 
 
 def bifurcation_curves(
@@ -119,23 +144,28 @@ def bifurcation_curves(
     *,
     cycles: bool = True,
     namespace: Mapping[str, Quantity] | None = None,
+    subharmonics: int = 3,
+    progress: bool = False,
 ) -> BifurcationDiagram:
-    """Follow a model's folds, Hopf points and cycle folds as two parameters change.
+    """Follow a model's bifurcations as two parameters change.
 
-    Cusp, Bogdanov–Takens, generalised Hopf and zero-Hopf points are marked. The curves start from
-    the bifurcations on lines across the plane, so a small closed curve between the lines can be
-    missed. Two of the lines pass through the model's own parameter values.
+    The curves are of folds, Hopf points, cycle folds, period doublings and torus points. With a
+    periodic stimulus, those of cycle folds are the edges of its Arnold tongues. Cusp,
+    Bogdanov–Takens, generalised Hopf and zero-Hopf points are marked.
+
+    The curves start from the bifurcations on lines across the plane, so a small closed curve
+    between the lines can be missed. Two of the lines pass through the model's own parameter values.
 
     Parameters
     ----------
-    model, namespace
+    model, namespace, subharmonics, progress
         As for `bifurcation_diagram`.
     first, second : str
         The parameters on the horizontal and the vertical axis.
     first_bounds, second_bounds : tuple
         The lower and upper end of each one's range, with its unit.
     cycles : bool
-        Whether to follow cycle folds too. They take most of the time.
+        Whether to follow the bifurcations of cycles too. They take most of the time.
 
     Returns
     -------
@@ -149,25 +179,53 @@ def bifurcation_curves(
     check_type("cycles", cycles, bool, "True or False")
     if first == second:
         raise InputError(f"first and second are both {first!r}. Give two different parameters.")
-    field, ranges = _prepare(model, namespace, [(first, first_bounds), (second, second_bounds)])
-    with np.errstate(all="ignore"):
-        paths, failures = survey_plane(field, ranges, cycles=cycles)
+    field, ranges = _prepare(
+        model, namespace, [(first, first_bounds), (second, second_bounds)], cycles
+    )
+    with _searching(model, subharmonics, progress) as (search, stage):
+        paths, failures = survey_plane(
+            field, ranges, search._replace(doublings=1), stage, cycles=cycles
+        )
     return _finish(model, field, ranges, paths, failures)
+
+
+@contextmanager
+def _searching(model: Model, subharmonics: int, progress: bool) -> Iterator[tuple[Search, Report]]:
+    """Yield how to search, and a function to call at the start of each stage."""
+    check_type("progress", progress, bool, "True or False")
+    subharmonics = check_count("subharmonics", subharmonics)
+    with progress_bar(model_name(model), shown=progress) as report, np.errstate(all="ignore"):
+        done, name = 0.0, ""
+
+        def stage(share: float, words: str) -> None:
+            nonlocal done, name
+            done, name = max(done, share), words
+
+        def on_step() -> None:
+            # The number of steps is not known ahead, so each takes a share of what is left.
+            stage(done + (1 - done) / 3000, name)
+            report(done, name)
+
+        yield Search(subharmonics, doublings=2, on_step=on_step), stage
 
 
 def _prepare(
     model: Model,
     namespace: Mapping[str, Quantity] | None,
     axes: list[tuple[str, tuple[Value, Value]]],
+    cycles: bool,
 ) -> tuple[VectorField, Array]:
     if isinstance(model, Circuit):
         model = mean_field(model)
     system = as_system(model, namespace)
-    check_autonomous(system, "continuation")
+    check_periodic_input(system)
+    _check_delays(system)
     for name, _ in axes:
         check_varies(system, name)
     ranges = np.array([check_range(system, name, bounds) for name, bounds in axes])
-    field = VectorField(system, [name for name, _ in axes], ranges[:, 1] - ranges[:, 0])
+    field = ExtendedField(system, [name for name, _ in axes], ranges[:, 1] - ranges[:, 0])
+    if field.stimulus_period:
+        _check_stimulus(field, cycles)
     described = model.circuit if isinstance(model, MeanField) else model
     for index, (name, (low, high)) in enumerate(zip(field.free, ranges, strict=True)):
         if isinstance(described, Circuit | Cell) and name in described.parameters:
@@ -184,14 +242,42 @@ def _prepare(
             )
     if isinstance(model, MeanField):
         _check_signs(model, field, ranges)
+    if cycles and field.lags and field.lags.has_delayed_jump:
+        raise InputError(
+            "A delayed input jumps, as with pulses in a synapse's jump, and the cycles of such "
+            "equations cannot be followed. Put the pulses into the cells' input."
+        )
     return field, ranges
+
+
+def _check_delays(system: System) -> None:
+    if len(system.delays) > _MOST_DELAYS:
+        raise InputError(
+            f"The model has {len(system.delays)} delayed connections, and stability can be settled "
+            f"for at most {_MOST_DELAYS}. Take a part of it, or simulate or sweep it instead."
+        )
+
+
+def _check_stimulus(field: VectorField, cycles: bool) -> None:
+    if not cycles:
+        raise InputError(
+            "The model has a periodic stimulus, so it has only cycles. Leave out cycles=False, or "
+            "replace the stimulus by a constant input."
+        )
+    if is_silent(field.system, {}, field.free):
+        raise InputError(
+            "The periodic stimulus has the amplitude 0, so nothing locks to it. Raise the "
+            "amplitude, vary it, or remove the stimulus."
+        )
 
 
 def _check_signs(model: MeanField, field: VectorField, ranges: Array) -> None:
     """Raise `InputError` if a half-width, or the like, is negative anywhere in the ranges."""
     grid = np.meshgrid(*(np.linspace(low, high, 201) for low, high in ranges))
     values = field.system.parameters | dict(zip(field.free, grid, strict=True))
-    for words, formula in never_negative(derivation_of(model).terms):
+    terms = derivation_of(model).terms
+    delays = [("a delay", past.delay) for past in terms.delays.values()]
+    for words, formula in [*never_negative(terms), *delays]:
         if varied := [name for name in field.free if name in names_in(formula)]:
             found = np.nan_to_num(evaluate(units_to_working(formula), values))
             if found.min() < -1e-12 * np.median(np.abs(found)):
@@ -204,14 +290,15 @@ def _check_signs(model: MeanField, field: VectorField, ranges: Array) -> None:
 
 def _is_singular_at_zero(field: VectorField, index: int, p: Array) -> bool:
     state = field.initial + np.linspace(0.13, 0.37, field.size)
+    times = [field.stimulus_period, field.lags and field.lags.delays]
+
+    def is_finite(value: float) -> bool:
+        there = np.where(np.arange(len(p)) == index, value, p)
+        numbers = [field.linearise(state, there)[0], *(time(there) for time in times if time)]
+        return bool(np.isfinite(np.concatenate(numbers)).all())
+
     with np.errstate(all="ignore"):
-        at_zero, beside = (
-            np.isfinite(
-                field.linearise(state, np.where(np.arange(len(p)) == index, value, p))[0]
-            ).all()
-            for value in (0.0, 1e-3 * field.parameter_scale[index])
-        )
-    return bool(beside and not at_zero)
+        return is_finite(1e-3 * field.parameter_scale[index]) and not is_finite(0.0)
 
 
 def _finish(
@@ -226,7 +313,7 @@ def _finish(
         for end in failed:
             place = field.describe(path.nodes[end].p)
             failures.append(f"At {place} the {path.kind} branch stopped because {words[end]}.")
-    if not paths and len(field.free) == 1:
+    if not paths and not failures and len(field.free) == 1:
         failures.append(
             "No equilibrium or cycle was found in the range. If the model has one, give a state "
             "near it as the initial state."
@@ -235,9 +322,10 @@ def _finish(
         Findings(model_name(model), field, ranges, branches, failures, approximation_of(model))
     )
     if failures:
+        remedy = "fewer subharmonics" if field.stimulus_period else "cycles=False"
         raise ContinuationError(
             f"The diagram is incomplete. {' '.join(failures)} Try a range that leaves this out, or "
-            "cycles=False. What was found is in this error's `diagram`.",
+            f"{remedy}. What was found is in this error's `diagram`.",
             diagram,
         )
     return diagram

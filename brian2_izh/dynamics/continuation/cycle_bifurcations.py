@@ -69,7 +69,9 @@ def _is_pair(node: Node, rank: int) -> bool:
 
 def is_flat(node: Node) -> bool:
     """Return whether the parameter barely moves along the branch at a solution."""
-    return abs(parameter_slope(node)) < FLAT
+    # So it does all round a narrow range of locking, where its direction can be trusted.
+    is_locking = node.curve.field.stimulus_period and np.abs(node.spectrum - 1).min() < 0.1
+    return abs(parameter_slope(node)) < FLAT and not is_locking
 
 
 def within_step(start: Node, end: Node) -> list[Node]:

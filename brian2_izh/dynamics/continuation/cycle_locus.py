@@ -8,6 +8,7 @@ parameters by about 1e-10 of their range, and on a canard by about 1e-6.
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,9 +17,9 @@ import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
-from .collocation import Condensed, Mesh
+from .collocation import Mesh
 from .cycle_bifurcations import is_flat, with_flat_stretches_judged
-from .cycles import CycleCurve, cycle_curve, pack, point_cycle
+from .cycles import CycleCurve, Equations, cycle_curve, pack, point_cycle
 from .path import Ending, NoConvergence, Node, Path, correct, follow, locate, parameter_slope
 
 AT_GENERALIZED_HOPF = Ending("hopf", "the cycle shrank to a generalised Hopf point")
@@ -29,21 +30,19 @@ _NUDGE = 3e-7
 _CHECK_EVERY = 6
 
 
-class CycleFoldCurve(CycleCurve):
-    """Cycle folds. Two `directions` in the surface of cycles give it coordinates and a side."""
+class CycleLocus(CycleCurve):
+    """Cycles that meet one more condition. Two `directions` give their surface coordinates."""
 
-    kind = "cycle_fold"
     longest_parameter_step = 0.04
     most_steps = 400
     tolerance = 1e-6
     small_amplitude = _SMALL_AMPLITUDE
-    at_zero_amplitude = AT_GENERALIZED_HOPF
 
     def __init__(self, field: VectorField, mesh: Mesh, orbit: Array, directions: Array) -> None:
         super().__init__(field, mesh, orbit)
         self.directions = directions
 
-    def _surface(self, u: Array, guess: Array) -> tuple[Array, Array, Condensed]:
+    def surface(self, u: Array, guess: Array) -> tuple[Array, Array, Equations]:
         """Return the step to the surface of cycles, and two directions in that surface."""
         condensed = self.condense(u)
         rows = np.vstack([self.phase_row(guess), self.weights * self.directions])
@@ -53,44 +52,28 @@ class CycleFoldCurve(CycleCurve):
     def _orthonormal(self, plane: Array) -> Array:
         return np.linalg.solve(np.linalg.cholesky((plane * self.weights) @ plane.T), plane)
 
-    def _slope(self, plane: Array) -> float:
+    def slope(self, plane: Array) -> float:
+        """Return how fast the parameters change along the direction in which they change least."""
         projection = self._orthonormal(plane)[:, -2:] / self.field.parameter_scale
         return float(np.linalg.det(projection) / np.linalg.norm(projection))
 
-    def _excess(self, u: Array, plane: Array) -> float:
-        # Small cycles have small slopes everywhere, so the set value must fade with them.
-        return self._slope(plane) - _SLOPE / (1 + (0.25 / self.amplitude(u)) ** 3)
-
-    def face(self, u: Array) -> None:
-        """Choose the side of the fold that a cycle is on."""
-        self.directions[1] *= np.sign(self._slope(self._surface(u, u)[1]))
-
-    def face_smaller_cycles(self, u: Array) -> None:
-        """Choose the side of a fold that has the smaller cycles.
-
-        The other side's slope reaches the set value on any canard, even one that does not turn.
-        """
-        plane = self._surface(u, u)[1]
-        level = np.linalg.svd(plane[:, -2:] / self.field.parameter_scale)[0][:, -1] @ plane
-        smaller = min(u + 1e-3 * level, u - 1e-3 * level, key=self.amplitude)
-        smaller = smaller + self._surface(smaller, u)[0]
-        self.directions[1] *= np.sign(
-            self._slope(self._surface(smaller, u)[1]) - self._slope(plane)
-        )
+    @abstractmethod
+    def excess(self, u: Array, plane: Array, equations: Equations) -> float:
+        """Return the number that is zero on this curve."""
 
     def newton(self, u: Array, guess: Array, normal: Array) -> tuple[Array, Array, Any]:
         # The slope means little off the surface, so return to that first.
         change = np.zeros_like(u)
-        further, plane, condensed = self._surface(u, guess)
+        further, plane, condensed = self.surface(u, guess)
         while (distance := self.norm(further)) > 1e-10:
             change = change + further
-            further, plane, condensed = self._surface(u + change, guess)
+            further, plane, condensed = self.surface(u + change, guess)
             if not self.norm(further) < max(0.5 * distance, 1e-8):
                 raise np.linalg.LinAlgError("The surface of cycles is out of reach.")
             if distance < 1e-8:
                 break
-        here = self._excess(u + change, plane)
-        nudged = [self._excess(v, self._surface(v, guess)[1]) for v in u + change + _NUDGE * plane]
+        here = self.excess(u + change, plane, condensed)
+        nudged = [self.excess(v, *self.surface(v, guess)[1:]) for v in u + change + _NUDGE * plane]
         conditions = np.array([(np.array(nudged) - here) / _NUDGE, plane @ normal])
         targets = np.array([[-here, 0.0], [-normal @ change, 1.0]])
         within, tangent = np.linalg.solve(conditions, targets).T @ plane
@@ -98,9 +81,9 @@ class CycleFoldCurve(CycleCurve):
 
     def recentre(self, node: Node) -> Node:
         mesh = self.fitted_mesh(node.u)
-        plane = self._orthonormal(self._surface(node.u, node.u)[1])
+        plane = self._orthonormal(self.surface(node.u, node.u)[1])
         directions = np.array([self.on_mesh(way, mesh) for way in plane])
-        curve = CycleFoldCurve(self.field, mesh, self.orbit(node.u), directions)
+        curve = type(self)(self.field, mesh, self.orbit(node.u), directions)
         tangent = self.on_mesh(node.tangent, mesh)
         return Node(curve, self.on_mesh(node.u, mesh), tangent / curve.norm(tangent), node.spectrum)
 
@@ -109,6 +92,32 @@ class CycleFoldCurve(CycleCurve):
 
     def bifurcations(self, start: Node, end: Node) -> list[Node]:
         return []
+
+
+class CycleFoldCurve(CycleLocus):
+    """Cycle folds. The `directions` also give the surface of cycles a side."""
+
+    kind = "cycle_fold"
+    at_zero_amplitude = AT_GENERALIZED_HOPF
+
+    def excess(self, u: Array, plane: Array, equations: Equations) -> float:
+        # Small cycles have small slopes everywhere, so the set value must fade with them.
+        return self.slope(plane) - _SLOPE / (1 + (0.25 / self.amplitude(u)) ** 3)
+
+    def face(self, u: Array) -> None:
+        """Choose the side of the fold that a cycle is on."""
+        self.directions[1] *= np.sign(self.slope(self.surface(u, u)[1]))
+
+    def face_smaller_cycles(self, u: Array) -> None:
+        """Choose the side of a fold that has the smaller cycles.
+
+        The other side's slope reaches the set value on any canard, even one that does not turn.
+        """
+        plane = self.surface(u, u)[1]
+        level = np.linalg.svd(plane[:, -2:] / self.field.parameter_scale)[0][:, -1] @ plane
+        smaller = min(u + 1e-3 * level, u - 1e-3 * level, key=self.amplitude)
+        smaller = smaller + self.surface(smaller, u)[0]
+        self.directions[1] *= np.sign(self.slope(self.surface(smaller, u)[1]) - self.slope(plane))
 
     def ending(self, nodes: list[Node]) -> Ending | None:
         if len(nodes) % _CHECK_EVERY == 0 and not _really_turns(nodes[-1]):

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from ...symbolic.units import Array
+from ...systems.forcing import OSCILLATOR_MULTIPLIER
 from ...systems.vector_field import VectorField
 from .collocation import DEGREE, MOST_INTERVALS, Condensed, Mesh, condense
 from .cycle_bifurcations import is_flat, log_moduli, within_step
+from .delayed_collocation import DelayedEquations, with_past
 from .path import Curve, Ending, NoConvergence, Node, Path, correct, parameter_slope
-from .steady_states import critical_eigenvalue, hopf_mode
+from .steady_states import critical_eigenvalue, linearisation_at
+
+Equations = Condensed | DelayedEquations
 
 SMALL_AMPLITUDE = 3e-3
 AT_HOPF = Ending("hopf", "the cycle shrank to a Hopf point")
+HALVED = Ending("halved", "it joined a cycle of half the period at a period doubling")
 
 
 class CycleCurve(Curve):
@@ -46,8 +51,29 @@ class CycleCurve(Curve):
     def states(self, u: Array) -> Array:
         return self.orbit(u).reshape(-1, self.field.size)
 
-    def condense(self, u: Array) -> Condensed:
-        return condense(self.field, self.mesh, self.orbit(u), self.period(u), self.parameters(u))
+    def sample(self, u: Array, phases: Array) -> Array:
+        """Return the states at any phases, each followed by the past values that it reads."""
+        if lags := self.field.lags:
+            shares = lags.delays(self.parameters(u)) / self.period(u)
+            return with_past(lags, self.mesh, self.orbit(u), shares, phases)
+        return self.mesh.sample(self.orbit(u), phases)
+
+    def stimulus_periods(self, u: Array) -> int | None:
+        """Return how many periods of the stimulus a cycle lasts, if there is a stimulus."""
+        period = self.field.stimulus_period
+        return round(self.period(u) / abs(period(self.parameters(u))[0])) if period else None
+
+    def first_phase(self, u: Array) -> float:
+        """Return the phase of an orbit at which the stimulus's time is zero."""
+        if not (count := self.stimulus_periods(u)):
+            return 0.0
+        cosine, sine = self.states(u)[0, -2:]
+        return float(-np.arctan2(sine, cosine) / (2 * np.pi) % 1 / count)
+
+    def condense(self, u: Array) -> Equations:
+        solution = (self.mesh, self.orbit(u), self.period(u), self.parameters(u))
+        lags = self.field.lags
+        return DelayedEquations(lags, *solution) if lags else condense(self.field, *solution)
 
     def phase_row(self, guess: Array) -> Array:
         """Return the condition that keeps an orbit from sliding along the guess."""
@@ -62,7 +88,13 @@ class CycleCurve(Curve):
         return change, tangent, condensed
 
     def spectrum(self, u: Array, by_products: Any) -> Array:
-        return by_products.multipliers(self.scale)
+        values = by_products.multipliers(self.scale)
+        if count := self.stimulus_periods(u):
+            gaps = np.abs(values - OSCILLATOR_MULTIPLIER**count)
+            # With delays it may be too small to be among them.
+            if gaps.min() < 1e-4 or (len(values) == self.field.size - 1 and not self.field.lags):
+                return np.delete(values, gaps.argmin())
+        return values
 
     def on_mesh(self, vector: Array, mesh: Mesh) -> Array:
         """Return unknowns, or a change of them, on another mesh."""
@@ -75,8 +107,13 @@ class CycleCurve(Curve):
     def fitted_mesh(self, u: Array) -> Mesh:
         """Return the mesh that suits a solution."""
         orbit = self.orbit(u)
-        f, slopes = self.field.linearise(orbit[:, DEGREE // 2], self.parameters(u))
-        acceleration = (slopes[..., : self.field.size] @ f[..., None])[..., 0]
+        if self.field.lags:
+            velocity = self.mesh.slopes(orbit) / self.period(u)
+            f = velocity[:, DEGREE // 2]
+            acceleration = self.mesh.slopes(velocity)[:, DEGREE // 2] / self.period(u)
+        else:
+            f, slopes = self.field.linearise(orbit[:, DEGREE // 2], self.parameters(u))
+            acceleration = (slopes[..., : self.field.size] @ f[..., None])[..., 0]
         speed = np.linalg.norm(f / self.scale, axis=1)
         # Where the orbit all but stops, the direction of its velocity is rounding error.
         growth = np.linalg.norm(acceleration / self.scale, axis=1) / (speed + 1e-7 * speed.max())
@@ -97,10 +134,13 @@ class CycleCurve(Curve):
         return float(np.sqrt((self.orbit_weights * self._swing(u) ** 2).sum()))
 
     def signature(self, u: Array) -> Array:
-        field = self.field
+        field, orbit = self.field, self.orbit(u)
+        # Cycles that a weak stimulus locks differ in little but their timing against it.
+        waves = (orbit[..., k, None] for k in (-2, -1) if field.stimulus_period)
         return np.concatenate(
             [
-                self.mesh.mean(self.orbit(u)) / field.scale,
+                self.mesh.mean(orbit) / field.scale,
+                *(self.mesh.mean(orbit * wave) / field.scale for wave in waves),
                 np.sqrt(self.mesh.mean(self._swing(u) ** 2)) / field.scale,
                 [np.log(self.period(u))],
                 self.parameters(u) / field.parameter_scale,
@@ -138,7 +178,7 @@ class CycleCurve(Curve):
         amplitude, shrinking = self._fading(self._swing(node.u), node)
         alternation, merging = self._fading(self._alternation(node.u), node)
         if alternation < 2e-3 * amplitude and merging > 0:
-            return Ending("halved", "it joined a cycle of half the period at a period doubling")
+            return HALVED
         if amplitude < self.small_amplitude and shrinking > 0:
             largest = max(cycle_curve(earlier).amplitude(earlier.u) for earlier in nodes)
             has_shrunk = amplitude < max(0.3 * largest, 0.1 * self.small_amplitude)
@@ -186,8 +226,8 @@ def point_cycle(hopf: Node) -> Node:
     """Return a Hopf point as a cycle of no size, whose tangent is the emerging oscillation."""
     field = hopf.curve.field
     x, critical = hopf.u[: field.size], critical_eigenvalue(hopf.spectrum)
-    frequency, mode, _ = hopf_mode(field, x, hopf.p, critical)
-    mesh, period = Mesh.uniform(), 2 * np.pi / frequency
+    mode = linearisation_at(hopf).modes(critical)[0]
+    mesh, period = Mesh.uniform(), 2 * np.pi / critical.imag
     wave = (mode * np.exp(2j * np.pi * mesh.times[..., None])).real
     orbit = np.broadcast_to(x, wave.shape)
     curve = CycleCurve(field, mesh, orbit)

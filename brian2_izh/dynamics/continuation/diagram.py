@@ -188,7 +188,7 @@ class BifurcationDiagram:
 
 
 def _same(first: Node, second: Node) -> bool:
-    if first.kind != second.kind or len(first.spectrum) != len(second.spectrum):
+    if first.kind != second.kind:
         return False
     if first.kind == "branch_point":
         return coincide(first, second, AT_CROSSING)

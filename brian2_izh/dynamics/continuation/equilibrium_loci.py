@@ -8,8 +8,9 @@ import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
+from .linearisation import Linearisation
 from .path import Ending, NoConvergence, Node, changes_sign, correct, locate
-from .steady_states import EquilibriumCurve, critical_eigenvalue, lyapunov_coefficient
+from .steady_states import EquilibriumCurve, critical_eigenvalue, linearisation_at
 
 
 class _Locus(EquilibriumCurve):
@@ -69,7 +70,10 @@ class FoldCurve(_Locus):
             return float(slope[:size] @ (right * self.scale))
 
         def overlap(node: Node) -> float:
-            return float(np.dot(*vectors(node)))
+            left, right = vectors(node)
+            return float(
+                left / self.scale @ linearisation_at(node).matrix_slope(0) @ (right * self.scale)
+            )
 
         return [
             locate(start, end, test).marked(kind)
@@ -96,6 +100,8 @@ class HopfCurve(_Locus):
         root = np.sqrt(complex(-self.product))
         pairs = [(z, z.conjugate()) for z in eigenvalues[eigenvalues.imag > 0]]
         pairs += combinations(eigenvalues[eigenvalues.imag == 0], 2)
+        if not pairs:
+            raise NoConvergence
         first, second = min(
             pairs,
             key=lambda pair: abs(sum(pair)) + abs(np.sqrt(0j - (pair[0] * pair[1]).real) - root),
@@ -104,6 +110,11 @@ class HopfCurve(_Locus):
 
     def equations(self, x: Array, p: Array) -> tuple[Array, Array]:
         f, slopes = self.field.linearise(x, p)
+        if self.field.lags:
+            linear = Linearisation(self.field, x, p)
+            total, product = self._pair(linear.eigenvalues())
+            gradient = sum(linear.gradient(root).real for root in np.roots([1, -total, product]))
+            return np.append(f, total), np.vstack([slopes, gradient])
         jacobian = self._scaled_jacobian(x, p)
         total, product = self._pair(np.linalg.eigvals(jacobian))
         # The pair's plane stays well defined where its two eigenvectors merge.
@@ -126,9 +137,7 @@ class HopfCurve(_Locus):
         return 1j * np.sqrt(max(self._squared_frequency(node), 0.0))
 
     def _lyapunov(self, node: Node) -> float:
-        return lyapunov_coefficient(
-            self.field, node.u[: self.field.size], node.p, self.eigenvalue(node)
-        )
+        return linearisation_at(node).lyapunov_coefficient(self.eigenvalue(node))
 
     def cut(self, start: Node, end: Node) -> tuple[Node, Ending | None]:
         if self._squared_frequency(end) > 0:
@@ -143,12 +152,18 @@ class HopfCurve(_Locus):
         # The coefficient also changes sign through infinity, where a third eigenvalue is zero.
         if changes_sign(start, end, _determinant_sign):
             return [locate(start, end, _determinant_sign).marked("zero_hopf")]
-        return [locate(start, end, self._lyapunov).marked("generalized_hopf")]
+        # It does so as well where another pair has twice the frequency, as delays bring about.
+        node = locate(start, end, self._lyapunov)
+        is_zero = abs(self._lyapunov(node)) <= max(abs(self._lyapunov(n)) for n in (start, end))
+        return [node.marked("generalized_hopf")] if is_zero else []
 
 
 def _determinant_sign(node: Node) -> float:
-    """Return the smallest modulus of an eigenvalue, with the sign of the determinant."""
-    return float(np.abs(node.spectrum).min() * (-1) ** (node.spectrum.real < 0).sum())
+    """Return the smallest modulus of an eigenvalue, with a sign that changes as one passes zero."""
+    return float(
+        np.abs(node.spectrum).min()
+        * (-1) ** (node.spectrum.real[node.spectrum.imag == 0] > 0).sum()
+    )
 
 
 def onto_locus(field: VectorField, point: Node, p: Array, held: int) -> Node:

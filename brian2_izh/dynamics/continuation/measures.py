@@ -18,11 +18,21 @@ def period_of(node: Node, kind: str) -> float | None:
     return None
 
 
-def columns_of(node: Node, states: Array) -> dict[str, Array]:
-    """Return the variables, and what is computed from them, along some states of a solution."""
-    field = node.curve.field
-    columns = dict(zip(field.variables, (states * field.unit).T, strict=True))
-    known = field.system.parameters | dict(zip(field.free, node.p, strict=True)) | columns
+def columns_of(node: Node, phases: Array) -> dict[str, Array]:
+    """Return the variables, and what is computed from them, at some phases of a solution.
+
+    With a periodic stimulus, phase zero is at its time zero.
+    """
+    curve, field = node.curve, node.curve.field
+    wide = field.lags.wide if field.lags else field
+    if isinstance(curve, CycleCurve):
+        states = curve.sample(node.u, (phases + curve.first_phase(node.u)) % 1)
+    else:
+        x = node.u[: field.size]
+        states = np.tile(np.append(x, x[field.lags.sources]) if field.lags else x, (len(phases), 1))
+    known = field.system.parameters | dict(zip(field.free, node.p, strict=True))
+    known |= dict(zip(wide.variables, (states * wide.unit).T, strict=True))
+    columns = {name: known[name] for name in field.system.derivatives}
     for name, formula in field.outputs.items():
         columns[name] = np.broadcast_to(evaluate(formula, known), len(states))
     return columns
@@ -31,12 +41,12 @@ def columns_of(node: Node, states: Array) -> dict[str, Array]:
 def ranges_of(node: Node) -> dict[str, tuple[float, float]]:
     """Return the least and greatest value of each variable and output."""
     curve, field = node.curve, node.curve.field
-    states = curve.states(node.u)
+    phases = np.zeros(1)
     if isinstance(curve, CycleCurve) and field.outputs:
-        times = np.linspace(curve.mesh.edges[:-1], curve.mesh.edges[1:], 50).ravel()
-        states = curve.mesh.sample(curve.orbit(node.u), times)
-    ranges = {name: (x.min(), x.max()) for name, x in columns_of(node, states).items()}
+        phases = np.linspace(curve.mesh.edges[:-1], curve.mesh.edges[1:], 50).ravel()
+        phases -= curve.first_phase(node.u)
+    ranges = {name: (x.min(), x.max()) for name, x in columns_of(node, phases).items()}
     if isinstance(curve, CycleCurve):
         extrema = zip(*curve.mesh.extrema(curve.orbit(node.u) * field.unit), strict=True)
-        ranges |= dict(zip(field.variables, extrema, strict=True))
+        ranges |= dict(zip(field.system.derivatives, extrema, strict=False))
     return ranges

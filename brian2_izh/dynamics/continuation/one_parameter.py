@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField, find_equilibria
-from .attractors import attractors
-from .cycle_bifurcations import with_flat_stretches_judged
-from .cycles import AT_HOPF, cycle_curve, join_to_nearest, point_cycle, small_cycle
+from .attractors import attractors, settle
+from .cycle_bifurcations import is_flat, with_flat_stretches_judged
+from .cycles import AT_HOPF, HALVED, cycle_curve, join_to_nearest, point_cycle, small_cycle
+from .doubling import beside_doubling, is_beside
+from .long_runs import settle_with_delays
 from .path import (
     AT_CROSSING,
     Ending,
     NoConvergence,
     Node,
+    OutOfReach,
     Path,
     at_parameter,
     coincide,
     follow,
     follow_both_ways,
+    leaves_range,
     lies_on,
 )
 from .steady_states import equilibrium_near
@@ -29,6 +35,27 @@ from .steady_states import equilibrium_near
 _NO_START = Ending(
     "failed", "no cycle could be computed beside the Hopf point, which is degenerate"
 )
+
+
+_NO_DOUBLE = Ending("failed", "no doubled cycle could be computed beside the period doubling")
+
+
+class Search(NamedTuple):
+    """How far to look for cycles.
+
+    Attributes
+    ----------
+    subharmonics
+        The most periods of a stimulus that a locked cycle is sought with.
+    doublings
+        How many period doublings in a row are followed.
+    on_step
+        Is called at every step along a branch.
+    """
+
+    subharmonics: int
+    doublings: int
+    on_step: Callable[[], None]
 
 
 def widened(low: float, high: float) -> tuple[float, float]:
@@ -41,6 +68,11 @@ def widened(low: float, high: float) -> tuple[float, float]:
         max(low - margin, low / 2) if low >= 0 else low - margin,
         min(high + margin, high / 2) if high <= 0 else high + margin,
     )
+
+
+def can_oscillate(field: VectorField) -> bool:
+    """Return whether a field may have cycles, which one variable without a delay cannot."""
+    return field.size > 1 or field.lags is not None
 
 
 def nodes_at(nodes: list[Node], value: float, index: int = 0) -> list[Node]:
@@ -57,16 +89,17 @@ def nodes_at(nodes: list[Node], value: float, index: int = 0) -> list[Node]:
 class Survey:
     """Collects the branches within `limits`, following each only once."""
 
-    def __init__(self, field: VectorField, limits: tuple[float, float]) -> None:
-        self.field = field
+    def __init__(self, field: VectorField, limits: tuple[float, float], search: Search) -> None:
+        self.field, self.search = field, search
         self.bounds = np.array([limits])
         self.paths: list[Path] = []
+        self.failures: list[str] = []
         self._reached: list[Node] = []
 
     def add(self, seed: Node) -> None:
         """Follow the branch through a solution, unless it is known."""
         if not lies_on(seed, self.paths):
-            self.paths.append(follow_both_ways(seed, self.bounds))
+            self.paths.append(follow_both_ways(seed, self.bounds, self.search.on_step))
             if seed.curve.kind == "cycle":
                 self.paths[-1].nodes = with_flat_stretches_judged(self.paths[-1].nodes)
                 self._join_to_hopf_points(self.paths[-1])
@@ -85,9 +118,9 @@ class Survey:
         for p, states in zip(values, found, strict=True):
             for x in states:
                 self._add_equilibrium(x, p)
-        self._unmark_pitchforks()
+        self.unmark_pitchforks()
 
-    def _unmark_pitchforks(self) -> None:
+    def unmark_pitchforks(self) -> None:
         """Take back the folds that are only the turn of a branch where it crosses another."""
         crossings = [n for path in self.paths for n in path.nodes if n.kind == "branch_point"]
         for path in self.paths:
@@ -97,8 +130,11 @@ class Survey:
                     path.nodes[k] = node.marked(None)
 
     def _add_equilibrium(self, x: Array, p: Array) -> None:
-        with suppress(NoConvergence):
-            self.add(equilibrium_near(self.field, x, p))
+        try:
+            with suppress(NoConvergence):
+                self.add(equilibrium_near(self.field, x, p))
+        except OutOfReach as error:
+            self.failures.append(f"At {self.field.describe(p)} {error}.")
 
     def _hopf_points(self) -> list[Node]:
         return [node for path in self.paths for node in path.nodes if node.kind == "hopf"]
@@ -115,7 +151,7 @@ class Survey:
                 continue
             low, high = self.bounds[0]
             if low <= first.p[0] <= high:
-                nodes, ending = follow(first, self.bounds)
+                nodes, ending = follow(first, self.bounds, on_step=self.search.on_step)
                 self.paths.append(
                     Path([origin, *with_flat_stretches_judged(nodes)], (AT_HOPF, ending))
                 )
@@ -137,7 +173,38 @@ class Survey:
         self._add_by_simulation(low + (high - low) * np.array([0.001, 0.999]), kicks=1)
         if isolas:
             self._add_by_simulation(np.linspace(low, high, 14)[1:-1], kicks=3)
-        self._unmark_pitchforks()
+        self.add_doubled_cycles(low, high)
+        self.unmark_pitchforks()
+
+    def add_doubled_cycles(self, low: float, high: float) -> None:
+        """Follow the doubled cycle from each period doubling in a range, and so on from its own."""
+        parents = [path for path in self.paths if HALVED not in path.endings]
+        for _ in range(self.search.doublings):
+            points = [
+                node
+                for path in parents
+                for node in path.nodes
+                if node.kind == "period_doubling" and low <= node.p[0] <= high and not is_flat(node)
+            ]
+            parents = list({id(path): path for path in map(self._doubled_branch, points)}.values())
+
+    def _doubled_branch(self, point: Node) -> Path:
+        """Return the branch that starts at a period doubling, and follow it unless it is known."""
+        try:
+            origin, first = beside_doubling(point)
+        except NoConvergence:
+            self.paths.append(Path([point.marked(None)], (HALVED, _NO_DOUBLE)))
+            return self.paths[-1]
+        for path, end in product(self.paths, (0, -1)):
+            if path.endings[end] is HALVED and is_beside(path.nodes[end], origin, first):
+                path.nodes.insert(len(path.nodes) if end else 0, origin)
+                return path
+        low, high = self.bounds[0]
+        nodes, ending = [], leaves_range(self.field.free[0])
+        if low <= first.p[0] <= high:
+            nodes, ending = follow(first, self.bounds, on_step=self.search.on_step)
+        self.paths.append(Path([origin, *with_flat_stretches_judged(nodes)], (HALVED, ending)))
+        return self.paths[-1]
 
     def _add_by_simulation(self, values: Array, kicks: int) -> None:
         """Simulate at each parameter value, and follow whatever new solution that reaches."""
@@ -147,17 +214,7 @@ class Survey:
                 if path.kind == "equilibrium":
                     with suppress(NoConvergence):
                         equilibria += nodes_at(path.nodes, value)
-            for seed in attractors(self.field, np.array([value]), equilibria, kicks):
+            simulate = settle_with_delays if self.field.lags else settle
+            for seed in attractors(self.field, np.array([value]), equilibria, kicks, simulate):
                 self.add(seed)
                 self._add_cycles_from_hopf_points()
-
-
-def survey(
-    field: VectorField, low: float, high: float, *, cycles: bool, isolas: bool
-) -> list[Path]:
-    """Return every branch that can be found in a range. They may run on beyond it."""
-    found = Survey(field, widened(low, high))
-    found.add_equilibria(low, high)
-    if cycles and field.size > 1:
-        found.add_cycles(low, high, isolas=isolas)
-    return found.paths

@@ -12,7 +12,7 @@ from .solution import Findings, Solution, node_of
 def outline_of(findings: Findings, points: Sequence[Solution]) -> Outline:
     """Return the plain numbers of a diagram with these bifurcations."""
     field, dimensions = findings.field, findings.field.system.dimensions
-    names = [*field.variables, *field.outputs]
+    names = [*field.system.derivatives, *field.outputs]
     return Outline(
         name=findings.name,
         approximation=next(iter(findings.approximation), None),

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from ...errors import SimulationError
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
 
@@ -25,6 +26,10 @@ AT_CROSSING = 2e-3
 
 class NoConvergence(Exception):
     """Newton's method failed, or a step hid more than can be told apart. Try a shorter one."""
+
+
+class OutOfReach(SimulationError):
+    """A solution is beyond the method, whatever the step. The message says why."""
 
 
 class Ending(NamedTuple):
@@ -308,6 +313,7 @@ def _drifts(node: Node) -> Array:
 def _step_before_zeros(start: Node, end: Node, step: float) -> float:
     """Return a step that passes the nearest extrapolated zero by little, so as to see a pair."""
     before, after = start.curve.watched(start), end.curve.watched(end)
+    before, after = before[: len(after)], after[: len(before)]
     closing = (before * after > 0) & (np.abs(after) < np.abs(before))
     distances = step * after[closing] / (before[closing] - after[closing])
     return max(1.3 * distances.min(initial=np.inf), end.curve.resolution)
@@ -326,12 +332,16 @@ def _advance(start: Node, step: float) -> tuple[Node, float]:
     return end, turn
 
 
-def follow(first: Node, bounds: Array, step: float = 1e-3) -> tuple[list[Node], Ending]:
+def follow(
+    first: Node, bounds: Array, step: float = 1e-3, on_step: Callable[[], None] | None = None
+) -> tuple[list[Node], Ending]:
     """Follow a branch along the tangent of its first solution, and say why it stopped."""
     nodes = [first]
     start = first.curve.recentre(first)
     home = first.curve.signature(first.u)
     for _ in range(first.curve.most_steps):
+        if on_step:
+            on_step()
         curve = start.curve
         drift = _drifts(start).max()
         step = min(step, curve.step_limit(start), curve.longest_parameter_step / (drift + 1e-300))
@@ -341,6 +351,8 @@ def follow(first: Node, bounds: Array, step: float = 1e-3) -> tuple[list[Node], 
             if len(nodes) > 3 and (closure := _meeting(start, end, home)):
                 end, ending = closure, Ending("closed", "it closed on itself")
             found = curve.bifurcations(start, end)
+        except OutOfReach as error:
+            return nodes, Ending("failed", str(error))
         except NoConvergence:
             # The fault may lie in the start, which was solved on the previous mesh.
             with suppress(NoConvergence):
@@ -366,12 +378,12 @@ def follow(first: Node, bounds: Array, step: float = 1e-3) -> tuple[list[Node], 
     return nodes, Ending("failed", f"it had not ended after {first.curve.most_steps} steps")
 
 
-def follow_both_ways(seed: Node, bounds: Array) -> Path:
+def follow_both_ways(seed: Node, bounds: Array, on_step: Callable[[], None] | None = None) -> Path:
     """Return the whole branch through a solution."""
-    forward, last = follow(seed, bounds)
+    forward, last = follow(seed, bounds, on_step=on_step)
     if last.cause == "closed":
         return Path(forward, (last, last))
-    backward, first = follow(seed.reversed(), bounds)
+    backward, first = follow(seed.reversed(), bounds, on_step=on_step)
     return Path([node.reversed() for node in backward[:0:-1]] + forward, (first, last))
 
 

@@ -20,7 +20,7 @@ from ...systems.vector_field import VectorField
 from .cycles import CycleCurve
 from .measures import columns_of, period_of, ranges_of
 from .path import Node
-from .steady_states import critical_eigenvalue, lyapunov_coefficient
+from .steady_states import critical_eigenvalue, linearisation_at
 
 
 class Solution:
@@ -63,10 +63,10 @@ class Solution:
 
     @property
     def state(self) -> dict[str, Quantity]:
-        """The value of each variable; for a cycle, at one moment of it."""
-        first = self._node.curve.states(self._node.u)[0]
-        first = np.where(self._field.is_rate, np.maximum(first, 0), first) * self._field.unit
-        return self._with_units(dict(zip(self._field.variables, first, strict=True)))
+        """The value of each variable; for a cycle, at one moment (a stimulus's time zero)."""
+        system, first = self._field.system, columns_of(self._node, np.zeros(1))
+        lowest = dict.fromkeys(system.derivatives, -np.inf) | dict.fromkeys(system.rates, 0.0)
+        return self._with_units({n: max(first[n][0], lowest[n]) for n in system.derivatives})
 
     @property
     def stable(self) -> bool | None:
@@ -76,18 +76,26 @@ class Solution:
         if self._cycle is None:
             spectrum = self._node.spectrum
             return bool(spectrum[0].real < -1e-14 * np.abs(spectrum).max())
-        if not np.ptp(self._cycle.states(self._node.u), axis=0).any():
+        # The end of a branch at a Hopf point, or at a period doubling, repeats itself exactly.
+        states = self._cycle.states(self._node.u)
+        if np.array_equal(*np.array_split(states, 2)):
             return None
         return bool(abs(self._node.spectrum[0]) < 1)
 
     @property
     def eigenvalues(self) -> Array | None:
-        """An equilibrium's eigenvalues per ms, by falling real part. None for a cycle."""
+        """An equilibrium's eigenvalues per ms, by falling real part. None for a cycle.
+
+        Of the endless ones that delays bring, these are the unstable and the slower stable ones.
+        """
         return None if self._cycle else self._node.spectrum.copy()
 
     @property
     def multipliers(self) -> Array | None:
-        """A cycle's Floquet multipliers, largest first, without the trivial one."""
+        """A cycle's Floquet multipliers, largest first, without the trivial one.
+
+        Of the endless ones that delays bring, these are the leading few, and all above 0.05.
+        """
         return self._node.spectrum.copy() if self._cycle else None
 
     @property
@@ -123,9 +131,8 @@ class Solution:
         """At a Hopf point, ``"supercritical"``, ``"subcritical"`` or ``"degenerate"``."""
         if self.kind != "hopf":
             return None
-        node = self._node
-        x, critical = node.u[: self._field.size], critical_eigenvalue(node.spectrum)
-        coefficient = lyapunov_coefficient(self._field, x, node.p, critical)
+        critical = critical_eigenvalue(self._node.spectrum)
+        coefficient = linearisation_at(self._node).lyapunov_coefficient(critical)
         if not abs(coefficient) > 1e-10:
             return "degenerate"
         return "supercritical" if coefficient < 0 else "subcritical"
@@ -149,13 +156,9 @@ class Solution:
             The number of evenly spaced times. An equilibrium has just one.
         """
         phases = np.linspace(0, 1, check_count("samples", samples, least=2))
-        if cycle := self._cycle:
-            times = phases * cycle.period(self._node.u)
-            states = cycle.mesh.sample(cycle.orbit(self._node.u), phases)
-        else:
-            times, states = phases[:1], self._node.curve.states(self._node.u)
+        times = phases * self._cycle.period(self._node.u) if self._cycle else phases[:1]
         data = {}
-        for name, values in columns_of(self._node, states).items():
+        for name, values in columns_of(self._node, phases[: len(times)]).items():
             unit, factor = display_unit(self._field.system.dimensions[name])
             data[name] = ("time", values * factor, {"units": unit})
         return xr.Dataset(data, {"time": ("time", times, {"units": "ms"})})
@@ -168,8 +171,7 @@ class Solution:
         check_type("circuit", circuit, Circuit, "the Circuit that the diagram was made from")
         state, known = self.state, circuit_form(circuit).state_dimensions
         if parts := [name for name in state if name not in known]:
-            states = self._node.curve.states(self._node.u)
-            means = {n: x[0] for n, x in columns_of(self._node, states[:1]).items() if n in known}
+            means = {n: x[0] for n, x in columns_of(self._node, np.zeros(1)).items() if n in known}
             if means.keys() > state.keys() - set(parts):
                 warnings.warn(
                     f"A circuit starts from whole populations, so {', '.join(parts[:4])} and the "
@@ -178,6 +180,13 @@ class Solution:
                     stacklevel=2,
                 )
                 state = self._with_units(means)
+        if self._cycle and self._field.lags:
+            warnings.warn(
+                "A circuit starts with a constant past, and not with the cycle's own. The run "
+                "starts off this cycle, and may settle on another solution.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         return circuit.with_parameters(**self.parameters).starting_from(state)
 
     def __repr__(self) -> str:
@@ -212,8 +221,8 @@ class Branch:
     Attributes
     ----------
     kind : str
-        ``"equilibrium"`` or ``"cycle"`` in one parameter; ``"fold"``, ``"hopf"`` or
-        ``"cycle_fold"`` in two.
+        ``"equilibrium"`` or ``"cycle"`` in one parameter; ``"fold"``, ``"hopf"``,
+        ``"cycle_fold"``, ``"period_doubling"`` or ``"torus"`` in two.
     solutions : tuple of Solution
         In order along the branch, bifurcations included.
     endings : tuple of str

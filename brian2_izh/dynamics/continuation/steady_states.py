@@ -2,59 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
+from .linearisation import Linearisation
 from .path import Curve, NoConvergence, Node, changes_sign, correct, locate, parameter_slope
 
 # Further than the shortest steps stop from a corner, and too near to pass anything else.
 _PAST_CORNER = 3e-6
 
 
-def sorted_eigenvalues(jacobian: Array) -> Array:
-    """Return the eigenvalues by falling real part."""
-    return np.sort_complex(np.linalg.eigvals(jacobian))[::-1]
-
-
-def hopf_mode(field: VectorField, x: Array, p: Array, near: complex) -> tuple[float, Array, Array]:
-    """Return the frequency of the eigenvalue closest to `near`, and its two eigenvectors.
-
-    The right one has length one in scaled variables, and its product with the left one is one.
-    """
-    eigenvalues, left, right = scipy.linalg.eig(field.jacobian(x, p), left=True)
-    k = np.argmin(np.abs(eigenvalues - near))
-    mode = right[:, k] / np.linalg.norm(right[:, k] / field.scale)
-    adjoint = left[:, k].conj()
-    return float(eigenvalues[k].imag), mode, adjoint / (adjoint @ mode)
-
-
 def critical_eigenvalue(eigenvalues: Array) -> complex:
     """Return the eigenvalue that is on the upper imaginary axis at a Hopf point."""
     upper = eigenvalues[eigenvalues.imag > 0]
     return complex(upper[np.argmin(np.abs(upper.real))])
-
-
-def lyapunov_coefficient(field: VectorField, x: Array, p: Array, near: complex) -> float:
-    """Return the first Lyapunov coefficient, which is negative at a supercritical Hopf point.
-
-    The formula is the invariant one in Kuznetsov's Elements of Applied Bifurcation Theory.
-    """
-    frequency, mode, adjoint = hopf_mode(field, x, p, near)
-    jacobian = field.jacobian(x, p)
-    with_mode = field.second(x, p, mode)[:, : field.size]
-    mean_shift = -np.linalg.solve(jacobian, with_mode @ mode.conj())
-    harmonic = np.linalg.solve(2j * frequency * np.eye(field.size) - jacobian, with_mode @ mode)
-    resonant = (
-        field.third(x, p, mode) @ mode.conj()
-        + 2 * with_mode @ mean_shift
-        + with_mode.conj() @ harmonic
-    )
-    return float((adjoint @ resonant).real / (2 * frequency))
 
 
 class EquilibriumCurve(Curve):
@@ -83,7 +49,7 @@ class EquilibriumCurve(Curve):
         return change, tangent, None
 
     def spectrum(self, u: Array, by_products: Any) -> Array:
-        return sorted_eigenvalues(self.field.jacobian(u[: self.field.size], u[self.field.size :]))
+        return Linearisation(self.field, u[: self.field.size], u[self.field.size :]).eigenvalues()
 
     def recentre(self, node: Node) -> Node:
         curve = type(self)(self.field, node.u)
@@ -126,7 +92,7 @@ class EquilibriumCurve(Curve):
         while rank < max(unstable):
             if real_crossing and max(unstable) - min(unstable) == 1 and _all_real(start, end, rank):
                 break
-            node = locate(start, end, lambda n, k=rank: n.spectrum[k].real - _noise(n))  # type: ignore[misc]
+            node = locate(start, end, _real_part(rank))
             critical = node.spectrum[rank]
             # At a corner the eigenvalues jump across the axis without touching it.
             oscillates = abs(critical.imag) > 1e4 * abs(critical.real) + 1e7 * _noise(node)
@@ -136,13 +102,23 @@ class EquilibriumCurve(Curve):
         return found
 
 
+def linearisation_at(node: Node) -> Linearisation:
+    """Return the equations near a solution that is an equilibrium."""
+    return Linearisation(node.curve.field, node.u[: node.curve.field.size], node.p)
+
+
 def _noise(node: Node) -> float:
     """Return the real part below which an eigenvalue may be neutral, as at a centre."""
-    return 1e-14 * float(np.abs(node.spectrum).max())
+    return (1e-12 if node.curve.field.lags else 1e-14) * float(np.abs(node.spectrum).max())
+
+
+def _real_part(rank: int) -> Callable[[Node], float]:
+    # With delays the list may end early, but only among the stable eigenvalues.
+    return lambda node: node.spectrum[: rank + 1][-1].real - _noise(node)
 
 
 def _all_real(start: Node, end: Node, rank: int) -> bool:
-    return bool(start.spectrum[rank].imag == end.spectrum[rank].imag == 0)
+    return all(node.spectrum[: rank + 1][-1].imag == 0 for node in (start, end))
 
 
 def _orientation(node: Node) -> float:

@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 import xarray as xr
-from brian2.units.fundamentalunits import get_or_create_dimension
+from brian2.units.fundamentalunits import DIMENSIONLESS, get_or_create_dimension
 from numpy.typing import ArrayLike, DTypeLike
 
 from ...errors import InputError
@@ -15,8 +15,8 @@ from ...model.serialization import Json
 from ...results.datasets import stamped
 from ...symbolic.expressions import parse, to_brian
 from ...symbolic.units import Array, display_unit
-from ...systems.system import System
-from ...systems.vector_field import VectorField
+from ...systems.extended_field import ExtendedField
+from ...systems.system import Delayed, System
 from .collocation import DEGREE, Mesh
 from .cycles import CycleCurve, pack
 from .measures import period_of, ranges_of
@@ -32,7 +32,10 @@ def _model_record(diagram: Findings) -> Json:
     field, system = diagram.field, diagram.field.system
     return {
         "derivatives": {name: to_brian(slope) for name, slope in system.derivatives.items()},
-        "outputs": {name: to_brian(formula) for name, formula in field.outputs.items()},
+        "outputs": {name: to_brian(system.outputs[name]) for name in field.outputs},
+        "delays": {
+            name: [past.variable, to_brian(past.delay)] for name, past in system.delays.items()
+        },
         "parameters": system.parameters,
         "initial": system.initial,
         "rates": sorted(system.rates),
@@ -62,7 +65,7 @@ def to_dataset(diagram: Findings) -> xr.Dataset:
         data[name] = (dimensions, np.asarray(values, dtype), {"units": unit})
 
     def add_quantity(name: str, dimension: str, values: ArrayLike, like: str) -> None:
-        unit, factor = display_unit(field.system.dimensions[like])
+        unit, factor = display_unit(field.system.dimensions.get(like, DIMENSIONLESS))
         add(name, dimension, np.multiply(values, factor), unit=unit)
 
     add("branch_kind", "branch", [branch.kind for branch in branches], str)
@@ -79,7 +82,8 @@ def to_dataset(diagram: Findings) -> xr.Dataset:
         [period_of(node_of(s), s.kind) or np.nan for s in solutions],
         unit="ms",
     )
-    spectra = np.full((len(nodes), field.size), np.nan * (1 + 1j))
+    modes = max([field.size, *(len(node.spectrum) for node in nodes)])
+    spectra = np.full((len(nodes), modes), np.nan * (1 + 1j))
     for row, node in zip(spectra, nodes, strict=True):
         row[: len(node.spectrum)] = node.spectrum
     for part in ("real", "imag"):
@@ -88,7 +92,7 @@ def to_dataset(diagram: Findings) -> xr.Dataset:
     for index, name in enumerate(field.free):
         add_quantity(name, "solution", [node.p[index] for node in nodes], name)
     ranges = [ranges_of(node) for node in nodes]
-    for name in (*field.variables, *field.outputs):
+    for name in (*field.system.derivatives, *field.outputs):
         for end, suffix in enumerate(("min", "max")):
             add_quantity(f"{name}_{suffix}", "solution", [own[name][end] for own in ranges], name)
     orbits = [node.curve.states(node.u) for node in nodes]
@@ -135,13 +139,17 @@ def _rebuild(dataset: xr.Dataset) -> Findings:
         },
         rates=frozenset(record["rates"]),
         outputs={name: parse(text) for name, text in record["outputs"].items()},
+        delays={n: Delayed(x, parse(delay)) for n, (x, delay) in record.get("delays", {}).items()},
     )
     bounds = np.array(list(record["ranges"].values()), dtype=float)
-    field = VectorField(system, list(record["ranges"]), bounds[:, 1] - bounds[:, 0])
+    field = ExtendedField(system, list(record["ranges"]), bounds[:, 1] - bounds[:, 0])
     field.scale = np.array(record["scale"], dtype=float) / field.unit
 
     def working(names: tuple[str, ...]) -> Array:
-        columns = [dataset[n].values / display_unit(system.dimensions[n])[1] for n in names]
+        columns = [
+            dataset[n].values / display_unit(system.dimensions.get(n, DIMENSIONLESS))[1]
+            for n in names
+        ]
         return np.stack(columns, axis=1)
 
     cuts = np.cumsum(dataset["solution_samples"].values)[:-1]

@@ -1,4 +1,4 @@
-"""All the curves of folds, Hopf points and cycle folds in a plane of two parameters."""
+"""All the curves of folds, Hopf points and bifurcations of cycles in a plane."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...simulation.progress import Report
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField, find_equilibria
+from .cycle_bifurcations import is_flat
 from .cycle_locus import (
     AT_GENERALIZED_HOPF,
     from_cycle_fold,
@@ -17,7 +19,9 @@ from .cycle_locus import (
 )
 from .cycles import join_to_nearest
 from .equilibrium_loci import onto_locus
-from .one_parameter import Survey, nodes_at
+from .forced import survey_of
+from .multiplier_loci import onto_multiplier_locus
+from .one_parameter import Search, Survey, can_oscillate, nodes_at
 from .path import NoConvergence, Node, Path, follow, follow_both_ways, lies_on
 
 # Just inside the edges, because a width or a coupling of exactly zero is often singular.
@@ -28,15 +32,17 @@ _LINES = (0.51, _EDGE, 1 - _EDGE, 0.26, 0.76)
 class _Plane:
     """Collects curves from the bifurcations on lines across the plane, following each once."""
 
-    def __init__(self, field: VectorField, bounds: Array) -> None:
-        self.field, self.bounds = field, bounds
+    def __init__(self, field: VectorField, bounds: Array, search: Search) -> None:
+        self.field, self.bounds, self.search = field, bounds, search
         self.paths: list[Path] = []
         self.failures: list[str] = []
         self._reached: list[Node] = []
 
     def line(self, held: int, value: float) -> Survey:
         """Return the equilibria along the line on which one parameter keeps a value."""
-        survey = Survey(self.field.holding(held, value), tuple(self.bounds[1 - held]))
+        survey = survey_of(
+            self.field.holding(held, value), tuple(self.bounds[1 - held]), self.search
+        )
         survey.add_equilibria(*self.bounds[1 - held], is_one_of_many=True)
         return survey
 
@@ -48,20 +54,30 @@ class _Plane:
                     continue
                 p = np.insert(point.p, held, value)
                 try:
-                    if point.kind != "cycle_fold":
-                        seed = onto_locus(self.field, point, p, held)
-                        if not lies_on(seed, self.paths):
-                            self.paths.append(follow_both_ways(seed, self.bounds))
-                    elif not self._has_cycle_fold(p, held):
-                        seed = from_cycle_fold(self.field, path, point, held, value)
-                        self._add_cycle_folds(follow_both_ways(seed, self.bounds))
+                    self._add_curve(path, point, p, held)
                 except NoConvergence:
                     self._fail(f"the curve through a {point.kind} point could not be started", p)
 
-    def _has_cycle_fold(self, p: Array, held: int) -> bool:
+    def _add_curve(self, branch: Path, point: Node, p: Array, held: int) -> None:
+        if point.kind in ("fold", "hopf"):
+            seed = onto_locus(self.field, point, p, held)
+            if not lies_on(seed, self.paths):
+                self.paths.append(self._follow(seed))
+        elif self._has_curve(point.kind, p, held):
+            return
+        elif point.kind == "cycle_fold" and not self.field.stimulus_period:
+            seed = from_cycle_fold(self.field, branch, point, held, p[held])
+            self._add_cycle_folds(self._follow(seed))
+        elif point.kind == "cycle_fold" or not is_flat(point):
+            self.paths.append(self._follow(onto_multiplier_locus(self.field, point, held, p[held])))
+
+    def _follow(self, seed: Node) -> Path:
+        return follow_both_ways(seed, self.bounds, self.search.on_step)
+
+    def _has_curve(self, kind: str | None, p: Array, held: int) -> bool:
         # By parameters alone, because on a canard very different cycles stand for one fold.
         for path in self.paths:
-            if path.kind == "cycle_fold":
+            if path.kind == kind:
                 with suppress(NoConvergence):
                     for node in nodes_at(path.nodes, p[held], held):
                         if np.abs((node.p - p) / self.field.parameter_scale).max() < 3e-5:
@@ -77,6 +93,7 @@ class _Plane:
 
     def note_failures(self, survey: Survey, held: int, value: float) -> None:
         """Record where a line could not be searched to its end, since a curve may hide there."""
+        self.failures += survey.failures
         for path in survey.paths:
             for end in (0, -1):
                 if path.endings[end].cause == "failed":
@@ -99,7 +116,7 @@ class _Plane:
                 self._fail("the curve of cycle folds could not be started", point.p)
                 continue
             if ((self.bounds[:, 0] <= first.p) & (first.p <= self.bounds[:, 1])).all():
-                nodes, ending = follow(first, self.bounds)
+                nodes, ending = follow(first, self.bounds, on_step=self.search.on_step)
                 self._add_cycle_folds(Path([origin, *nodes], (AT_GENERALIZED_HOPF, ending)), (-1,))
 
 
@@ -116,23 +133,28 @@ def _lines(field: VectorField, bounds: Array) -> Iterator[tuple[int, float, bool
 
 
 def survey_plane(
-    field: VectorField, bounds: Array, *, cycles: bool
+    field: VectorField, bounds: Array, search: Search, stage: Report, *, cycles: bool
 ) -> tuple[list[Path], list[str]]:
     """Return every curve that can be found in a rectangle, and what went wrong in the search."""
     shares = np.array([[0.1, 0.1], [0.1, 0.9], [0.9, 0.1], [0.9, 0.9], [0.47, 0.53]])
     samples = bounds[:, 0] + shares * field.parameter_scale
+    # The oscillator of a stimulus rests at zero, and so gets the size one.
     field.fit_scale(np.concatenate(find_equilibria(field, samples)))
-    plane = _Plane(field, bounds)
+    plane, cycles = _Plane(field, bounds, search), cycles and can_oscillate(field)
+    stage(0.0, "equilibria")
     lines = [
         (held, value, deep, plane.line(held, value)) for held, value, deep in _lines(field, bounds)
     ]
+    stage(0.1 if cycles else 0.5, "folds and Hopf points")
     for held, value, _, survey in lines:
         plane.add_from(survey, held, value, ("fold", "hopf"))
-    if cycles and field.size > 1:
+    if cycles:
+        stage(0.2, "cycles")
         plane.add_from_generalized_hopf_points()
-    for held, value, deep, survey in lines:
-        if deep and cycles and field.size > 1:
+    for done, (held, value, deep, survey) in enumerate(lines):
+        if deep and cycles:
+            stage(0.3 + 0.7 * done / len(lines), "cycles")
             survey.add_cycles(*bounds[1 - held], isolas=False)
-            plane.add_from(survey, held, value, ("cycle_fold",))
+            plane.add_from(survey, held, value, ("cycle_fold", "period_doubling", "torus"))
         plane.note_failures(survey, held, value)
     return plane.paths, plane.failures

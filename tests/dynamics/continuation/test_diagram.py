@@ -114,12 +114,6 @@ def test_a_cycle_that_simulation_meets_after_several_rounds_is_not_counted_twice
     assert [branch.kind for branch in diagram.branches] == ["equilibrium", "cycle"]
 
 
-def delayed():
-    cells = izh.Population(100, izh.QIF(eta=izh.Lorentzian("eta", 1)))
-    loop = izh.Projection("a", "a", g=-5, tau=2 * ms, delay=1 * ms)
-    return izh.Circuit({"a": cells}, [loop], {"eta": 1})
-
-
 CIRCUIT = izh.catalog.chen_campbell()
 
 
@@ -138,7 +132,6 @@ CIRCUIT = izh.catalog.chen_campbell()
         ((CIRCUIT, "eta", (0, 1)), {"isolas": True, "cycles": False}, "Leave out cycles"),
         ((CIRCUIT, "eta", (0, 1)), {"namespace": {"eta": 1}}, "only to an equation string"),
         ((CIRCUIT.with_stimulus(izh.Step(1, start=5 * ms)), "eta", (0, 1)), {}, "depends on time"),
-        ((delayed(), "eta", (0, 1)), {}, "transmission delay"),
         ((izh.QIF(eta=izh.Lorentzian(0, 1)), "I_ext", (0, 1)), {}, "not one number"),
         (("dx/dt = (a - b*x)/ms : 1", "a", (0, 1)), {"namespace": {"a": 1}}, "'b'"),
         (("dx/dt = a/ms + xi/ms**0.5 : 1", "a", (0, 1)), {"namespace": {"a": 1}}, "noise"),

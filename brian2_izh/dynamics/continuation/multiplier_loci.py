@@ -1,0 +1,135 @@
+"""Curves on which a multiplier stays on the unit circle: doublings, torus points, locking."""
+
+from __future__ import annotations
+
+from itertools import combinations
+
+import numpy as np
+
+from ...symbolic.units import Array
+from ...systems.vector_field import VectorField
+from .cycle_bifurcations import passage
+from .cycle_locus import CycleLocus
+from .cycles import Equations, cycle_curve, pack
+from .path import Ending, NoConvergence, Node, at_parameter, correct, locate
+
+_AT_TIP = Ending("tip", "the stimulus all but vanished, at the tip of a tongue")
+_AT_RESONANCE = Ending("resonance", "its two multipliers became real, at a strong resonance")
+_TOO_SENSITIVE = Ending(
+    "sensitive", "the cycle neared a canard or a homoclinic orbit, where multipliers are unreliable"
+)
+# The share of an amplitude's range at which a tongue is cut off. At zero it is singular.
+_TIP = 2e-3
+# A multiplier that moves by this much across the ranges cannot be held on the unit circle.
+_STEEPEST = 1e4
+
+
+class _MultiplierLocus(CycleLocus):
+    """Cycles on which a function of the multipliers is zero."""
+
+    at_zero_amplitude = Ending("equilibrium", "the cycle shrank to an equilibrium")
+
+    def test(self, multipliers: Array) -> float:
+        raise NotImplementedError
+
+    def excess(self, u: Array, plane: Array, equations: Equations) -> float:
+        return self.test(self.spectrum(u, equations))
+
+    def _amplitudes(self) -> list[int]:
+        """Return the parameters at whose zero there is no stimulus."""
+        return [k for k, name in enumerate(self.field.free) if name in self.field.amplitudes]
+
+    def step_limit(self, node: Node) -> float:
+        limit = super().step_limit(node)
+        for k in self._amplitudes():
+            if (rate := node.tangent[k - 2]) * node.p[k] < 0:
+                limit = min(limit, -0.8 * node.p[k] / rate)
+        return limit
+
+    def cut(self, start: Node, end: Node) -> tuple[Node, Ending | None]:
+        for k in self._amplitudes():
+            tip = np.copysign(_TIP * self.field.parameter_scale[k], start.p[k])
+            if end.p[k] / tip < 1 < start.p[k] / tip:
+                return at_parameter(start, end, tip, k), _AT_TIP
+        return end, None
+
+    def _is_sensitive(self, node: Node) -> bool:
+        # The parameters move least, for a given change of the cycle, across the curve.
+        return abs(self.slope(self.surface(node.u, node.u)[1])) < 1 / _STEEPEST**2
+
+    def dead_end(self, node: Node) -> Ending | None:
+        # The multipliers in a tongue of high order leave one only as a power of the amplitude.
+        if any(abs(node.p[k]) < 0.05 * self.field.parameter_scale[k] for k in self._amplitudes()):
+            return _AT_TIP
+        return _TOO_SENSITIVE if abs(node.spectrum[0]) > 1e5 or self._is_sensitive(node) else None
+
+
+class LockingCurve(_MultiplierLocus):
+    """Folds of forced cycles. A narrow tongue is flat all over, so its slope cannot tell them."""
+
+    kind = "cycle_fold"
+
+    def test(self, multipliers: Array) -> float:
+        return passage(multipliers, 1.0)
+
+
+class DoublingCurve(_MultiplierLocus):
+    """Period doublings."""
+
+    kind = "period_doubling"
+
+    def test(self, multipliers: Array) -> float:
+        return passage(multipliers, -1.0)
+
+
+class TorusCurve(_MultiplierLocus):
+    """Torus points: the product of two multipliers is one.
+
+    Their mean is the cosine of their angle, which passes smoothly through ±1 where they turn real.
+    """
+
+    kind = "torus"
+    cosine = 0.0
+
+    def _pair(self, multipliers: Array) -> tuple[float, float]:
+        """Return the mean and the product of the pair that this curve follows."""
+        pairs = [(z, z.conjugate()) for z in multipliers[multipliers.imag > 0]]
+        pairs += combinations(multipliers[multipliers.imag == 0], 2)
+        if not pairs:
+            raise NoConvergence
+        found = [(float((a + b).real / 2), float((a * b).real)) for a, b in pairs]
+        return min(found, key=lambda pair: abs(pair[0] - self.cosine) + abs(pair[1] - 1))
+
+    def test(self, multipliers: Array) -> float:
+        return self._pair(multipliers)[1] - 1
+
+    def recentre(self, node: Node) -> Node:
+        moved = super().recentre(node)
+        assert isinstance(moved.curve, TorusCurve)
+        moved.curve.cosine = self._pair(node.spectrum)[0]
+        return moved
+
+    def _squared_sine(self, node: Node) -> float:
+        return 1 - self._pair(node.spectrum)[0] ** 2
+
+    def cut(self, start: Node, end: Node) -> tuple[Node, Ending | None]:
+        if self._squared_sine(end) > 0:
+            return super().cut(start, end)
+        return locate(start, end, self._squared_sine, within=1e-5), _AT_RESONANCE
+
+
+_CURVES = {curve.kind: curve for curve in (LockingCurve, DoublingCurve, TorusCurve)}
+
+
+def onto_multiplier_locus(field: VectorField, point: Node, held: int, value: float) -> Node:
+    """Return a bifurcation of a branch on which parameter `held` has one value, on its curve."""
+    known = cycle_curve(point)
+    orbit = known.orbit(point.u)
+    u = np.append(point.u[:-1], np.insert(point.p, held, value))
+    along = pack(0 * orbit, 0.0, np.eye(2)[held] * field.parameter_scale)
+    across = np.append(point.tangent[:-1], np.insert(point.tangent[-1:], held, 0.0))
+    curve = _CURVES[str(point.kind)](field, known.mesh, orbit, np.array([along, across]))
+    if isinstance(curve, TorusCurve):
+        upper = point.spectrum[point.spectrum.imag > 0]
+        curve.cosine = upper[np.abs(np.abs(upper) - 1).argmin()].real
+    return correct(curve, u, along, iterations=20)
