@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
 from brian2 import Quantity
 
-from ...errors import InputError
+from ...errors import AccuracyWarning, InputError
 from ...fields.checks import check_count, check_type, within
 from ...model.cell import Cell
 from ...model.circuit import Circuit
@@ -26,7 +27,7 @@ from ...systems.vector_field import VectorField, find_equilibria
 from .diagram import BifurcationDiagram, ContinuationError
 from .forced import survey_of
 from .one_parameter import Search, can_oscillate, widened
-from .path import Node, Path, within_range
+from .path import Failure, Node, Path, within_range
 from .solution import Branch, Findings, Solution
 from .steady_states import EquilibriumCurve
 from .two_parameter import survey_plane
@@ -302,7 +303,7 @@ def _is_singular_at_zero(field: VectorField, index: int, p: Array) -> bool:
 
 
 def _finish(
-    model: Model, field: VectorField, ranges: Array, paths: list[Path], failures: list[str]
+    model: Model, field: VectorField, ranges: Array, paths: list[Path], failures: list[Failure]
 ) -> BifurcationDiagram:
     branches = []
     for path in paths:
@@ -312,20 +313,25 @@ def _finish(
         branches.append(Branch(path.kind, solutions, words, complete=not failed))
         for end in failed:
             place = field.describe(path.nodes[end].p)
-            failures.append(f"At {place} the {path.kind} branch stopped because {words[end]}.")
+            text = f"At {place} the {path.kind} branch stopped because {words[end]}."
+            failures.append(Failure(text, path.is_extra))
     if not paths and not failures and len(field.free) == 1:
         failures.append(
-            "No equilibrium or cycle was found in the range. If the model has one, give a state "
-            "near it as the initial state."
+            Failure(
+                "No equilibrium or cycle was found in the range. If the model has one, give a "
+                "state near it as the initial state."
+            )
         )
+    texts = [failure.words for failure in failures]
     diagram = BifurcationDiagram(
-        Findings(model_name(model), field, ranges, branches, failures, approximation_of(model))
+        Findings(model_name(model), field, ranges, branches, texts, approximation_of(model))
     )
-    if failures:
+    message = f"The diagram is incomplete. {' '.join(texts)} Try a range that leaves this out"
+    if not all(failure.is_extra for failure in failures):
         remedy = "fewer subharmonics" if field.stimulus_period else "cycles=False"
         raise ContinuationError(
-            f"The diagram is incomplete. {' '.join(failures)} Try a range that leaves this out, or "
-            f"{remedy}. What was found is in this error's `diagram`.",
-            diagram,
+            f"{message}, or {remedy}. What was found is in this error's `diagram`.", diagram
         )
+    if failures:
+        warnings.warn(f"{message}.", AccuracyWarning, stacklevel=3)
     return diagram

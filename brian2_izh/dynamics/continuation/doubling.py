@@ -7,10 +7,17 @@ from contextlib import suppress
 import numpy as np
 
 from .collocation import Mesh
+from .cycle_bifurcations import FLAT
 from .cycles import CycleCurve, cycle_curve, pack
 from .path import NoConvergence, Node, correct
 
 _TRIAL = 1e-5
+
+
+def on_canard(node: Node) -> bool:
+    """Return whether a cycle is too sensitive to its parameter to be left for another branch."""
+    size = max(node.curve.field.parameter_scale[0], abs(node.p[0]))
+    return bool(abs(node.tangent[-1]) < FLAT * size)
 
 
 def _twice_round(point: Node) -> Node:

@@ -12,13 +12,14 @@ import numpy as np
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField, find_equilibria
 from .attractors import attractors, settle
-from .cycle_bifurcations import is_flat, with_flat_stretches_judged
+from .cycle_bifurcations import with_flat_stretches_judged
 from .cycles import AT_HOPF, HALVED, cycle_curve, join_to_nearest, point_cycle, small_cycle
-from .doubling import beside_doubling, is_beside
+from .doubling import beside_doubling, is_beside, on_canard
 from .long_runs import settle_with_delays
 from .path import (
     AT_CROSSING,
     Ending,
+    Failure,
     NoConvergence,
     Node,
     OutOfReach,
@@ -93,7 +94,7 @@ class Survey:
         self.field, self.search = field, search
         self.bounds = np.array([limits])
         self.paths: list[Path] = []
-        self.failures: list[str] = []
+        self.failures: list[Failure] = []
         self._reached: list[Node] = []
 
     def add(self, seed: Node) -> None:
@@ -134,7 +135,7 @@ class Survey:
             with suppress(NoConvergence):
                 self.add(equilibrium_near(self.field, x, p))
         except OutOfReach as error:
-            self.failures.append(f"At {self.field.describe(p)} {error}.")
+            self.failures.append(Failure(f"At {self.field.describe(p)} {error}."))
 
     def _hopf_points(self) -> list[Node]:
         return [node for path in self.paths for node in path.nodes if node.kind == "hopf"]
@@ -184,7 +185,9 @@ class Survey:
                 node
                 for path in parents
                 for node in path.nodes
-                if node.kind == "period_doubling" and low <= node.p[0] <= high and not is_flat(node)
+                if node.kind == "period_doubling"
+                and low <= node.p[0] <= high
+                and not on_canard(node)
             ]
             parents = list({id(path): path for path in map(self._doubled_branch, points)}.values())
 
@@ -193,7 +196,7 @@ class Survey:
         try:
             origin, first = beside_doubling(point)
         except NoConvergence:
-            self.paths.append(Path([point.marked(None)], (HALVED, _NO_DOUBLE)))
+            self.paths.append(Path([point.marked(None)], (HALVED, _NO_DOUBLE), is_extra=True))
             return self.paths[-1]
         for path, end in product(self.paths, (0, -1)):
             if path.endings[end] is HALVED and is_beside(path.nodes[end], origin, first):
@@ -203,7 +206,8 @@ class Survey:
         nodes, ending = [], leaves_range(self.field.free[0])
         if low <= first.p[0] <= high:
             nodes, ending = follow(first, self.bounds, on_step=self.search.on_step)
-        self.paths.append(Path([origin, *with_flat_stretches_judged(nodes)], (HALVED, ending)))
+        nodes = [origin, *with_flat_stretches_judged(nodes)]
+        self.paths.append(Path(nodes, (HALVED, ending), is_extra=True))
         return self.paths[-1]
 
     def _add_by_simulation(self, values: Array, kicks: int) -> None:

@@ -47,6 +47,13 @@ _NO_CONVERGENCE = Ending(
 )
 
 
+class Failure(NamedTuple):
+    """Where and why a computation stopped, and whether only an extra branch is the worse for it."""
+
+    words: str
+    is_extra: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Node:
     """One solution. The unknowns `u` end with the free parameters."""
@@ -70,10 +77,14 @@ class Node:
 
 @dataclass
 class Path:
-    """The solutions along one branch, and why it stops at its first and last."""
+    """The solutions along one branch, and why it stops at its first and last.
+
+    An extra one grows out of a period doubling or a torus point. The diagram stands without it.
+    """
 
     nodes: list[Node]
     endings: tuple[Ending, Ending]
+    is_extra: bool = False
 
     @property
     def kind(self) -> str:
@@ -407,7 +418,7 @@ def within_range(path: Path, low: float, high: float) -> list[Path]:
             edge if stop < len(nodes) else path.endings[1],
         )
         if stop - first > 1 or any(ending.cause == "failed" for ending in endings):
-            parts.append(Path(nodes[first:stop], endings))
+            parts.append(Path(nodes[first:stop], endings, path.is_extra))
     if len(parts) > 1 and parts[0].endings[0].cause == parts[-1].endings[1].cause == "closed":
-        parts[0] = Path(parts.pop().nodes[:-1] + parts[0].nodes, (edge, edge))
+        parts[0] = Path(parts.pop().nodes[:-1] + parts[0].nodes, (edge, edge), path.is_extra)
     return parts

@@ -10,7 +10,6 @@ import numpy as np
 from ...simulation.progress import Report
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField, find_equilibria
-from .cycle_bifurcations import is_flat
 from .cycle_locus import (
     AT_GENERALIZED_HOPF,
     from_cycle_fold,
@@ -18,11 +17,12 @@ from .cycle_locus import (
     without_homoclinic_ends,
 )
 from .cycles import join_to_nearest
+from .doubling import on_canard
 from .equilibrium_loci import onto_locus
 from .forced import survey_of
 from .multiplier_loci import onto_multiplier_locus
 from .one_parameter import Search, Survey, can_oscillate, nodes_at
-from .path import NoConvergence, Node, Path, follow, follow_both_ways, lies_on
+from .path import Failure, NoConvergence, Node, Path, follow, follow_both_ways, lies_on
 
 # Just inside the edges, because a width or a coupling of exactly zero is often singular.
 _EDGE = 0.013
@@ -35,7 +35,7 @@ class _Plane:
     def __init__(self, field: VectorField, bounds: Array, search: Search) -> None:
         self.field, self.bounds, self.search = field, bounds, search
         self.paths: list[Path] = []
-        self.failures: list[str] = []
+        self.failures: list[Failure] = []
         self._reached: list[Node] = []
 
     def line(self, held: int, value: float) -> Survey:
@@ -53,10 +53,15 @@ class _Plane:
                 if point.kind not in kinds:
                     continue
                 p = np.insert(point.p, held, value)
+                is_extra = path.is_extra or point.kind in ("period_doubling", "torus")
+                known = len(self.paths)
                 try:
                     self._add_curve(path, point, p, held)
                 except NoConvergence:
-                    self._fail(f"the curve through a {point.kind} point could not be started", p)
+                    words = f"the curve through a {point.kind} point could not be started"
+                    self._fail(words, p, is_extra)
+                for curve in self.paths[known:]:
+                    curve.is_extra = is_extra
 
     def _add_curve(self, branch: Path, point: Node, p: Array, held: int) -> None:
         if point.kind in ("fold", "hopf"):
@@ -68,7 +73,7 @@ class _Plane:
         elif point.kind == "cycle_fold" and not self.field.stimulus_period:
             seed = from_cycle_fold(self.field, branch, point, held, p[held])
             self._add_cycle_folds(self._follow(seed))
-        elif point.kind == "cycle_fold" or not is_flat(point):
+        elif point.kind == "cycle_fold" or not on_canard(point):
             self.paths.append(self._follow(onto_multiplier_locus(self.field, point, held, p[held])))
 
     def _follow(self, seed: Node) -> Path:
@@ -98,10 +103,11 @@ class _Plane:
             for end in (0, -1):
                 if path.endings[end].cause == "failed":
                     p = np.insert(path.nodes[end].p, held, value)
-                    self._fail(f"the search for curves stopped, as {path.endings[end].words}", p)
+                    words = f"the search for curves stopped, as {path.endings[end].words}"
+                    self._fail(words, p, path.is_extra)
 
-    def _fail(self, words: str, p: Array) -> None:
-        self.failures.append(f"At {self.field.describe(p)} {words}.")
+    def _fail(self, words: str, p: Array, is_extra: bool = False) -> None:
+        self.failures.append(Failure(f"At {self.field.describe(p)} {words}.", is_extra))
 
     def _generalized_hopf_points(self) -> list[Node]:
         return [n for path in self.paths for n in path.nodes if n.kind == "generalized_hopf"]
@@ -134,7 +140,7 @@ def _lines(field: VectorField, bounds: Array) -> Iterator[tuple[int, float, bool
 
 def survey_plane(
     field: VectorField, bounds: Array, search: Search, stage: Report, *, cycles: bool
-) -> tuple[list[Path], list[str]]:
+) -> tuple[list[Path], list[Failure]]:
     """Return every curve that can be found in a rectangle, and what went wrong in the search."""
     shares = np.array([[0.1, 0.1], [0.1, 0.9], [0.9, 0.1], [0.9, 0.9], [0.47, 0.53]])
     samples = bounds[:, 0] + shares * field.parameter_scale
