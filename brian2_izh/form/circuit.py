@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..fields.checks import Scalar, within
 from ..symbolic.units import RATE
 from .cell import INPUT, CellForm
-from .projection import ProjectionForm
+from .projection import ProjectionForm, kinds_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +76,20 @@ class CircuitForm:
         return name
 
     @cached_property
+    def kinds(self) -> list[int]:
+        """A number for each projection, shared by those that differ only as regions' links do."""
+        return kinds_of(self.written_projections)
+
+    @cached_property
     def activations(self) -> list[str]:
         """The name of each projection's s. Those with the same source and kinetics share one."""
         names: dict[Hashable, str] = {}
         counts = dict.fromkeys(self.populations, 0)
         taken = {name for p in self.populations.values() for name in p.cell.variables}
-        keys = [projection.kinetics for projection in self.written_projections]
+        examples = dict(zip(self.kinds, self.written_projections, strict=True))
+        kinetics = {kind: projection.kinetics for kind, projection in examples.items()}
+        sources = (projection.source for projection in self.written_projections)
+        keys = [(source, kinetics[kind]) for source, kind in zip(sources, self.kinds, strict=True)]
         for projection, key in zip(self.written_projections, keys, strict=True):
             while key not in names:
                 counts[projection.source] += 1
@@ -99,14 +107,23 @@ class CircuitForm:
             if "r" in own:
                 raise InputError(f"The cell of {name!r} calls a variable r, the rate. Rename it.")
             dimensions |= {self.variable(v, name): d for v, d in ({"r": RATE} | own).items()}
-        for projection, name in zip(self.written_projections, self.activations, strict=True):
+        for name, projection in dict(
+            zip(self.activations, self.written_projections, strict=True)
+        ).items():
             dimensions |= {f"{name}{part}": DIMENSIONLESS for part in projection.state_suffixes}
         return dimensions
 
     def check_projections(self) -> None:
         """Raise `InputError` unless each projection fits its populations' sizes and units."""
-        for projection in self.projections:
-            source, target = (self.populations[n] for n in (projection.source, projection.target))
+        checked = set()
+        for projection, kind in zip(self.projections, self.kinds, strict=True):
+            source, target = (
+                self.populations[projection.source],
+                self.populations[projection.target],
+            )
+            if (kind, target) in checked and not projection.is_sparse:
+                continue
+            checked.add((kind, target))
             cell = target.cell
             with within(f"Projection {projection.source} → {projection.target}"):
                 if INPUT not in cell.used_names:

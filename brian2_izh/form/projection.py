@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 import scipy.sparse
-from brian2 import Quantity, second
+from brian2 import Quantity, get_dimensions, second
 from brian2.units.fundamentalunits import Dimension
 
 from ..errors import InputError
@@ -69,9 +70,9 @@ class ProjectionForm:
 
     @property
     def kinetics(self) -> Hashable:
-        """Projections for which this is equal have the same activation s."""
+        """Projections from one source for which this is equal have the same activation s."""
         shared = (self.tau, self.jump, self.tau_rise, self.plasticity, self.normalize)
-        return (self.source, *map(show, shared))
+        return tuple(map(show, shared))
 
     @property
     def state_suffixes(self) -> list[str]:
@@ -104,3 +105,27 @@ class ProjectionForm:
                     f"{name} has the shape {shape}. Give {sizes}: a row for each source cell and a "
                     "column for each target cell."
                 )
+
+
+_SHARED = attrgetter("g", "tau", "reversal", "jump", "tau_rise", "plasticity", "p", "normalize")
+
+
+def kinds_of(projections: Iterable[object]) -> list[int]:
+    """Number projections, alike where they differ only in their ends, weights and delay."""
+    by_value: dict[Hashable, int] = {}
+    by_identity: dict[Hashable, int] = {}
+    kinds = []
+    for projection in projections:
+        shared = _SHARED(projection)
+        if (key := tuple(map(id, shared))) not in by_identity:
+            by_identity[key] = by_value.setdefault(tuple(map(_value_of, shared)), len(by_value))
+        kinds.append(by_identity[key])
+    return kinds
+
+
+def _value_of(field: Field) -> Hashable:
+    if isinstance(field, Quantity) and not field.ndim:
+        return float(field), get_dimensions(field)
+    if isinstance(field, Plasticity):
+        return tuple(map(_value_of, vars(field).values()))
+    return field if isinstance(field, float | str | bool | None) else ("object", id(field))

@@ -1,4 +1,4 @@
-"""Compiles a System's equations together with the integrator in ``integrate.cpp``."""
+"""Compiles equations together with the integrator in ``integrate.cpp``."""
 
 import ctypes
 from collections import defaultdict
@@ -12,27 +12,31 @@ from sympy.simplify.cse_main import tree_cse
 
 from ..compilation.library import load_library
 from ..symbolic.expressions import weighted_terms
+from .tiles import KINDS, Tile
 
-_HEADER = """#include <math.h>
-struct Term { double weight; int index; };
+#: The type of each member of the struct ``Arrays``.
+ARRAYS = {
+    **dict.fromkeys(["state", "clock", "parameters", "slots", "past", "coming", "sums"], "double"),
+    **dict.fromkeys(["controls", "tolerances", "table_rates", "table_values"], "const double"),
+    **dict.fromkeys(["direct_numbers", "blocked_weights"], "const double"),
+    **dict.fromkeys(["ring", "direct_ends", "blocked_counts", "blocked_ends"], "const int32_t"),
+    **dict.fromkeys(["table_count", "table_places"], "const int32_t"),
+}
+_INCLUDES = "".join(f"#include <{name}.h>\n" for name in ("math", "stdint", "stdlib", "string"))
+_HEADER = """struct Term { double weight; int index; };
 static inline double clip(double x, double low, double high)
 { return x < low ? low : x > high ? high : x; }
 static inline double exprel(double x) { return x == 0 ? 1 : expm1(x)/x; }
 static inline double modulo(double x, double period) { return x - period*floor(x/period); }
 """
-
-
-class History(ctypes.Structure):
-    """The struct of the same name in ``integrate.cpp``."""
-
-    _fields_ = (
-        ("values", ctypes.c_void_p),
-        ("length", ctypes.c_long),
-        ("next", ctypes.c_long),
-        ("spacing", ctypes.c_double),
-        ("tap_source", ctypes.c_void_p),
-        ("tap_delay", ctypes.c_void_p),
-    )
+_ENTRY = """
+extern "C" int advance(const Arrays *arrays, const double *breaks, int64_t break_count,
+                       const double *times, int64_t count, int64_t *passed, double *out)
+{ return run(*arrays, breaks, break_count, times, count, passed, out); }
+"""
+_ARGUMENTS = {"variables": "y", "parameters": "p", "inputs": "in"}
+_FEW_EQUATIONS, _MOST_ON_STACK = 16, 500
+_Places = dict[str, tuple[str, int]]
 
 
 class _Printer(C99CodePrinter):
@@ -69,57 +73,74 @@ def _long_sums(expression: sympy.Expr) -> Iterator[sympy.Expr]:
         yield from _long_sums(argument)
 
 
-def _as_loops(name: sympy.Symbol, total: sympy.Expr, places: dict[str, str]) -> str:
+def _as_loops(name: sympy.Symbol, total: sympy.Expr, places: _Places) -> str:
     """Return a long sum as loops over tables, which compile far faster than its terms would."""
     rows = defaultdict(list)
     for weight, term in weighted_terms(total) or ():
-        array, _, index = places[term.name].rstrip("]").partition("[")
+        array, index = places[term.name]
         rows[array].append(f"{{{weight!r}, {index}}}")
     loops = (
         f"{{ static const Term terms[] = {{{', '.join(table)}}};\n"
-        f"  for (const Term &term : terms) {name} += term.weight*{array}[term.index]; }}"
+        f"  for (const Term &term : terms) {name} += term.weight*{array}[term.index + copy]; }}"
         for array, table in rows.items()
     )
     return "\n".join([f"double {name} = 0;", *loops])
 
 
-def _body(expressions: Sequence[sympy.Expr], places: dict[str, str]) -> str:
+def _loop(expressions: Sequence[sympy.Expr], places: _Places, first: int, copies: int) -> str:
     names = sympy.numbered_symbols("_shared", real=True)
     found = dict.fromkeys(total for expression in expressions for total in _long_sums(expression))
     sums = dict(zip(found, names, strict=False))
     shared, reduced = tree_cse([e.xreplace(sums) for e in expressions], names, order="none")
-    printer = _Printer(places)
+    printer = _Printer({name: f"{array}[{k} + copy]" for name, (array, k) in places.items()})
     lines = [_as_loops(name, total, places) for total, name in sums.items()]
     lines += [f"const double {name} = {printer.text(value)};" for name, value in shared]
-    return "\n".join(lines + [f"out[{k}] = {printer.text(e)};" for k, e in enumerate(reduced)])
+    lines += [
+        f"out[{first + k * copies} + copy] = {printer.text(e)};" for k, e in enumerate(reduced)
+    ]
+    return "\n".join([f"for (int copy = 0; copy < {copies}; copy++) {{", *lines, "}"])
+
+
+def _function(name: str, tiles: Sequence[Tile], is_inline: bool) -> str:
+    starts, loops = dict.fromkeys([*_ARGUMENTS, name], 0), []
+    for tile in tiles:
+        places = {
+            own: (array, starts[kind] + k * tile.copies)
+            for kind, array in _ARGUMENTS.items()
+            for k, own in enumerate(getattr(tile, kind))
+        }
+        loops.append(_loop(getattr(tile, name), places, starts[name], tile.copies))
+        starts = {kind: start + tile.size(kind) for kind, start in starts.items()}
+    arguments = "".join(f"const double *__restrict {array}, " for array in _ARGUMENTS.values())
+    head = f"static void {name}(double t, {arguments}double *__restrict out)"
+    inline = "inline __attribute__((always_inline))" if is_inline else ""
+    return "\n".join([inline, head, "{", *loops, "}\n"])
+
+
+def source_of(tiles: Sequence[Tile]) -> str:
+    """Return C++ code that defines the function ``run`` of ``integrate.cpp`` for some equations."""
+    sizes = {kind: sum(tile.size(kind) for tile in tiles) for kind in KINDS}
+    is_inline = sizes["variables"] <= _FEW_EQUATIONS
+    parts = [
+        _INCLUDES,
+        _HEADER,
+        f"#define IZH_IS_SMALL {int(sum(sizes.values()) <= _MOST_ON_STACK)}",
+        *(f"static const int {kind.upper()} = {size};" for kind, size in sizes.items()),
+        f"struct Arrays {{ {' '.join(f'{kind} *{name};' for name, kind in ARRAYS.items())} }};",
+        *(_function(name, tiles, is_inline) for name in ("slopes", "sources", "readouts")),
+        Path(__file__).with_name("integrate.cpp").read_text(encoding="utf-8"),
+    ]
+    return "\n".join(parts)
 
 
 @lru_cache(maxsize=32)
-def compiled_advance(
-    command: tuple[str, ...],
-    variables: tuple[str, ...],
-    parameters: tuple[str, ...],
-    taps: tuple[str, ...],
-    derivatives: tuple[sympy.Expr, ...],
-    sources: tuple[sympy.Expr, ...],
-) -> Callable[..., int]:
-    """Return the function ``advance`` of ``integrate.cpp`` for these equations."""
-    arrays = {"y": variables, "p": parameters, "lag": taps}
-    places = {n: f"{array}[{k}]" for array, names in arrays.items() for k, n in enumerate(names)}
-    is_small = len(variables) <= 16
-    source = f"""{_HEADER}
-enum {{ VARIABLES = {len(variables)}, SOURCES = {len(sources)}, TAPS = {len(taps)} }};
-enum {{ PARAMETERS = {len(parameters)} }};
-{"inline __attribute__((always_inline))" if is_small else ""}
-static void derivatives(double t, const double *y, const double *p, const double *lag, double *out)
-{{\n{_body(derivatives, places)}\n}}
-static void sources(const double *y, const double *p, double *out)
-{{\n{_body(sources, places)}\n}}
-{Path(__file__).with_name("integrate.cpp").read_text()}"""
+def compiled_advance(command: tuple[str, ...], tiles: tuple[Tile, ...]) -> Callable[..., int]:
+    """Return that function, compiled. It takes the addresses of `ARRAYS` in their order."""
+    written, has_copies = sum(len(t.slopes) for t in tiles), any(t.copies > 1 for t in tiles)
     # Full optimisation of hundreds of equations takes longer than it saves.
-    level = "-O3" if is_small else "-O2" if len(variables) < 150 else "-O1"
-    advance = load_library(source, command, [level, "-fno-math-errno", "-freciprocal-math"]).advance
-    address, real = ctypes.c_void_p, ctypes.c_double
-    advance.argtypes = [*[address] * 2, *[real] * 2, *[address] * 2, ctypes.c_long]
-    advance.argtypes += [*[address] * 3, *[real] * 2, address]
+    level = "-O3" if written <= _FEW_EQUATIONS or has_copies else "-O2" if written < 150 else "-O1"
+    flags = [level, "-fno-math-errno", "-fno-trapping-math", "-freciprocal-math"]
+    advance = load_library(source_of(tiles) + _ENTRY, command, flags).advance
+    address, count = ctypes.c_void_p, ctypes.c_int64
+    advance.argtypes = [address, address, count, address, count, address, address]
     return advance

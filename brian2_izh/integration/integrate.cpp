@@ -1,26 +1,105 @@
-// The Dormand-Prince 5(4) pair with dense output, for equations with delays.
-// The lines above define VARIABLES, PARAMETERS, SOURCES, TAPS, derivatives() and sources().
-#include <stdint.h>
-#include <string.h>
+// The Dormand-Prince 5(4) pair with dense output, for equations with delayed links.
+// The lines above define the sizes, the struct Arrays, and slopes(), sources() and readouts().
 
-// A ring of the delayed quantities on an even grid, and the taps that read it.
-struct History {
-    double *values;
-    long length, next;
-    double spacing;
-    const long *tap_source;
-    const double *tap_delay;
-};
+// The names of the entries of some of the arrays.
+enum { NOW, STEP };
+enum { NEXT_KEPT, NEXT_GATHERED };
+enum { TOLERANCE, SPACING, LONGEST, HAS_PULSES };
+enum { PAST_LENGTH, COMING_LENGTH, INSTANT_COUNT, DIRECT_COUNT, HAS_DELAYS, REACH };
+enum { BREAKS_PASSED, TIMES_PASSED };
 
-static void read_taps(const History *history, double t, double *lag)
+enum { BLOCK = 8, OVERLAP = 10 };
+enum { FINISHED, PAUSED, STALLED };
+static const double SIMULTANEOUS = 1e-9;
+
+static inline void cubic_weights(double x, double *weight)
 {
-    for (int tap = 0; tap < TAPS; tap++) {
-        const double position = (t - history->tap_delay[tap])/history->spacing;
-        const long below = (long)floor(position), mask = history->length - 1;
-        const double x = position - below, *column = history->values + history->tap_source[tap];
-        const double a = column[((below - 1) & mask)*SOURCES], b = column[(below & mask)*SOURCES];
-        const double c = column[((below + 1) & mask)*SOURCES], d = column[((below + 2) & mask)*SOURCES];
-        lag[tap] = ((x + 1)*x*((x - 1)*d - 3*(x - 2)*c) + (x - 1)*(x - 2)*(3*(x + 1)*b - x*a))/6;
+    const double a = x + 1, c = x - 1, d = x - 2;
+    weight[0] = -x*c*d/6, weight[1] = a*c*d/2, weight[2] = -a*x*d/2, weight[3] = a*x*c/6;
+}
+
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+#define four(address) (*(const Four *)(address))
+
+// Sums the blocked links for the next block of slots. A link's past lies in one piece, and its
+// place between the slots never changes, so this vectorises. One source's row stays in the cache.
+static void gather(const Arrays &a)
+{
+    const int64_t first = (int64_t)a.slots[NEXT_GATHERED], length = a.ring[PAST_LENGTH];
+    double *const sums = a.sums;
+    memset(sums, 0, sizeof(double)*INPUTS*BLOCK);
+    const int32_t *ends = a.blocked_ends;
+    const double *w = a.blocked_weights;
+    for (int source = 0; source < SOURCES; source++) {
+        const double *const row = a.past + source*(length + OVERLAP);
+        for (int left = a.blocked_counts[source]; left; left--, ends += 2, w += 4) {
+            const double *const x = row + ((first - ends[1]) & (length - 1));
+            double *const sum = sums + ends[0]*BLOCK;
+            const double w0 = w[0], w1 = w[1], w2 = w[2], w3 = w[3];
+            #pragma GCC unroll 2
+            for (int k = 0; k < BLOCK; k += 4)
+                *(Four *)(sum + k) = *(Four *)(sum + k) + w0*four(x + k) + w1*four(x + k + 1)
+                                     + w2*four(x + k + 2) + w3*four(x + k + 3);
+        }
+    }
+    double *const coming = a.coming + (first & (a.ring[COMING_LENGTH] - 1))*INPUTS;
+    for (int k = 0; k < BLOCK; k++)
+        for (int n = 0; n < INPUTS; n++) coming[k*INPUTS + n] = sums[n*BLOCK + k];
+    a.slots[NEXT_GATHERED] += BLOCK;
+}
+
+// Gathers the inputs up to a time, as far as the past allows, and returns how far they are known.
+static inline double gather_until(const Arrays &a, double time)
+{
+    const double spacing = a.controls[SPACING];
+    while ((a.slots[NEXT_GATHERED] - 2.01)*spacing < time
+           && a.slots[NEXT_GATHERED] + BLOCK + 2 <= a.slots[NEXT_KEPT] + a.ring[REACH])
+        gather(a);
+    return (a.slots[NEXT_GATHERED] - 2.01)*spacing;
+}
+
+static inline void read_inputs(const Arrays &a, double t, const double *y, const double *p,
+                               double *__restrict present, double *__restrict inputs)
+{
+    const double position = t/a.controls[SPACING];
+    double w[4];
+    if (a.ring[REACH]) {
+        const int64_t below = (int64_t)floor(position), mask = a.ring[COMING_LENGTH] - 1;
+        const double *x[4];
+        for (int k = 0; k < 4; k++) x[k] = a.coming + ((below - 1 + k) & mask)*INPUTS;
+        cubic_weights(position - below, w);
+        for (int n = 0; n < INPUTS; n++)
+            inputs[n] = w[0]*x[0][n] + w[1]*x[1][n] + w[2]*x[2][n] + w[3]*x[3][n];
+    } else {
+        for (int n = 0; n < INPUTS; n++) inputs[n] = 0;
+    }
+    if (a.ring[INSTANT_COUNT]) sources(t, y, p, inputs, present);
+    int64_t link = 0;
+    for (; link < a.ring[INSTANT_COUNT]; link++)
+        inputs[a.direct_ends[2*link + 1]] += a.direct_numbers[2*link]*present[a.direct_ends[2*link]];
+    for (const int64_t length = a.ring[PAST_LENGTH]; link < a.ring[DIRECT_COUNT]; link++) {
+        const double place = position - a.direct_numbers[2*link + 1], below = floor(place);
+        const double *const x = a.past + a.direct_ends[2*link]*(length + OVERLAP)
+                                + (((int64_t)below - 1) & (length - 1));
+        cubic_weights(place - below, w);
+        inputs[a.direct_ends[2*link + 1]]
+            += a.direct_numbers[2*link]*(w[0]*x[0] + w[1]*x[1] + w[2]*x[2] + w[3]*x[3]);
+    }
+}
+
+static inline void keep(const Arrays &a, const double *present)
+{
+    const int64_t length = a.ring[PAST_LENGTH], slot = (int64_t)a.slots[NEXT_KEPT]++ & (length - 1);
+    for (int64_t place = slot; place < length + OVERLAP; place += length)
+        for (int n = 0; n < SOURCES; n++) a.past[n*(length + OVERLAP) + place] = present[n];
+}
+
+static inline void read_tables(const Arrays &a, double t)
+{
+    for (int table = 0; table < *a.table_count; table++) {
+        const int32_t *const place = a.table_places + 3*table;
+        const int64_t index = (int64_t)(t*a.table_rates[table]);
+        a.parameters[place[0]] = a.table_values[place[1] + (index < place[2] ? index : place[2] - 1)];
     }
 }
 
@@ -34,7 +113,7 @@ static const double STAGES[7][6] = {
     {9017./3168, -355./33, 46732./5247, 49./176, -5103./18656},
     {35./384, 0, 500./1113, 125./192, -2187./6784, 11./84},
 };
-static const double ERROR[7] = {71./57600, 0, -71./16695, 71./1920, -17253./339200, 22./525, -1./40};
+static const double MISFIT[7] = {71./57600, 0, -71./16695, 71./1920, -17253./339200, 22./525, -1./40};
 static const double DENSE[7] = {
     -12715105075./11282082432, 0, 87487479700./32700410799, -10690763975./1880347072,
     701980252875./199316789632, -1453857185./822651844, 69997945./29380423,
@@ -52,62 +131,64 @@ static inline double inverse_tenth_root(double x)
     return x;
 }
 
-enum { FINISHED, PAUSED, STALLED };
+// Nothing can alias these, so a small system stays in registers, and constant terms leave its loop.
+struct Work {
+    double y[VARIABLES], atol[VARIABLES], p[PARAMETERS + 1], k[7][VARIABLES], trial[VARIABLES];
+    double curve[4][VARIABLES], inside[VARIABLES], misfit[VARIABLES + 4];
+    double inputs[INPUTS + 1], present[SOURCES + 1];
+};
 
-// Advances y from clock[0] to `end`, and writes it to `out` at each of `times` that it passes.
-// clock[1] is the next step size, and *written counts the times that are done. It pauses now and
-// then, so that Python can notice an interrupt.
-extern "C" int advance(double *state, double *clock, double begin, double end,
-                       const double *parameters, const double *times, long count, long *written,
-                       double *out, History *history, double longest, double rtol,
-                       const double *tolerances)
+// Goes on to `end`, before which no stimulus jumps, and samples the times before it.
+static inline int cross(const Arrays &a, Work &w, double end, const double *times, int64_t count,
+                        int64_t &done, double *out, int64_t &work)
 {
-    // Nothing can alias these copies, so they stay in registers, and constant terms leave the loop.
-    double y[VARIABLES], atol[VARIABLES], p[PARAMETERS + 1];
-    for (int n = 0; n < VARIABLES; n++) y[n] = state[n], atol[n] = tolerances[n];
-    for (int n = 0; n < PARAMETERS; n++) p[n] = parameters[n];
-    double k[7][VARIABLES], trial[VARIABLES], curve[4][VARIABLES], lag[TAPS + 1];
-    double t = clock[0], h = clock[1];
-    long done = *written;
-    // A stimulus jumps only at the ends of a span, so its value there is taken from inside.
-    const double margin = 1e-9*(end - begin) + 1e-14*end, first = begin + margin, last = end - margin;
+    double t = a.clock[NOW], h = a.clock[STEP];
+    const double rtol = a.controls[TOLERANCE], longest = a.controls[LONGEST], spacing = a.controls[SPACING];
+    read_tables(a, (t + end)/2);
+    for (int n = 0; n < PARAMETERS; n++) w.p[n] = a.parameters[n];
+    // A stimulus may jump at both ends, so its value there is taken from inside.
+    const double margin = 1e-9*(end - t) + 1e-14*end, first = t + margin, last = end - margin;
     auto slope = [&](double at, const double *where, double *result) {
-        read_taps(history, at, lag);
-        derivatives(at < first ? first : at > last ? last : at, where, p, lag, result);
+        if (INPUTS) read_inputs(a, at, where, w.p, w.present, w.inputs);
+        slopes(at < first ? first : at > last ? last : at, where, w.p, w.inputs, result);
     };
     auto between = [&](double x, double *result) {
         for (int n = 0; n < VARIABLES; n++)
-            result[n] = y[n] + x*(curve[0][n] + (1 - x)*(curve[1][n]
-                                  + x*(curve[2][n] + (1 - x)*curve[3][n])));
+            result[n] = w.y[n] + x*(w.curve[0][n] + (1 - x)*(w.curve[1][n]
+                                    + x*(w.curve[2][n] + (1 - x)*w.curve[3][n])));
     };
 
     int status = FINISHED;
-    slope(t, y, k[0]);
-    for (long work = 0; t < end; work += VARIABLES + TAPS) {
+    slope(t, w.y, w.k[0]);
+    for (; t < end; work += VARIABLES + (INPUTS ? a.ring[DIRECT_COUNT] : 0)) {
         if (work > 2000000) { status = PAUSED; break; }
         if (h > longest) h = longest;
-        const bool is_last = t + h >= end;
-        const double step = is_last ? end - t : h, reached = is_last ? end : t + h;
+        double reached = t + h < end ? t + h : end;
+        if (INPUTS && a.ring[REACH]) reached = fmin(reached, gather_until(a, reached));
+        const bool is_whole = reached == t + h;
+        const double step = is_whole ? h : reached - t;
         #pragma GCC unroll 6
         for (int stage = 1; stage < 7; stage++) {
             for (int n = 0; n < VARIABLES; n++) {
                 // The newest slope comes last, so that only one operation has to wait for it.
                 double rise = 0;
                 #pragma GCC unroll 6
-                for (int j = 0; j < stage - 1; j++) rise += STAGES[stage][j]*k[j][n];
-                trial[n] = (y[n] + step*rise) + (step*STAGES[stage][stage - 1])*k[stage - 1][n];
+                for (int j = 0; j < stage - 1; j++) rise += STAGES[stage][j]*w.k[j][n];
+                w.trial[n] = (w.y[n] + step*rise) + (step*STAGES[stage][stage - 1])*w.k[stage - 1][n];
             }
-            slope(t + NODES[stage]*step, trial, k[stage]);
+            slope(t + NODES[stage]*step, w.trial, w.k[stage]);
         }
-        double error = 0;
         for (int n = 0; n < VARIABLES; n++) {
             double sum = 0;
             #pragma GCC unroll 7
-            for (int j = 0; j < 7; j++) sum += ERROR[j]*k[j][n];
-            const double scaled = sum*(step/(atol[n] + rtol*fabs(y[n])));
-            error += scaled*scaled;
+            for (int j = 0; j < 7; j++) sum += MISFIT[j]*w.k[j][n];
+            const double scaled = sum*(step/(w.atol[n] + rtol*fabs(w.y[n])));
+            w.misfit[n] = scaled*scaled;
         }
-        error /= VARIABLES;
+        double lanes[4] = {};
+        for (int n = 0; n < VARIABLES; n += 4)
+            for (int j = 0; j < 4; j++) lanes[j] += w.misfit[n + j];
+        const double error = ((lanes[0] + lanes[1]) + (lanes[2] + lanes[3]))/VARIABLES;
         // Written so that a NaN counts as too large an error.
         const double growth = error < 1e6 ? 0.9*inverse_tenth_root(error + 1e-8) : 0.2;
         if (!(error <= 1)) {
@@ -116,28 +197,67 @@ extern "C" int advance(double *state, double *clock, double begin, double end,
             for (int n = 0; n < VARIABLES; n++) {
                 double bulge = 0;
                 #pragma GCC unroll 7
-                for (int j = 0; j < 7; j++) bulge += DENSE[j]*k[j][n];
-                const double rise = trial[n] - y[n], lead = step*k[0][n] - rise;
-                curve[0][n] = rise, curve[1][n] = lead;
-                curve[2][n] = rise - step*k[6][n] - lead, curve[3][n] = step*bulge;
+                for (int j = 0; j < 7; j++) bulge += DENSE[j]*w.k[j][n];
+                const double rise = w.trial[n] - w.y[n], lead = step*w.k[0][n] - rise;
+                w.curve[0][n] = rise, w.curve[1][n] = lead;
+                w.curve[2][n] = rise - step*w.k[6][n] - lead, w.curve[3][n] = step*bulge;
             }
             const double per_step = 1/step;
-            for (; done < count && times[done] <= reached; done++)
-                between((times[done] - t)*per_step, out + done*VARIABLES);
-            for (; SOURCES && history->next*history->spacing <= reached; history->next++) {
-                double past[VARIABLES];
-                between((history->next*history->spacing - t)*per_step, past);
-                sources(past, p, history->values + (history->next & (history->length - 1))*SOURCES);
+            for (; done < count && times[done] < reached - SIMULTANEOUS; done++) {
+                double *const row = out + done*(VARIABLES + READOUTS);
+                between((fmax(times[done], t) - t)*per_step, row);
+                if (READOUTS && INPUTS) read_inputs(a, times[done], row, w.p, w.present, w.inputs);
+                readouts(times[done], row, w.p, w.inputs, row + VARIABLES);
             }
-            for (int n = 0; n < VARIABLES; n++) { y[n] = trial[n]; k[0][n] = k[6][n]; }
+            while (INPUTS && a.ring[HAS_DELAYS] && a.slots[NEXT_KEPT]*spacing <= reached) {
+                const double at = a.slots[NEXT_KEPT]*spacing;
+                between((at - t)*per_step, w.inside);
+                sources(at, w.inside, w.p, w.inputs, w.present);
+                keep(a, w.present);
+            }
+            for (int n = 0; n < VARIABLES; n++) { w.y[n] = w.trial[n]; w.k[0][n] = w.k[6][n]; }
             t = reached;
-            if (!is_last) h = step*growth;
+            if (is_whole) h = step*growth;
         }
         if (h < 1e-10) { status = STALLED; break; }
     }
-    for (int n = 0; n < VARIABLES; n++) state[n] = y[n];
-    *written = done;
-    clock[0] = t;
-    clock[1] = h;
+    a.clock[NOW] = t, a.clock[STEP] = h;
+    return status;
+}
+
+// Goes on to the last of `times`, and writes a row of `out` for each. No step passes one of
+// `breaks`. It pauses now and then, so that Python can notice an interrupt.
+static int run(const Arrays &arrays, const double *breaks, int64_t break_count, const double *times,
+               int64_t count, int64_t *passed, double *out)
+{
+    const Arrays a = arrays;
+    #if IZH_IS_SMALL
+    Work w;
+    #else
+    Work &w = *(Work *)malloc(sizeof(Work));
+    #endif
+    for (int n = 0; n < VARIABLES; n++) w.y[n] = a.state[n], w.atol[n] = a.tolerances[n];
+    for (int n = VARIABLES; n < VARIABLES + 4; n++) w.misfit[n] = 0;
+    if (INPUTS && a.ring[REACH]) gather_until(a, a.clock[NOW]);
+    const double end = times[count - 1];
+    int64_t next = passed[BREAKS_PASSED], done = passed[TIMES_PASSED], work = 0;
+    int status = FINISHED;
+    while (status == FINISHED && a.clock[NOW] < end) {
+        for (; next < break_count && breaks[next] <= a.clock[NOW] + SIMULTANEOUS; next++)
+            if (a.controls[HAS_PULSES]) a.clock[STEP] = 1e-6;
+        const bool is_broken = next < break_count && breaks[next] < end - SIMULTANEOUS;
+        status = cross(a, w, is_broken ? breaks[next] : end, times, count, done, out, work);
+    }
+    for (int n = 0; n < VARIABLES; n++) a.state[n] = w.y[n];
+    for (; status == FINISHED && done < count; done++) {
+        double *const row = out + done*(VARIABLES + READOUTS);
+        memcpy(row, a.state, sizeof w.y);
+        if (READOUTS && INPUTS) read_inputs(a, a.clock[NOW], row, a.parameters, w.present, w.inputs);
+        readouts(a.clock[NOW], row, a.parameters, w.inputs, row + VARIABLES);
+    }
+    passed[BREAKS_PASSED] = next, passed[TIMES_PASSED] = done;
+    #if !IZH_IS_SMALL
+    free(&w);
+    #endif
     return status;
 }

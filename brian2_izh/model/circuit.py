@@ -31,7 +31,7 @@ from ..form.circuit import CircuitForm, PopulationForm, WrittenPopulation
 from ..symbolic.units import RATE, TIME, Value
 from .cell import Cell, cell_form, resolved_cell
 from .frozen import FrozenDict
-from .projection import Projection, projection_form
+from .projection import Projection, projection_form, resolved_forms
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,13 +162,9 @@ class Circuit:
             if population not in forms:
                 with within(f"Population {name!r}"):
                     forms[population] = population_form(population, self.parameters)
-        projections = []
-        for projection in self.projections:
-            with within(f"Projection {projection.source} → {projection.target}"):
-                projections.append(projection_form(resolved(projection, self.parameters)))
         return CircuitForm(
             populations={name: forms[p] for name, p in self.populations.items()},
-            projections=projections,
+            projections=resolved_forms(self.projections, self.parameters),
             written_populations={
                 name: WrittenPopulation(p.size, cell_form(p.cell), p.g_gap, p.f_min)
                 for name, p in self.populations.items()

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, Self
 
@@ -14,7 +14,15 @@ from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
-from ..fields.checks import Scalar, check_array, check_number, check_scalar, check_type, show
+from ..fields.checks import (
+    Scalar,
+    check_array,
+    check_number,
+    check_scalar,
+    check_type,
+    show,
+    within,
+)
 from ..fields.distributions import Distribution, Mixture, far_values
 from ..fields.field import (
     Description,
@@ -23,10 +31,16 @@ from ..fields.field import (
     check_field,
     is_resolved,
     resolve,
+    resolved,
 )
 from ..fields.plasticity import Plasticity
-from ..form.projection import ProjectionForm
+from ..form.projection import ProjectionForm, kinds_of
 from ..symbolic.units import TIME
+
+# A positive number times a product of names, such as a length over a speed.
+_MULTIPLE = re.compile(
+    r"(\d+\.\d*[1-9]\d*(?:e-\d+)?|[1-9]\d*\.0)\*([a-zA-Z]\w*(?:[*/][a-zA-Z]\w*)*)"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,13 +148,43 @@ def projection_form(projection: Projection) -> ProjectionForm:
 
 
 def between(
-    projection: Projection, source: str, target: str, weight: float, delay: Quantity
+    projection: Projection, source: str, target: str, weight: float | None, delay: Field
 ) -> Projection:
     """Return a copy for another pair. Thousands are made, from values checked as a whole."""
-    other = copy.copy(projection)
-    delay = delay if float(delay) else None
-    vars(other).update(source=source, target=target, weights=float(weight), delay=delay)
+    other = object.__new__(type(projection))
+    vars(other).update(vars(projection), source=source, target=target, weights=weight, delay=delay)
     return other
+
+
+def resolved_forms(
+    projections: Sequence[Projection], parameters: Mapping[str, Quantity]
+) -> list[ProjectionForm]:
+    """Return what projections mean for these parameters. What many share is worked out once."""
+    examples: dict[tuple[int, str | None], Projection] = {}
+    forms = []
+    for projection, kind in zip(projections, kinds_of(projections), strict=True):
+        weight, delay, ends = (
+            projection.weights,
+            projection.delay,
+            (projection.source, projection.target),
+        )
+        multiple = _MULTIPLE.fullmatch(delay) if isinstance(delay, str) else None
+        is_number = isinstance(delay, Quantity | None) and not np.ndim(delay)
+        if not isinstance(weight, float | None) or not (multiple or is_number):
+            forms.append(projection_form(_resolved_link(projection, parameters)))
+            continue
+        key = kind, multiple and multiple[2]
+        if key not in examples:
+            _resolved_link(projection, parameters)
+            examples[key] = _resolved_link(between(projection, *ends, None, key[1]), parameters)
+        delay = examples[key].delay * float(multiple[1]) if multiple else delay
+        forms.append(projection_form(between(examples[key], *ends, weight, delay)))
+    return forms
+
+
+def _resolved_link(projection: Projection, parameters: Mapping[str, Quantity]) -> Projection:
+    with within(f"Projection {projection.source} → {projection.target}"):
+        return resolved(projection, parameters)
 
 
 def _check_delay(delay: Field) -> Field:

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from brian2 import Quantity
-from brian2.units.fundamentalunits import DIMENSIONLESS
+from brian2 import Quantity, metre
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from ..errors import InputError, unknown_name
-from ..fields.checks import Option, check_array, check_type, show
-from ..fields.field import check_dimension
+from ..fields.checks import Option, check_array, check_number, check_scalar, check_type, show
+from ..fields.field import Field, check_dimension, resolve
 from ..symbolic.units import TIME, with_dimension
 from .circuit import Circuit, Population
 from .projection import Projection, between
@@ -21,6 +21,8 @@ def regions(
     weights: Quantity,
     delays: Quantity | None = None,
     *,
+    lengths: Quantity | None = None,
+    speed: Quantity | str | None = None,
     parameters: Mapping[str, Quantity] | None = None,
     **synapse: Option,
 ) -> Circuit:
@@ -39,6 +41,10 @@ def regions(
         region to itself, and zeros make no projection.
     delays : Quantity, optional
         A matrix in the same layout, or one delay for all.
+    lengths : Quantity, optional
+        In the place of `delays`: the length of each tract, in the same layout.
+    speed : Quantity or str, optional
+        The speed of conduction along `lengths`. The name of a parameter can be swept.
     parameters : mapping, optional
         The circuit's named parameters.
     **synapse
@@ -55,7 +61,8 @@ def regions(
     if matrix.shape != (count, count):
         raise InputError(f"weights has the shape {matrix.shape}. Give a square matrix.")
     populations = _named(population, count)
-    lags = np.zeros_like(matrix) if delays is None else _delay_matrix(delays, matrix.shape)
+    pairs = np.nonzero(matrix)
+    lags = _delays(delays, lengths, speed, parameters or {}, matrix)
     for name in synapse.keys() - _SYNAPSE:
         raise unknown_name("synapse field", name, _SYNAPSE)
     for name in {"g", "tau"} - synapse.keys():
@@ -63,8 +70,8 @@ def regions(
     names = list(populations)
     shared = Projection(names[0], names[0], **synapse)
     projections = [
-        between(shared, names[j], names[k], matrix[j, k], with_dimension(lags[j, k], TIME))
-        for j, k in np.argwhere(matrix)
+        between(shared, names[j], names[k], weight, lag)
+        for j, k, weight, lag in zip(*pairs, matrix[pairs].tolist(), lags, strict=True)
     ]
     return Circuit(populations, projections, parameters or {}, name=f"{count} regions")
 
@@ -82,11 +89,40 @@ def _named(
     return {f"region{number}": item for number, item in enumerate(population)}
 
 
-def _delay_matrix(delays: Quantity, shape: tuple[int, ...]) -> np.ndarray:
-    lags = check_array("delays", delays, (0, 2))
-    check_dimension("delays", lags, TIME)
-    if lags.ndim and lags.shape != shape:
-        raise InputError(f"delays has the shape {lags.shape}. Give that of weights, {shape}.")
-    if np.min(lags) < 0:
-        raise InputError(f"delays holds {show(np.min(lags))}. Give non-negative values.")
-    return np.broadcast_to(np.asarray(lags), shape)
+def _delays(
+    delays: Quantity | None,
+    lengths: Quantity | None,
+    speed: Quantity | str | None,
+    parameters: Mapping[str, Quantity],
+    weights: np.ndarray,
+) -> list[Field]:
+    """Return the delay of each pair that has a weight."""
+    if delays is not None and lengths is not None:
+        raise InputError("delays and lengths both say how long a spike takes. Give one of them.")
+    if (lengths is None) != (speed is None):
+        raise InputError("lengths and speed go together. Give both, as in speed=4*metre/second.")
+    if lengths is None:
+        given = with_dimension(0, TIME) if delays is None else delays
+        times = _of_pairs("delays", given, TIME, weights)
+    else:
+        distances = _of_pairs("lengths", lengths, metre.dim, weights)
+        speed = check_scalar("speed", speed)
+        check_type("parameters", parameters, Mapping, "a dict of values")
+        value = resolve("speed", speed, parameters)
+        times = distances / float(check_number("speed", value, metre.dim / TIME, "positive"))
+        if isinstance(speed, str):
+            divisor = speed if speed.isidentifier() else f"({speed})"
+            return [f"{way!r}*metre/{divisor}" if way else None for way in distances.tolist()]
+    return [with_dimension(time, TIME) if time else None for time in times.tolist()]
+
+
+def _of_pairs(label: str, given: Quantity, dimension: Dimension, weights: np.ndarray) -> np.ndarray:
+    values = check_array(label, given, (0, 2))
+    check_dimension(label, values, dimension)
+    if values.ndim and values.shape != weights.shape:
+        raise InputError(
+            f"{label} has the shape {values.shape}. Give that of weights, {weights.shape}."
+        )
+    if np.min(values) < 0:
+        raise InputError(f"{label} holds {show(np.min(values))}. Give non-negative values.")
+    return np.broadcast_to(np.asarray(values), weights.shape)[np.nonzero(weights)]

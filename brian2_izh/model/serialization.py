@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
+from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError
@@ -63,6 +64,7 @@ def _stored_type(name: str) -> type | None:
     return kind if is_declaration else None
 
 
+@cache
 def _nearest_stored(kind: type) -> type:
     return next(base for base in kind.__mro__ if _stored_type(base.__name__) is base)
 
@@ -74,7 +76,8 @@ class _Writer:
         self._largest = largest
         self._pools: dict[str, bytearray] = {}
         self._starts: dict[tuple[str, bytes], int] = {}
-        self._populations: dict[Population, Json] = {}  # Many regions are often one population.
+        # Many regions are often one population, and their links have the same quantities.
+        self._shared: dict[int, tuple[Field, Json]] = {}
 
     def text(self, value: object) -> str:
         return json.dumps(self._encoded(value), separators=(",", ":"))
@@ -83,10 +86,15 @@ class _Writer:
         return {name: np.frombuffer(contents, name) for name, contents in self._pools.items()}
 
     def _encoded(self, value: Field) -> Json:
-        if isinstance(value, Population):
-            if value not in self._populations:
-                self._populations[value] = self._declaration(value)
-            return self._populations[value]
+        if type(value) in (str, float, int, bool):
+            return value
+        if isinstance(value, Population | Quantity):
+            if id(value) not in self._shared:
+                self._shared[id(value)] = value, self._anew(value)
+            return self._shared[id(value)][1]
+        return self._anew(value)
+
+    def _anew(self, value: Field) -> Json:
         if isinstance(value, Cell) or dataclasses.is_dataclass(value):
             return self._declaration(value)
         if isinstance(value, Mapping):

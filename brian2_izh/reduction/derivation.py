@@ -6,11 +6,12 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import sympy
 from brian2 import Quantity
 
-from ..errors import ReductionError
+from ..errors import InputError, ReductionError
 from ..fields.checks import check_type, show, within
 from ..form.circuit import CircuitForm
 from ..model.circuit import Circuit, circuit_form
@@ -18,32 +19,102 @@ from ..model.serialization import Json
 from ..symbolic.equations import Line, written_out
 from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian, units_to_working
 from ..symbolic.units import RATE, TIME, si_name, to_working, with_dimension
+from ..systems.coupled import Links
 from ..systems.system import Delayed, System
+from .parts import OTHERS, OWN, Part, split
 from .recipe import Recipe
 from .rules import REDUCTIONS, checked, reduce_population
 from .synapses import add_activations, add_inputs, check_explicit, declare_activations
 from .terms import Terms
 
 
+class Pieces(NamedTuple):
+    """Each population's part of a circuit with its mean field, and the links between them."""
+
+    parts: list[tuple[Part, Derivation]]
+    links: Links
+
+
 @dataclass(frozen=True, eq=False)
 class Derivation:
     """A derived mean field. `MeanField` is its face to users.
 
+    A circuit of many populations runs from its `pieces`, and its equations as a whole are derived
+    only when someone asks for them.
+
     Attributes
     ----------
-    reduction
-        The names of the rules that were used, joined by "and".
+    form
+        That of the circuit, or of one of its parts.
+    spiking, outside
+        As for `derive`.
     """
 
     circuit: Circuit
-    terms: Terms
-    reduction: str
     recipe: Recipe
+    form: CircuitForm
+    spiking: tuple[str, ...] = ()
+    outside: tuple[str, ...] = ()
+
+    @cached_property
+    def _derived(self) -> tuple[Terms, set[str]]:
+        return _derive_terms(self.form, self.recipe, self.spiking, self.outside)
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The lines, symbols and starting values."""
+        return self._derived[0]
+
+    @cached_property
+    def pieces(self) -> Pieces | None:
+        """A small mean field for each of many populations, or None if it is best run whole."""
+        if self.outside or (found := split(self.form, self.spiking)) is None:
+            return None
+        fields: dict[tuple[CircuitForm, bool], Derivation] = {}
+        pieces = []
+        for part in found[0]:
+            key = part.form, (is_spiking := part.population in self.spiking)
+            if key not in fields:
+                roles = (OWN,) * is_spiking, (OTHERS,)
+                fields[key] = Derivation(self.circuit, self.recipe, part.form, *roles)
+                try:
+                    system = fields[key].system
+                except InputError:
+                    return None  # The whole circuit says the same, with the user's own names.
+                sent = (system.outputs.get(name, symbol(name)) for name in part.sources)
+                if any(names_in(source) & system.delays.keys() for source in sent):
+                    return None
+            pieces.append((part, fields[key]))
+        return Pieces(pieces, found[1])
 
     @property
-    def form(self) -> CircuitForm:
-        """The form of the circuit."""
-        return self.terms.circuit
+    def distinct(self) -> list[Derivation]:
+        """One piece of each kind, or else the mean field itself."""
+        return [self] if self.pieces is None else [*dict.fromkeys(f for _, f in self.pieces.parts)]
+
+    @property
+    def reduction(self) -> str:
+        """The names of the rules that were used, joined by "and"."""
+        rules = (field._derived[1] for field in self.distinct)  # noqa: SLF001 (its own kind)
+        return " and ".join(sorted(set().union(*rules)))
+
+    @property
+    def approximations(self) -> tuple[str, ...]:
+        """What the reduction assumes besides infinitely many cells."""
+        lists = ((*field.terms.approximations, *field.terms.series) for field in self.distinct)
+        return tuple(dict.fromkeys(words for own in lists for words in own))
+
+    @property
+    def variables(self) -> list[str]:
+        """The name of each variable that has a differential equation."""
+        if self.pieces is None:
+            return list(self.terms.initial)
+        return [
+            name.replace(OWN, part.population)
+            for part, field in self.pieces.parts
+            for name in field.terms.initial
+            if OTHERS not in name
+        ]
 
     @property
     def equations(self) -> str:
@@ -138,8 +209,15 @@ def derive(
     The `spiking` ones get their inputs from it, and those `outside` get nothing.
     """
     check_type("circuit", circuit, Circuit, "a Circuit, such as catalog.chen_campbell()")
-    recipe = checked(recipe)
-    form = circuit_form(circuit)
+    in_order = tuple(name for name in circuit.populations if name in spiking)
+    field = Derivation(circuit, checked(recipe), circuit_form(circuit), in_order, tuple(outside))
+    field.reduction  # noqa: B018 (deriving it raises what is wrong, here and not in a later run)
+    return field
+
+
+def _derive_terms(
+    form: CircuitForm, recipe: Recipe, spiking: Collection[str], outside: Collection[str]
+) -> tuple[Terms, set[str]]:
     for link in form.projections:
         if link.has_own_delays and not (link.source in spiking and link.target in spiking):
             raise ReductionError(
@@ -150,12 +228,12 @@ def derive(
     for name, population in form.populations.items():
         rate = terms.declare(form.variable("r", name), RATE)
         if name in spiking or name in outside:
-            terms.parameters[rate.name] = circuit.initial.get(rate.name, with_dimension(0, RATE))
+            terms.parameters[rate.name] = form.initial.get(rate.name, with_dimension(0, RATE))
             continue
         for variable in population.cell.variables:
             terms.declare(form.variable(variable, name), population.cell.declared[variable])
     declare_activations(terms)
-    for name in circuit.populations:
+    for name in form.populations:
         if name in spiking:
             add_inputs(terms, name, spiking)
         elif name not in outside:
@@ -163,4 +241,4 @@ def derive(
                 used.add(reduce_population(terms, name, recipe))
     add_activations(terms)
     check_explicit(terms)
-    return Derivation(circuit, terms, " and ".join(sorted(used)), recipe)
+    return terms, used

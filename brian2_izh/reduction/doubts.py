@@ -72,13 +72,21 @@ def doubt_means(
 def warn_if_doubtful(
     terms: Terms, system: System, known: Mapping[str, Values], *, only_truncation: bool = False
 ) -> None:
-    """Warn about each doubt that a solution bears out.
+    """Warn about each doubt that `borne_out` finds."""
+    for words in borne_out(terms, system, known, only_truncation=only_truncation):
+        warnings.warn(words, AccuracyWarning, stacklevel=2)
+
+
+def borne_out(
+    terms: Terms, system: System, known: Mapping[str, Values], *, only_truncation: bool = False
+) -> list[str]:
+    """Return the words of each doubt that a solution bears out.
 
     `known` holds the parameters, and the variables and t along a run, whose second half is judged.
     """
     doubts = [doubt for doubt in terms.doubts if doubt.is_truncation or not only_truncation]
     if not doubts:
-        return
+        return []
     values = {name: _settled(value) for name, value in known.items()}
     for name, table in system.tables.items():
         values[name] = _sampled(table, values["t"])
@@ -90,9 +98,7 @@ def warn_if_doubtful(
             condition = substitute(condition, present | system.outputs)
         return bool(np.mean(evaluate(condition, values)) > 0)
 
-    for doubt in doubts:
-        if all(map(holds, doubt.conditions)):
-            warnings.warn(doubt.words, AccuracyWarning, stacklevel=2)
+    return [doubt.words for doubt in doubts if all(map(holds, doubt.conditions))]
 
 
 def _settled(values: Values) -> Values:

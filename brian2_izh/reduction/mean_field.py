@@ -33,7 +33,7 @@ class MeanField:
         self.circuit: Circuit = derivation.circuit
         self.reduction = derivation.reduction
         self.classes = derivation.recipe.classes
-        self.approximations = (*derivation.terms.approximations, *derivation.terms.series)
+        self.approximations = derivation.approximations
 
     @cached_property
     def equations(self) -> str:
@@ -57,14 +57,15 @@ class MeanField:
         return self._derivation.initial
 
     def __repr__(self) -> str:
-        count = len(self._derivation.terms.initial)
+        count = len(self._derivation.variables)
         return f"<MeanField of {self.circuit.name}: {self.reduction}, {count} variables>"
 
     def __str__(self) -> str:
         return self.equations
 
     def _repr_latex_(self) -> str | None:
-        is_short = len(self._derivation.terms.definitions) <= _MOST_LINES_TYPESET
+        field = self._derivation
+        is_short = len(field.variables) <= _MOST_LINES_TYPESET >= len(field.terms.definitions)
         return f"$${self._derivation.typeset()}$$" if is_short else None
 
 

@@ -67,6 +67,11 @@ class Assembly:
             internals.mark_as_used(self.network.sorted_objects)
             raise
 
+    @property
+    def sample_clock(self) -> Clock:
+        """The clock of the recordings."""
+        return next(iter(self._monitors.values())).clock
+
     def _add_population(self, name: str, label: str) -> None:
         circuit, settings = self.circuit, self.settings
         cell = circuit.populations[name].cell
@@ -126,7 +131,7 @@ class Assembly:
                 }
                 options |= {"source": source, "target": target, "name": f"synapses{len(built)}"}
                 built[name] = CircuitSynapses(**options, seed=seed)
-        clock = next(iter(self._monitors.values())).clock
+        clock = self.sample_clock
         sources = dict(zip(circuit.activations, circuit.projections, strict=True))
         for name, synapses in built.items():
             keys = _result_names(name)

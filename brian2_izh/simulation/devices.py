@@ -19,7 +19,6 @@ from ..compilation import brian_tools, cache, compiler, cuda
 from ..compilation.translation_units import compile_project
 from ..errors import InputError, SimulationError
 from ..fields.checks import Option
-from ..model.circuit import Circuit
 from ..spiking import internals
 from ..spiking.cuda_internals import reusable_cuda_device
 from ..spiking.stores import Store, add_scalar, run_each_step
@@ -142,14 +141,14 @@ def started(device: Device, settings: Settings, **preferences: object) -> Iterat
                 np.random.set_state(random_state)  # noqa: NPY002
 
 
-def run_network(circuit: Circuit, settings: Settings, report: Report) -> Run:
-    """Run a circuit's network on the device that the settings name."""
+def run_assembled(assemble: Callable[[], Assembly], settings: Settings, report: Report) -> Run:
+    """Assemble a network on the device that the settings name, and run it."""
     if settings.device in ("cpp", "cuda"):
-        return _run_standalone(circuit, settings, report)
-    return run_in_python(lambda: Assembly(circuit, settings), settings, report)
+        return _run_standalone(assemble, settings, report)
+    return _run_in_python(assemble, settings, report)
 
 
-def run_in_python(assemble: Callable[[], Assembly], settings: Settings, report: Report) -> Run:
+def _run_in_python(assemble: Callable[[], Assembly], settings: Settings, report: Report) -> Run:
     """Run a network in Brian2's runtime mode."""
     loop = [0.0]
 
@@ -178,13 +177,13 @@ def _reporter(settings: Settings) -> Store:
     return reporter
 
 
-def _run_standalone(circuit: Circuit, settings: Settings, report: Report) -> Run:
+def _run_standalone(assemble: Callable[[], Assembly], settings: Settings, report: Report) -> Run:
     command, on_gpu = compiler.find_compiler(), settings.device == "cuda"
     device = standalone_device(settings.device)
     assert command is not None
     report(0, "building")
     with started(device, settings):
-        assembly = Assembly(circuit, settings)
+        assembly = assemble()
         network = assembly.network
         network.add(_reporter(settings))
         internals.mark_as_used(network.sorted_objects, network)

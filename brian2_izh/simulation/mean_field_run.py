@@ -1,108 +1,119 @@
 """Runs a mean field, and names its results as those of the network are named."""
 
-import dataclasses
 import time
+import warnings
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from ..errors import AccuracyWarning
 from ..fields.lowering import warn_if_outlasted
 from ..integration.integrator import Integrator
 from ..reduction.derivation import Derivation
-from ..reduction.doubts import warn_if_doubtful
+from ..reduction.doubts import borne_out
+from ..reduction.parts import OWN
 from ..results.datasets import labelled
-from ..symbolic.expressions import evaluate, symbol
 from ..symbolic.units import RATE, to_working, working_unit
-from ..systems.system import System
 from .devices import Run
+from .field_members import members_of, total_of
+from .progress import Report
 from .settings import Settings
 
-
-def recorded_names(field: Derivation) -> list[str]:
-    """Return the variables that a result holds: those of the populations and of the synapses."""
-    circuit = field.form
-    names = [
-        circuit.variable(variable, name)
-        for name, population in circuit.populations.items()
-        for variable in ["r", *population.cell.variables]
-    ]
-    names += [*circuit.activations, *circuit.state_dimensions]
-    return [name for name in dict.fromkeys(names) if name in field.terms.definitions]
-
-
-def _reduced_rates(field: Derivation) -> dict[str, str]:
-    """Return the name of the rate of each population that is not run as a network."""
-    circuit, spiking = field.form, field.terms.inputs
-    return {p: circuit.variable("r", p) for p in circuit.populations if p not in spiking}
-
-
-def _counted(field: Derivation) -> list[str]:
-    """Return the variables that are averaged over each interval, rather than sampled.
-
-    A narrow class fires in pulses that are briefer than the interval, and samples would alias them.
-    """
-    outputs = field.system.outputs
-    return (
-        [name for name in recorded_names(field) if name in outputs]
-        if field.recipe.classes > 1
-        else []
-    )
-
-
-def system_to_run(field: Derivation) -> System:
-    """Return the mean field's System, with an integral for each rate and each averaged variable."""
-    system = field.system
-    names = [*_counted(field), *_reduced_rates(field).values()]
-    integrals = {f"_total_{name}": system.outputs.get(name, symbol(name)) for name in names}
-    return dataclasses.replace(
-        system,
-        derivatives=system.derivatives | integrals,
-        initial=system.initial | dict.fromkeys(integrals, 0.0),
-    )
+# The error of a step. Coupled pieces read each other from a grid, which is no more exact.
+_TOLERANCE_ALONE, _TOLERANCE_COUPLED = 1e-9, 1e-7
+_PREFIX = "mean_field."
 
 
 def sample_times(settings: Settings) -> np.ndarray:
     """Return the recorded times in ms, followed by the end of the last interval."""
-    return (settings.first_sample + np.arange(settings.sample_count + 1)) * to_working(
-        settings.interval
-    )
+    counts = settings.first_sample + np.arange(settings.sample_count + 1)
+    return counts * to_working(settings.interval)
 
 
-def recordings(
-    field: Derivation, times: np.ndarray, known: Mapping[str, np.ndarray | float]
-) -> dict[str, xr.Variable]:
-    """Return a result's variables, from the parameters and the state at `sample_times`."""
-    system, counted, found = field.system, _counted(field), {}
+class FieldRun:
+    """A mean field on its way from the start of a run to its recordings."""
 
-    def averaged(name: str) -> np.ndarray:
-        return np.diff(known[f"_total_{name}"]) / np.diff(times)
+    def __init__(self, field: Derivation, settings: Settings, *, compiled: bool) -> None:
+        self._field, self.times = field, sample_times(settings)
+        coupled, self.shares = members_of(field)
+        tables = (table for member in coupled.members for table in member.system.tables.values())
+        warn_if_outlasted(dict.fromkeys(tables), settings.end_time)
+        self.integrator = Integrator(
+            coupled,
+            compiled=compiled,
+            tolerance=_TOLERANCE_ALONE if field.pieces is None else _TOLERANCE_COUPLED,
+            resolution=to_working(settings.dt) / 2,
+        )
+        if settings.start is not None:
+            self.integrator.resume(_without_prefix(settings.start.arrays))
 
-    for name in recorded_names(field):
-        if name in counted:
-            values = averaged(name)
-        else:
-            formula = system.outputs.get(name, symbol(name))
-            values = np.broadcast_to(evaluate(formula, {**known, "t": times}), times.shape)[:-1]
-        dimension = system.dimensions[name]
-        found[name] = labelled("t", values * working_unit(dimension), dimension)
-    for population, rate in _reduced_rates(field).items():
-        # The integrator's error must not make a silent population's rate negative.
-        values = np.maximum(averaged(rate), 0) * working_unit(RATE)
-        found[field.form.mean_rate_name(population)] = labelled("t", values, RATE)
-    return found
+    def state(self) -> dict[str, np.ndarray]:
+        """Return what another run needs to go on from here."""
+        return {_PREFIX + name: values for name, values in self.integrator.snapshot().items()}
+
+    def recordings(self, samples: np.ndarray) -> dict[str, xr.Variable]:
+        """Return a result's variables, from the integrator's row at each of `times`."""
+        traces, widths, form = samples.T, np.diff(self.times), self._field.form
+        found, rates = {}, {}
+        for field, populations, names, columns in self.shares:
+            reduced = [own for own in populations if own not in field.spiking]
+            averaged = {
+                own: np.diff(traces[columns[total_of(own)]]) / widths
+                for own in names
+                if total_of(own) in columns
+            }
+            for own in reduced:
+                # The integrator's error must not make a silent population's rate negative.
+                rate = np.maximum(averaged.pop(field.form.variable("r", own)), 0)
+                name = form.mean_rate_name(populations[own])
+                rates[name] = labelled("t", rate * working_unit(RATE), RATE)
+            for own, name in names.items():
+                dimension = field.system.dimensions[own]
+                values = averaged.get(own, traces[columns[own], :-1])
+                found[name] = labelled("t", values * working_unit(dimension), dimension)
+        self._judge(traces)
+        return found | rates
+
+    def _judge(self, traces: np.ndarray) -> None:
+        """Warn once about each doubt, however many populations bear it out."""
+        doubted = defaultdict(list)
+        for field, populations, _, columns in self.shares:
+            if not field.terms.doubts:
+                continue
+            known = {name: traces[column] for name, column in columns.items()}
+            known |= field.system.parameters | {"t": self.times}
+            system = replace(field.system, delays={}) if OWN in populations else field.system
+            for words in borne_out(field.terms, system, known):
+                doubted[words].append(populations.get(OWN))
+        for words, (first, *others) in doubted.items():
+            who = f"{first!r} (and of {len(others)} more)" if others else repr(first)
+            warnings.warn(words.replace(repr(OWN), who), AccuracyWarning, stacklevel=2)
 
 
-def run_mean_field(field: Derivation, settings: Settings) -> Run:
+def _without_prefix(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {name.removeprefix(_PREFIX): np.asarray(values) for name, values in arrays.items()}
+
+
+def run_mean_field(field: Derivation, settings: Settings, report: Report | None = None) -> Run:
     """Integrate a mean field from its starting state."""
-    system, times = system_to_run(field), sample_times(settings)
-    warn_if_outlasted(system.tables.values(), settings.duration)
-    integrator = Integrator(
-        system, compiled=settings.device != "numpy", resolution=to_working(settings.dt) / 2
-    )
-    started = time.perf_counter()
-    states = integrator.advance(times)
+    run = FieldRun(field, settings, compiled=settings.device != "numpy")
+    integrator, times, state = run.integrator, run.times, None
+    begin, started = integrator.time, time.perf_counter()
+
+    def on_the_way() -> None:
+        if report is not None:
+            report((integrator.time - begin) / (times[-1] - begin), "running")
+
+    if settings.keep_state:
+        # The last interval can reach beyond the end of the run.
+        end = min(to_working(settings.end_time), times[-1])
+        samples = integrator.advance(np.append(times[:-1], end), on_the_way)
+        state = run.state()
+        samples[-1] = integrator.advance(times[-1:])[0]
+    else:
+        samples = integrator.advance(times, on_the_way)
     loop_s = time.perf_counter() - started
-    known = system.parameters | dict(zip(integrator.variables, states.T, strict=True))
-    warn_if_doubtful(field.terms, system, known | {"t": times})
-    return Run(recordings(field, times, known), loop_s)
+    return Run(run.recordings(samples), loop_s, state)

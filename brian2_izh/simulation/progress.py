@@ -6,18 +6,25 @@ from contextlib import contextmanager
 from tqdm.auto import tqdm
 
 Report = Callable[[float, str], None]
+_LONG_SECONDS = 20
 
 
 @contextmanager
-def progress_bar(name: str, *, shown: bool) -> Iterator[Report]:
-    """Yield a function that takes the share that is done and the name of the current stage."""
+def progress_bar(name: str, *, shown: bool, unless_brief: bool = False) -> Iterator[Report]:
+    """Yield a function that takes the share that is done and the name of the current stage.
+
+    With `unless_brief`, a bar that was not asked for appears once the work has proved long.
+    """
+    delay, shown = 0 if shown else _LONG_SECONDS, shown or unless_brief
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1.0, desc=name, disable=not shown, bar_format=layout, leave=False) as bar:
+    with tqdm(
+        total=1.0, desc=name, disable=not shown, bar_format=layout, leave=False, delay=delay
+    ) as bar:
 
         def report(share: float, stage: str) -> None:
             if shown:
                 is_new = bar.desc != f"{name}, {stage}"
-                bar.set_description_str(f"{name}, {stage}", refresh=is_new)
+                bar.set_description_str(f"{name}, {stage}", refresh=is_new and not delay)
                 bar.update(min(share, 1.0) - bar.n)
 
         yield report

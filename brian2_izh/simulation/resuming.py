@@ -31,7 +31,7 @@ def _levels(model: Circuit | Derivation) -> tuple[CircuitForm, Collection[str]]:
     """Return a model's circuit, and the populations that run as networks."""
     if isinstance(model, Circuit):
         return circuit_form(model), list(model.populations)
-    return model.form, list(model.terms.inputs)
+    return model.form, model.spiking
 
 
 def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, str]:
@@ -57,7 +57,7 @@ def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, s
         is_built = projection.source in spiking and projection.target in spiking
         found[f"projection {number}"] = _projection_in_words(projection, activation, is_built)
     if isinstance(model, Derivation):
-        found["the list of the mean field's variables"] = ", ".join(model.terms.initial)
+        found["the list of the mean field's variables"] = ", ".join(model.variables)
     if spiking:
         found |= {name: show(getattr(settings, name)) for name in _OPTIONS}
         # Each thread has one of Brian2's generators. This package's own draws need none.

@@ -170,7 +170,8 @@ def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]
         size = populations[name].size
         if not isinstance(cells, list | tuple | range) and not np.ndim(cells):
             count = min(check_count("sample", cells, 0), size)
-            cells = (np.arange(count) + 0.5) * size // max(count, 1)
+            chosen[name] = ((np.arange(count) + 0.5) * size // max(count, 1)).astype(int).tolist()
+            continue
         chosen[name] = sorted({check_count("A cell in sample", cell, 0) for cell in cells})
         if chosen[name] and chosen[name][-1] >= size:
             raise InputError(

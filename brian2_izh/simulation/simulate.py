@@ -19,8 +19,9 @@ from ..reduction.recipe import Recipe
 from ..results.datasets import described, stamped
 from ..results.state import State, final_state, packed_state
 from ..symbolic.units import to_working
-from .devices import Run, fallback, run_network, with_device
-from .hybrid import run_hybrid, with_runtime_device
+from .assembly import Assembly
+from .devices import Run, fallback, run_assembled, with_device
+from .hybrid import run_hybrid
 from .mean_field_run import run_mean_field, sample_times
 from .progress import progress_bar
 from .resuming import check_resumable, state_after
@@ -59,7 +60,7 @@ def simulate(
         By default the circuit's own.
     spiking : str or sequence of str, optional
         Run just these populations as networks, and the others as mean fields. A mixture of the two
-        runs on the device ``"numpy"`` or ``"cython"``.
+        runs on any device but ``"cuda"``.
     dt : Quantity, optional
         The network's time step. The default follows from the circuit's time scales.
     interval : Quantity, optional
@@ -80,7 +81,7 @@ def simulate(
     estimator : str
         How the voltage is averaged. See `PopulationMonitor`.
     progress : bool
-        Whether to show a progress bar.
+        Whether to show a progress bar. A mean field that has run for 20 s shows one in any case.
     keep_state : bool
         Whether the result holds the whole final state, so that it can be another run's `start`.
     start : xarray.Dataset, optional
@@ -148,22 +149,22 @@ def run(model: Circuit | Derivation, settings: Settings, *, progress: bool = Fal
     """Run a model whose settings have been checked."""
     started = time.perf_counter()
     circuit = model if isinstance(model, Circuit) else model.circuit
-    is_hybrid = isinstance(model, Derivation) and bool(model.terms.inputs)
+    is_hybrid = isinstance(model, Derivation) and bool(model.spiking)
     check_memory(circuit_form(circuit), settings, network=isinstance(model, Circuit) or is_hybrid)
-    asked = settings.device
-    settings = with_device(with_runtime_device(settings) if is_hybrid else settings)
+    asked, is_field = settings.device, isinstance(model, Derivation) and not is_hybrid
+    if is_hybrid and asked == "cuda":
+        raise InputError("device='cuda' cannot run networks and mean fields together. Use 'cpp'.")
+    settings = with_device(settings)
     if settings.keep_state or settings.start is not None:
         check_resumable(model, settings)
-        if isinstance(model, Derivation):
-            raise InputError("Only a network can keep its state. Leave out keep_state and start.")
     try:
-        with progress_bar(circuit.name, shown=progress) as report:
+        with progress_bar(circuit.name, shown=progress, unless_brief=is_field) as report:
             if isinstance(model, Circuit):
-                outcome = run_network(circuit, settings, report)
+                outcome = run_assembled(lambda: Assembly(circuit, settings), settings, report)
             elif is_hybrid:
                 outcome = run_hybrid(model, settings, report)
             else:
-                outcome = run_mean_field(model, settings)
+                outcome = run_mean_field(model, settings, report)
     except BuildError as error:
         if asked != "auto":
             raise
@@ -198,8 +199,8 @@ def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) ->
     if isinstance(model, Derivation):
         kind = "mean_field"
         attributes |= model.recipe._replace(reduction=model.reduction).as_attributes()
-        if model.terms.inputs:
-            kind, attributes["spiking"] = "hybrid", " ".join(model.terms.inputs)
+        if model.spiking:
+            kind, attributes["spiking"] = "hybrid", " ".join(model.spiking)
     # Rounding can make Brian2 take one sample at the very end of a run.
     variables = {
         n: v[: len(times)] if v.dims == ("t",) else v for n, v in outcome.variables.items()

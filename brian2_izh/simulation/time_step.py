@@ -1,6 +1,7 @@
 """The default time step, which follows from a circuit's own time scales."""
 
 import math
+from collections.abc import Hashable
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..fields.distributions import Distribution, sample
 from ..fields.field import Field, Sampled, Varying, scalars_of, terms_of
 from ..fields.stimuli import Stimulus, briefest_feature
 from ..form.cell import CellForm
-from ..form.circuit import CircuitForm
+from ..form.circuit import CircuitForm, PopulationForm
 from ..form.projection import ProjectionForm
 from ..spiking.methods import choose_method, step_for_peak
 from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute, symbol
@@ -22,19 +23,35 @@ _PHASE_PER_STEP = 0.25
 _STEPS_PER_DECAY = 10
 _LONGEST_WITHOUT_RESET = 0.2e-3
 _LONGEST_WITH_RESET = 0.1e-3
+# One of a kind of projection, and the sum of the weights with which that kind arrives.
+_Input = tuple[ProjectionForm, float]
 
 
 @lru_cache(maxsize=4)
 def natural_step(circuit: CircuitForm) -> Quantity:
     """Return the step that the circuit needs with each cell's best method."""
-    return _round_down(min(_limit(circuit, name) for name in circuit.populations))
+    inputs: dict[str, dict[Hashable, _Input]] = {name: {} for name in circuit.populations}
+    for projection, kind in zip(circuit.projections, circuit.kinds, strict=True):
+        strength = abs(projection.mean_connection) if projection.is_sparse else 1.0
+        strength *= abs(projection.weights) if isinstance(projection.weights, float) else 1
+        strength *= 1 if projection.normalize else circuit.populations[projection.source].size
+        example, total = inputs[projection.target].get(kind, (projection, 0.0))
+        inputs[projection.target][kind] = example, total + strength
+    # Of many regions that are alike, the one with the strongest input decides.
+    strongest: dict[Hashable, tuple[PopulationForm, list[_Input]]] = {}
+    for name, own in inputs.items():
+        population, incoming = circuit.populations[name], list(own.values())
+        key = (population, *own) if len(own) == 1 else name
+        if key not in strongest or incoming[0][1] > strongest[key][1][0][1]:
+            strongest[key] = population, incoming
+    return _round_down(min(_limit(*deciding) for deciding in strongest.values()))
 
 
 def default_step(circuit: CircuitForm, method: str | None, peak: Value | None) -> Quantity:
     """Return the step for a given method."""
     step = float(natural_step(circuit))
     limit = step
-    for population in circuit.populations.values():
+    for population in set(circuit.populations.values()):
         cell = population.cell
         if choose_method(cell, method) == choose_method(cell, None):
             continue
@@ -51,10 +68,9 @@ def _round_down(seconds: float) -> Quantity:
     return float(f"{digit}e{decade}") * ms
 
 
-def _limit(circuit: CircuitForm, name: str) -> float:
-    population = circuit.populations[name]
+def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     cell, values = population.cell, _typical_values(population.cell)
-    incoming = [p for p in circuit.projections if p.target == name]
+    incoming = [projection for projection, _ in inputs]
     limits = [_LONGEST_WITHOUT_RESET if cell.is_unbounded else _LONGEST_WITH_RESET]
     fields = [*cell.parameters.values(), *(f for p in incoming for f in (p.g, p.reversal))]
     stimuli = (term for field in fields for term in terms_of(field) if isinstance(term, Stimulus))
@@ -80,7 +96,7 @@ def _limit(circuit: CircuitForm, name: str) -> float:
             float(_evaluate(-B / (2 * A), values).mean()),
         )
         # The speed at which the synapses could keep the cells firing by their own spikes.
-        kick = sum(_kick(circuit, projection, gain, vertex) for projection in incoming)
+        kick = sum(strength * _kick(projection, gain, vertex) for projection, strength in inputs)
         speed += kick * _largest(A, values) / math.pi
         if population.g_gap is not None:
             speed += float(population.g_gap) * gain
@@ -88,14 +104,9 @@ def _limit(circuit: CircuitForm, name: str) -> float:
     return min(limits)
 
 
-def _kick(circuit: CircuitForm, projection: ProjectionForm, gain: float, vertex: float) -> float:
-    """Return how far the voltage would move if every source cell fired once."""
+def _kick(projection: ProjectionForm, gain: float, vertex: float) -> float:
+    """Return how far the voltage would move if every source cell fired once, at unit weight."""
     kick = np.abs(_range(projection.g)).max() * abs(float(projection.jump))
-    kick *= abs(projection.mean_connection)
-    if isinstance(projection.weights, float):
-        kick *= abs(projection.weights)
-    if not projection.normalize:
-        kick *= circuit.populations[projection.source].size
     if not projection.is_instantaneous:
         kick *= float(projection.tau) * gain
     if projection.reversal is not None:

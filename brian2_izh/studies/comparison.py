@@ -107,7 +107,8 @@ class Comparison:
     def _verdict(self) -> str:
         field = derive(circuit_of(self.network), recipe_of(self.mean_field.attrs))
         levels = self.statistics["network"], self.statistics["mean_field"]
-        return verdict(*levels, self.differences, list(field.terms.approximations))
+        assumed = {words: None for own in field.distinct for words in own.terms.approximations}
+        return verdict(*levels, self.differences, list(assumed))
 
     def __repr__(self) -> str:
         return f"{self._title()}\n\n{as_text(self._rows())}\n\n{textwrap.fill(self._verdict(), 88)}"

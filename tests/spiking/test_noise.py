@@ -93,6 +93,7 @@ def test_drop_in_noise_has_its_size_and_follows_brian2s_seed(standalone):
     assert record.c.mean() == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.long
 def test_populations_get_their_own_noise_and_threads_change_no_spike():
     cells = izh.Population(1300, izh.Izhikevich("RS", I_ext=izh.GaussianNoise(6)))
     link = {"g": 2, "tau": 2 * ms, "p": 0.1, "weights": izh.Uniform(0, 1), "normalize": False}

@@ -137,7 +137,7 @@ def _measure(job: Job, point: Point, common: _Settled | None) -> Outcome:
     if is_network:
         series = {str(n): v.variable for n, v in run(circuit, settings).data_vars.items()}
     else:
-        field = _prepared(job)[2].at(dict(zip(job.swept, point.values, strict=True)))
+        field = _prepared(job)[2].to_run(dict(zip(job.swept, point.values, strict=True)))
         series = run_mean_field(field, settings).variables
     times = sample_times(settings)
     first = min(int(np.searchsorted(times, job.discard_ms - 1e-9)), len(times) - 2)

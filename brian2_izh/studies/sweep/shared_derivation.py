@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 import sympy
 
-from ...model.circuit import Circuit
+from ...model.circuit import Circuit, circuit_form
 from ...reduction.derivation import Derivation, derive
+from ...reduction.parts import split
 from ...reduction.recipe import Recipe
 from ...symbolic.expressions import T, names_in
 from ...symbolic.units import UNITS, to_working, with_dimension
@@ -20,6 +21,7 @@ class SharedDerivation:
 
     def __init__(self, circuit: Circuit, recipe: Recipe) -> None:
         self._circuit, self._recipe = circuit, recipe
+        self._is_in_pieces = split(circuit_form(circuit), ()) is not None
         self._field: Derivation | None = None
         self._signs: dict[sympy.Expr, float | None] = {}
         self._starts: dict[str, sympy.Expr] = {}
@@ -43,6 +45,12 @@ class SharedDerivation:
         self._starts = {n: e for n, e in terms.initial.items() if names_in(e) & values.keys()}
         return field
 
+    def to_run(self, values: Mapping[str, float]) -> Derivation:
+        """Return what `at` would, or one that runs in pieces, which are quick to derive."""
+        if self._is_in_pieces:
+            return derive(circuit_at(self._circuit, values), self._recipe)
+        return self.at(values)
+
     def _moved(self, field: Derivation, values: Mapping[str, float]) -> Derivation | None:
         terms = copy.copy(field.terms)
         changed = {name: with_dimension(v, terms.dimensions[name]) for name, v in values.items()}
@@ -53,7 +61,8 @@ class SharedDerivation:
             name: to_working(with_dimension(terms.value(start), terms.dimensions[name]))
             for name, start in self._starts.items()
         }
-        system, moved = field.system, dataclasses.replace(field, terms=terms)
+        system, moved = field.system, copy.copy(field)
+        vars(moved).update(terms=terms, pieces=None)
         vars(moved)["system"] = dataclasses.replace(
             system,
             parameters=system.parameters | {name: to_working(v) for name, v in changed.items()},

@@ -1,0 +1,146 @@
+"""Takes the steps of ``integrate.cpp`` with SciPy, where there is no compiler."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
+
+import numpy as np
+from scipy.integrate import odeint
+
+from ..symbolic.expressions import numeric_function
+from .history import History
+from .pulses import SIMULTANEOUS
+from .tiles import Tile
+
+_FIRST_STEP = 1e-6
+_ARGUMENTS = ("variables", "parameters", "inputs")
+_Values = Callable[..., np.ndarray]
+
+
+def tiled_function(tiles: Sequence[Tile], kind: str) -> _Values:
+    """Return the function of t, the variables, the parameters and the inputs for one kind."""
+    functions = [
+        numeric_function(
+            ["t", *(name for own in _ARGUMENTS for name in getattr(tile, own))],
+            list(getattr(tile, kind)),
+        )
+        for tile in tiles
+    ]
+    ends = [list(accumulate((tile.size(own) for tile in tiles), initial=0)) for own in _ARGUMENTS]
+
+    def of_one(t: float, y: np.ndarray, p: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        return np.array(functions[0](t, *y, *p, *inputs), dtype=float)
+
+    def of_many(t: float, *arrays: np.ndarray) -> np.ndarray:
+        found = [np.empty(0)]
+        for k, (tile, function) in enumerate(zip(tiles, functions, strict=True)):
+            parts = [array[own[k] : own[k + 1]] for array, own in zip(arrays, ends, strict=True)]
+            rows = function(t, *np.concatenate(parts).reshape(-1, tile.copies))
+            found += [row + np.zeros(tile.copies) for row in rows]
+        return np.concatenate(found)
+
+    return of_one if len(tiles) == tiles[0].copies == 1 else of_many
+
+
+class ScipySteps:
+    """Works on the same arrays as the compiled code."""
+
+    def __init__(
+        self, tiles: Sequence[Tile], arrays: Mapping[str, np.ndarray], history: History
+    ) -> None:
+        self._arrays, self._history = arrays, history
+        self._slopes, self._sources, self._readouts = (
+            tiled_function(tiles, kind) for kind in ("slopes", "sources", "readouts")
+        )
+        self._no_inputs = np.zeros(sum(tile.size("inputs") for tile in tiles))
+        self._has_readouts = any(tile.readouts for tile in tiles)
+
+    def sources(self) -> np.ndarray:
+        """Return the present values of the sources."""
+        return self._present(self._arrays["clock"][0], self._arrays["state"])
+
+    def _present(self, t: float, state: np.ndarray) -> np.ndarray:
+        return self._sources(t, state, self._arrays["parameters"], self._no_inputs)
+
+    def _evaluate(self, function: _Values, t: float, state: np.ndarray) -> np.ndarray:
+        inputs = self._no_inputs
+        if len(inputs):
+            inputs = self._history.inputs(t, self._present(t, state))
+        return function(t, state, self._arrays["parameters"], inputs)
+
+    def _sample(self, times: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
+        out[:, : states.shape[1]] = states
+        for time, state, row in zip(times, states, out, strict=True) if self._has_readouts else ():
+            row[len(state) :] = self._evaluate(self._readouts, time, state)
+
+    def _read_tables(self, time: float) -> None:
+        arrays = self._arrays
+        place, start, length = arrays["table_places"].T
+        index = np.minimum((time * arrays["table_rates"]).astype(int), length - 1)
+        arrays["parameters"][place] = arrays["table_values"][start + index]
+
+    def advance(
+        self,
+        breaks: np.ndarray,
+        times: np.ndarray,
+        out: np.ndarray,
+        on_the_way: Callable[[], None],
+    ) -> bool:
+        """Go to the last of the times, and return whether that could be reached."""
+        clock, state, done = self._arrays["clock"], self._arrays["state"], 0
+        restarts = bool(self._arrays["controls"][3]) and len(breaks) > 0
+        longest = self._history.shortest - 2.5 * self._history.spacing
+        for end in [*breaks[breaks > clock[0] + SIMULTANEOUS], times[-1]]:
+            span = float(clock[0]), float(end)
+            self._read_tables(sum(span) / 2)
+            while clock[0] < end:
+                stop = min(end, clock[0] + longest)
+                reached = int(np.searchsorted(times, stop - SIMULTANEOUS))
+                if not self._step(span, stop, times[done:reached], out[done:reached], restarts):
+                    return False
+                done = reached
+                on_the_way()
+        self._sample(times[done:], np.tile(state, (len(times) - done, 1)), out[done:])
+        return True
+
+    def _step(
+        self,
+        span: tuple[float, float],
+        stop: float,
+        times: np.ndarray,
+        out: np.ndarray,
+        restarts: bool,
+    ) -> bool:
+        clock, state, history = self._arrays["clock"], self._arrays["state"], self._history
+        margin = 1e-9 * (span[1] - span[0]) + 1e-14 * span[1]
+
+        def slope(values: np.ndarray, t: float) -> np.ndarray:
+            inside = min(max(t, span[0] + margin), span[1] - margin)
+            return self._evaluate(self._slopes, inside, values)
+
+        last = stop // history.spacing if np.isfinite(history.shortest) else -1
+        slots = np.arange(history.next_slot, last + 1, dtype=int)
+        sampled, kept = (np.clip(own, clock[0], stop) for own in (times, slots * history.spacing))
+        grid = np.unique(np.round([clock[0], *sampled, *kept, stop], 11))
+        with warnings.catch_warnings(action="ignore"):
+            states, info = odeint(
+                slope,
+                state,
+                grid,
+                tcrit=grid[-1:],
+                mxstep=10**5,
+                full_output=True,
+                rtol=self._arrays["controls"][0],
+                atol=self._arrays["tolerances"],
+                h0=min(_FIRST_STEP, (grid[-1] - grid[0]) / 2) if restarts else 0.0,
+            )
+        short = np.flatnonzero((info["tcur"] < grid[1:] - 1e-9) | ~np.isfinite(states[1:]).all(1))
+        if len(short):
+            clock[0], state[:] = grid[short[0]], states[short[0]]
+            return False
+        self._sample(times, states[np.searchsorted(grid, np.round(sampled, 11))], out)
+        if len(slots):
+            passed = zip(kept, states[np.searchsorted(grid, np.round(kept, 11))], strict=True)
+            history.write(slots, np.transpose([self._present(*point) for point in passed]))
+        clock[0], state[:] = stop, states[-1]
+        return True

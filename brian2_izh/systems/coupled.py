@@ -1,0 +1,71 @@
+"""Systems that drive one another through weighted, delayed sums."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from ..symbolic.expressions import evaluate, substitute, symbol
+from .system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A System, with the places at which links attach. Its own `delays` are not read.
+
+    Attributes
+    ----------
+    sources
+        What links can carry away, in its variables, its parameters and t.
+    inputs
+        The symbols that stand for the sum of the links that end on them.
+    readouts
+        Further expressions to sample beside its variables.
+    """
+
+    system: System
+    sources: tuple[sympy.Expr, ...] = ()
+    inputs: tuple[str, ...] = ()
+    readouts: tuple[sympy.Expr, ...] = ()
+
+
+class Links(NamedTuple):
+    """One entry for each link. Sources and inputs are numbered through, member after member."""
+
+    source: np.ndarray
+    input: np.ndarray
+    weight: np.ndarray
+    delay: np.ndarray
+
+
+class Coupled(NamedTuple):
+    """Members and their links. `variables` are the names that users know, member after member."""
+
+    members: Sequence[Member]
+    links: Links
+    variables: Sequence[str]
+
+
+def alone(system: System, readouts: Sequence[sympy.Expr] = ()) -> Coupled:
+    """Return a System as one member, with a link to itself for each of its delays."""
+    kept = list(dict.fromkeys(past.variable for past in system.delays.values()))
+    present = {name: system.outputs.get(name, symbol(name)) for name in kept}
+    lags = {
+        name: float(delay if delay.is_number else evaluate(delay, system.parameters))
+        for name, (_, delay) in system.delays.items()
+    }
+    if at_once := {n: present[system.delays[n].variable] for n, lag in lags.items() if lag == 0}:
+        slopes = {name: substitute(slope, at_once) for name, slope in system.derivatives.items()}
+        system = replace(system, derivatives=slopes)
+        readouts = [substitute(readout, at_once) for readout in readouts]
+    inputs = tuple(name for name in lags if name not in at_once)
+    links = Links(
+        np.array([kept.index(system.delays[name].variable) for name in inputs], dtype=int),
+        np.arange(len(inputs)),
+        np.ones(len(inputs)),
+        np.array([lags[name] for name in inputs]),
+    )
+    member = Member(system, tuple(present.values()), inputs, tuple(readouts))
+    return Coupled([member], links, tuple(system.derivatives))
