@@ -157,15 +157,18 @@ def _points(result: xr.Dataset, dims: list[str]) -> list[dict[str, Json]]:
 
 
 def _table(result: xr.Dataset, dims: list[str], points: list[dict[str, Json]]) -> str:
+    from ..model.circuit import circuit_form
+    from ..results.datasets import circuit_of
     from ..results.tables import as_text
 
     headings = [d if result[d].units == "1" else f"{d} ({result[d].units})" for d in dims]
     keys = ["period_ms", "mean_rate_hz", "rate_min_hz", "rate_max_hz"]
     names = ["period (ms)", "mean rate (Hz)", "lowest (Hz)", "highest (Hz)"]
     rows, failures = [[*headings, "seed", "level", "population", *names]], []
+    is_noisy = circuit_form(circuit_of(result)).has_common_noise
     for point in points:
         values = [f"{value:.6g}" for value in point["parameters"].values()]
-        seed = str(point["seed"]) if point["level"] == "network" else ""
+        seed = str(point["seed"]) if point["level"] == "network" or is_noisy else ""
         start = [*values, seed, point["level"].replace("_", " ")]
         if "error" in point:
             rows.append([*start, "", "failed", "", "", ""])
@@ -176,6 +179,6 @@ def _table(result: xr.Dataset, dims: list[str], points: list[dict[str, Json]]) -
                 found["regime"] if found[key] is None else f"{found[key]:.5g}" for key in keys
             ]
             rows.append([*start, population, *numbers])
-    # Every seed has the same mean field, which is shown once.
+    # Without common noise, every seed has the same mean field, which is shown once.
     distinct = list(dict.fromkeys(map(tuple, rows)))
     return "\n\n".join([as_text(distinct, left=len(dims) + 3), *dict.fromkeys(failures)])

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import check_type, show
+from ..fields.common_noise import check_drawn
 from ..model.circuit import Circuit
 from ..reduction.derivation import Derivation
 from ..reduction.mean_field import MeanField, derivation_of
@@ -54,7 +55,9 @@ def export_equations(
             raise InputError(f"path={str(path)!r} must end in .f90, or AUTO will not compile it.")
     field = derivation_of(model)
     check_no_delays(field.system, f"the {key} export")
-    for name in field.system.tables if key != "latex" else ():
+    tables = field.system.tables if key != "latex" else {}
+    check_drawn(tables, f"the {key} export")
+    for name in tables:
         raise InputError(
             f"{name} is a sampled stimulus, which the {key} export cannot hold. Use a constant, or "
             "a stimulus with a formula such as Step."

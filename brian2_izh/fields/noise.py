@@ -7,8 +7,9 @@ from typing import ClassVar, Literal, NamedTuple
 
 from brian2 import ms
 
+from ..errors import InputError
 from ..symbolic.units import TIME
-from .checks import Scalar
+from .checks import Scalar, check_type, show
 from .field import Varying
 
 
@@ -23,28 +24,56 @@ STANDARD = {"normal": "randn()", "cauchy": "tan(pi*(rand() - 1/2))"}
 
 
 class Noise(Varying):
-    """A field that is drawn afresh for each cell in each time step."""
+    """A field that is drawn afresh in each time step."""
 
     _draw: ClassVar[Draw]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GaussianNoise(Noise):
-    """Gaussian white noise, independent between cells. Its mean field has Fourier modes.
+    """Gaussian noise: white and independent between cells, or common to a population.
+
+    The mean field has Fourier modes for independent noise, and reads common noise as a stimulus.
 
     Parameters
     ----------
     std : float, Quantity or str
-        The standard deviation of the noise's mean over `interval`, whatever the time step.
+        The standard deviation of the noise's mean over `interval`, whatever the time step. With
+        `tau`, that of the noise itself.
     interval : Quantity or str
+        For white noise only.
+    common : bool
+        Whether all cells of a circuit's population get the same draw. For one seed and dt its
+        network and its mean field do too, and other populations get independent ones.
+    tau : Quantity or str, optional
+        The correlation time of common noise, which is then an Ornstein-Uhlenbeck process.
     """
 
     std: Scalar
     _: KW_ONLY
     interval: Scalar = field(default_factory=lambda: 1 * ms)
+    common: bool = False
+    tau: Scalar | None = None
 
-    _scalars: ClassVar = {"std": (None, "non-negative"), "interval": (TIME, "positive")}
+    _scalars: ClassVar = {
+        "std": (None, "non-negative"),
+        "interval": (TIME, "positive"),
+        "tau": (TIME, "positive"),
+    }
     _draw = Draw("std*sqrt(interval/dt)", "normal")
+
+    def _check(self) -> None:
+        check_type("common", self.common, bool, "True or False")
+        if self.tau is not None and not self.common:
+            raise InputError(
+                f"tau={show(self.tau)} needs common=True. For each cell's own correlated noise, "
+                "give the cell a variable that filters white noise."
+            )
+        if self.tau is not None and not (self._known("interval") and self.interval == 1 * ms):
+            raise InputError(
+                f"interval={show(self.interval)} is for white noise. With tau, std is that of the "
+                "noise itself, so leave interval out."
+            )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

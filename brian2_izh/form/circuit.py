@@ -11,6 +11,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from ..errors import InputError
 from ..fields.checks import Scalar, within
+from ..fields.common_noise import common_noises
 from ..symbolic.units import RATE
 from .cell import INPUT, CellForm
 from .projection import ProjectionForm, kinds_of
@@ -60,6 +61,11 @@ class CircuitForm:
     discard: Quantity | None
     dt: Quantity | None
     method: str | None
+
+    @cached_property
+    def has_common_noise(self) -> bool:
+        """Whether even the mean field depends on the seed."""
+        return any(common_noises(p.cell.parameters) for p in self.populations.values())
 
     def variable(self, name: str, population: str) -> str:
         """Return what results and the mean field call a variable of a population."""

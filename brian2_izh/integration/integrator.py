@@ -9,6 +9,7 @@ import numpy as np
 
 from ..compilation import compiler
 from ..errors import InputError, SimulationError
+from ..fields.common_noise import check_drawn
 from ..symbolic.expressions import evaluate
 from ..symbolic.units import to_working
 from ..systems.coupled import Coupled, alone
@@ -63,6 +64,8 @@ class Integrator:
             start = system.initial | dict(initial or {})
             system = alone(dataclasses.replace(system, parameters=values, initial=start))
         self._coupled, systems = system, [member.system for member in system.members]
+        for own in systems:
+            check_drawn(own.tables, "this analysis")
         self.tiles, self._places = tiles, places = lay_out(system.members)
         self.variables = tuple(system.variables)
         self._parameters = [

@@ -6,6 +6,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError, ReductionError, unknown_name
 from ..fields.checks import check_number
+from ..fields.common_noise import is_common_noise
 from ..fields.distributions import Distribution
 from ..fields.field import Field, Sampled, check_dimension, is_resolved, terms_of
 from ..fields.noise import Noise
@@ -68,6 +69,7 @@ def _differs_between_cells(field: Field) -> bool:
         if isinstance(term, Sampled)
         else isinstance(term, Distribution | Noise) or np.ndim(term) > 0
         for term in terms_of(field)
+        if not is_common_noise(term)
     )
 
 

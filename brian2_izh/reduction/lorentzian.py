@@ -55,7 +55,7 @@ class _Population:
 
     def __init__(self, terms: Terms, name: str, recipe: Recipe) -> None:
         self.terms, self.name, self.recipe = terms, name, recipe
-        circuit, spread = terms.circuit, Spread(terms)
+        circuit, spread = terms.circuit, Spread(terms, name)
         self.cell = cell = mean_cell(terms, name, spread, spread)
         current = cell.synaptic_current
         if (g_gap := circuit.written_populations[name].g_gap) is not None:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from brian2 import Quantity, TimedArray
 
+from ..fields.common_noise import check_drawn
 from ..model.circuit import Circuit
 from .derivation import Derivation, derive
 from .recipe import Recipe
@@ -47,6 +48,7 @@ class MeanField:
     @property
     def namespace(self) -> dict[str, Quantity]:
         """The value of each parameter in `equations`."""
+        check_drawn(self._derivation.terms.tables, "plain Brian2 equations")
         sampled = self._derivation.terms.tables.items()
         tables = {name: TimedArray(table.values, dt=table.dt) for name, table in sampled}
         return self._derivation.constants | tables

@@ -11,6 +11,7 @@ import sympy
 
 from ..errors import ReductionError
 from ..fields.checks import Scalar, show
+from ..fields.common_noise import is_common_noise
 from ..fields.distributions import Distribution, Lorentzian, Mixture, Normal, shares_of
 from ..fields.field import Field, terms_of
 from ..fields.noise import CauchyNoise, GaussianNoise
@@ -48,7 +49,7 @@ class Block(NamedTuple):
 
 def is_private_noise(term: Field) -> bool:
     """Return whether a term is Gaussian noise that each cell draws for itself."""
-    return isinstance(term, GaussianNoise) and not getattr(term, "common", False)
+    return isinstance(term, GaussianNoise) and not term.common
 
 
 def varying_terms(circuit: CircuitForm, population: str) -> Iterator[Field]:
@@ -77,8 +78,8 @@ class Spread:
         For each Gaussian noise, the variance that its integral gains in a unit of time.
     """
 
-    def __init__(self, terms: Terms) -> None:
-        self.terms = terms
+    def __init__(self, terms: Terms, population: str) -> None:
+        self.terms, self._population = terms, population
         self.labels: dict[sympy.Symbol, str] = {}
         self.intensities: dict[sympy.Symbol, sympy.Expr] = {}
         self._centers: dict[str, sympy.Expr] = {}
@@ -124,6 +125,8 @@ class Spread:
         return stand_in
 
     def _term(self, name: str, term: Field) -> sympy.Expr:
+        if is_common_noise(term):
+            return self.terms.common_noise(name, term, self._population)
         is_noise = isinstance(term, CauchyNoise) or is_private_noise(term)
         if not is_noise and not isinstance(term, Distribution) and not np.ndim(term):
             return self.terms.formula(name, term)

@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
-from brian2 import Quantity
+from brian2 import Quantity, ms
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
 
 from ..errors import InputError, ReductionError
 from ..fields.checks import Scalar, check_number, is_reserved, show
+from ..fields.common_noise import Undrawn, common_noises
 from ..fields.distributions import Distribution, Mixture, law_of, shares_of
 from ..fields.field import Description, Sampled, dimension_of_field, resolve, scalars_of
 from ..fields.lowering import Lowering
-from ..fields.noise import Noise
+from ..fields.noise import GaussianNoise, Noise
 from ..fields.stimuli import Stimulus, course_of
 from ..form.circuit import CircuitForm
 from ..symbolic.equations import Kind
@@ -196,6 +197,24 @@ class Terms(Lowering):
         table = self.fresh(name, dimension_of_field(stimulus))
         self.tables[table.name] = stimulus
         self.edges.append((sympy.S.Zero, literal(stimulus.dt)))
+        return table
+
+    def common_noise(self, name: str, noise: GaussianNoise, population: str) -> sympy.Expr:
+        """Return the symbol of a table that each run draws for itself."""
+        own = common_noises(self.circuit.written_populations[population].cell.parameters)
+        taken = {
+            table.number
+            for table in self.tables.values()
+            if isinstance(table, Undrawn) and table.population == population
+        }
+        numbers = [k for k, other in enumerate(own) if other is noise and k not in taken]
+        if not numbers:
+            raise ReductionError(f"{name} cannot hold {show(noise)}. Put it in the cell's I_ext.")
+        dimension = dimension_of_field(resolve(name, noise, self.parameters))
+        table, mean = self.fresh(f"{name}_common", dimension), with_dimension([0], dimension)
+        self.tables[table.name] = Undrawn(
+            mean, dt=1 * ms, noise=noise, population=population, number=numbers[0]
+        )
         return table
 
     def noise(self, name: str, noise: Noise) -> sympy.Expr:

@@ -139,7 +139,8 @@ def population_statistics(
     else:
         size = population.size if is_finite else None
         regime, rhythm = classify(slow, spikes, size, is_switched=_is_switched(circuit))
-        if regime == "unsettled" and not _stimuli(circuit) and is_far_from_steady(spikes):
+        is_driven = _stimuli(circuit) or circuit.has_common_noise
+        if regime == "unsettled" and not is_driven and is_far_from_steady(spikes):
             _warn(
                 f"{who} neither settles nor repeats within the {len(rate) * interval:g} ms that "
                 "its statistics cover, so it gets no period. Run for longer."

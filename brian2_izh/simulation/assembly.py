@@ -21,6 +21,7 @@ from ..spiking.circuit_synapses import CircuitSynapses
 from ..spiking.generators import NumpyGenerator, StandaloneGenerator, has_own_draws
 from ..spiking.monitor import WholeRunMonitor
 from ..symbolic.units import TIME
+from .common_noise import population_with_noise
 from .settings import Settings
 
 
@@ -75,8 +76,9 @@ class Assembly:
     def _add_population(self, name: str, label: str) -> None:
         circuit, settings = self.circuit, self.settings
         cell = circuit.populations[name].cell
+        population = resolved(self._declared.populations[name], circuit.parameters)
         self.groups[name] = group = CircuitGroup(
-            resolved(self._declared.populations[name], circuit.parameters),
+            population_with_noise(population, name, settings),
             f"population {name!r}",
             method=settings.method,
             peak=settings.peak,

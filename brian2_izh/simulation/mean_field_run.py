@@ -17,6 +17,7 @@ from ..reduction.doubts import borne_out
 from ..reduction.parts import OWN
 from ..results.datasets import labelled
 from ..symbolic.units import RATE, to_working, working_unit
+from .common_noise import members_with_noise
 from .devices import Run
 from .field_members import members_of, total_of
 from .progress import Report
@@ -39,6 +40,7 @@ class FieldRun:
     def __init__(self, field: Derivation, settings: Settings, *, compiled: bool) -> None:
         self._field, self.times = field, sample_times(settings)
         coupled, self.shares = members_of(field)
+        coupled = members_with_noise(coupled, self.shares, settings)
         tables = (table for member in coupled.members for table in member.system.tables.values())
         warn_if_outlasted(dict.fromkeys(tables), settings.end_time)
         self.integrator = Integrator(

@@ -14,6 +14,7 @@ from brian2 import Quantity, second
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import Option, check_count, check_number, show
+from ..fields.common_noise import common_noises
 from ..form.circuit import CircuitForm
 from ..results.state import State
 from ..spiking.methods import choose_method
@@ -187,6 +188,9 @@ def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = Tr
     parts: dict[str, float] = {
         "samples": per_sample * settings.sample_count * len(circuit.state_dimensions)
     }
+    if circuit.has_common_noise:
+        count = sum(len(common_noises(p.cell.parameters)) for p in circuit.populations.values())
+        parts["common noise"] = per_value * count * float(settings.end_time / settings.dt)
     if network:
         sizes = {name: population.size for name, population in circuit.populations.items()}
         parts["cells"] = sum(
@@ -205,6 +209,7 @@ def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = Tr
         largest = max(parts, key=parts.__getitem__)
         remedy = {
             "samples": f"Shorten the duration, or raise interval={show(settings.interval)}.",
+            "common noise": f"Shorten the duration, or raise dt={show(settings.dt)}.",
             "cells": "Lower the size.",
             "synapses": "Lower the size or p, or use all-to-all coupling.",
         }[largest]

@@ -8,7 +8,9 @@ import sympy
 from brian2 import Group
 from brian2.units.fundamentalunits import Dimension, get_dimensions
 
-from ..fields.checks import Scalar, check_count
+from ..errors import InputError
+from ..fields.checks import Scalar, check_count, show
+from ..fields.common_noise import is_common_noise
 from ..fields.distributions import Distribution, sample
 from ..fields.field import Field, Sampled, Varying, dimension_of_field, terms_of
 from ..fields.lowering import Lowering
@@ -130,6 +132,12 @@ class Binding(Lowering):
         return sympy.Function(function)(*[T, symbol("i")][: stimulus.values.ndim])
 
     def noise(self, name: str, noise: Noise) -> sympy.Expr:
+        if is_common_noise(noise):
+            raise InputError(
+                f"{name} holds {show(noise)}, and noise with common=True is drawn only for a "
+                "Circuit, by simulate. For a group of your own, draw it with NumPy, and give it "
+                "as Sampled(values, dt=...)."
+            )
         scale, kind = draw_of(noise)
         size = substitute(parse(scale), self.arguments(name, noise))
         self.noises[f"{name}_draw"] = Draw(to_brian(size), kind)

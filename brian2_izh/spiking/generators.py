@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from brian2 import Clock, get_device
 
+from ..fields.common_noise import is_common_noise
 from ..fields.field import terms_of
 from ..fields.noise import Noise
 from ..form.cell import CellForm
@@ -54,7 +55,9 @@ def has_own_draws(cell: CellForm) -> bool:
 def has_noise(cell: CellForm) -> bool:
     """Return whether a cell draws any random number during a run."""
     terms = (term for field in cell.parameters.values() for term in terms_of(field))
-    return has_own_draws(cell) or any(isinstance(term, Noise) for term in terms)
+    return has_own_draws(cell) or any(
+        isinstance(t, Noise) and not is_common_noise(t) for t in terms
+    )
 
 
 class NumpyGenerator:

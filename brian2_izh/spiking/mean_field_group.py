@@ -7,6 +7,7 @@ import numpy as np
 from brian2 import Clock, NeuronGroup, Quantity, defaultclock, hertz
 
 from ..fields.checks import check_number, check_type, within
+from ..fields.common_noise import check_drawn
 from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit
@@ -60,6 +61,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
                 check_number("dt", dt, TIME, "positive")
         field = derivation_of(model)
         self._terms = terms = field.terms
+        check_drawn(terms.tables, "a MeanFieldGroup")
         self._health: Health | None = None
         parameters = field.constants
         self._parameters = list(parameters)

@@ -2,6 +2,7 @@
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import check_number, check_type, show
+from ..fields.common_noise import check_drawn
 from ..symbolic.expressions import names_in
 from ..symbolic.units import Value, to_working
 from .forcing import depends_on_time, driving_formulas, unforced
@@ -25,6 +26,7 @@ def check_autonomous(system: System, purpose: str) -> None:
 
 def check_constant_input(system: System, purpose: str) -> None:
     """Raise `InputError` if the time drives the equations."""
+    check_drawn(system.tables, purpose)
     if depends_on_time(system):
         raise InputError(
             f"{_driven(system)} depends on time, which {purpose} cannot take. Replace the stimulus "
@@ -34,6 +36,7 @@ def check_constant_input(system: System, purpose: str) -> None:
 
 def check_periodic_input(system: System) -> None:
     """Raise `InputError` if the time drives the equations, other than by sines and pulse trains."""
+    check_drawn(system.tables, "continuation")
     if depends_on_time(system) and depends_on_time(rest := unforced(system)):
         raise InputError(
             f"{_driven(rest)} depends on time in a way that continuation cannot take. Replace the "

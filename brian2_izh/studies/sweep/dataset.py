@@ -34,11 +34,12 @@ class Layout:
         return (*map(len, self.axes.values()), len(self.seeds), len(self.levels))
 
     def places(self) -> Iterator[tuple[tuple[int, ...], Point]]:
-        """Yield each index with its point. All seeds share one point of the mean field."""
+        """Yield each index with its point. All seeds share a mean field without common noise."""
         for index in np.ndindex(self.shape):
             values = tuple(axis[k] for axis, k in zip(self.axes.values(), index, strict=False))
             level = self.levels[index[-1]]
-            yield index, Point(level, values, self.seeds[index[-2]] if level == "network" else 0)
+            is_random = level == "network" or self.circuit.has_common_noise
+            yield index, Point(level, values, self.seeds[index[-2]] if is_random else 0)
 
 
 def check_shared_units(circuit: CircuitForm) -> None:

@@ -3,7 +3,7 @@
 import base64
 import threading
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
@@ -45,7 +45,7 @@ class Job:
 
 
 class Point(NamedTuple):
-    """One run. A mean field draws nothing at random, so its seed is always 0."""
+    """One run. A mean field without common noise draws nothing at random, so its seed is 0."""
 
     level: str
     values: tuple[float, ...]
@@ -133,6 +133,7 @@ def _attempt(job: Job, point: Point, common: _Settled | None) -> Outcome:
 
 def _measure(job: Job, point: Point, common: _Settled | None) -> Outcome:
     circuit, settings = common or _settled(job, point.values, point.seed)
+    settings = replace(settings, seed=point.seed)
     form, is_network = circuit_form(circuit), point.level == "network"
     if is_network:
         series = {str(n): v.variable for n, v in run(circuit, settings).data_vars.items()}
