@@ -11,9 +11,10 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from io import BufferedIOBase
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -28,6 +29,10 @@ _LARGEST_MB = 250
 _NAME = re.compile(r"(weights|tract_lengths|cent(?:re|er)s|info)\.(?:txt|csv|tsv)(\.bz2|\.gz)?")
 _COMMENT = re.compile(r"(^|\s)#.*")
 _LENGTH_UNITS = {"um": umetre, "mm": mmetre, "cm": cmetre, "m": metre}
+_UNPACKERS: dict[str, Callable[..., BufferedIOBase]] = {
+    "bz2": bz2.BZ2File,
+    "gz": lambda stream: gzip.GzipFile(fileobj=stream),
+}
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
@@ -145,7 +150,7 @@ def _recognised(source: Path, files: list[_File]) -> dict[str, _File]:
 
 
 def _read(file: _File) -> _Text:
-    unpack = {"bz2": bz2.open, "gz": gzip.open}.get(file.name.lower().rpartition(".")[2])
+    unpack = _UNPACKERS.get(file.name.lower().rpartition(".")[2])
     try:
         with ExitStack() as stack:
             stream = stack.enter_context(file.open("rb"))

@@ -137,7 +137,8 @@ def population_statistics(
             "period. Lower the interval."
         )
     else:
-        size = population.size if is_finite else None
+        # Under common noise no mean field is still or repeats exactly, any more than its network.
+        size = population.size if is_finite or circuit.has_common_noise else None
         regime, rhythm = classify(slow, spikes, size, is_switched=_is_switched(circuit))
         is_driven = _stimuli(circuit) or circuit.has_common_noise
         if regime == "unsettled" and not is_driven and is_far_from_steady(spikes):

@@ -1,4 +1,5 @@
 import bz2
+import gzip
 import zipfile
 
 import numpy as np
@@ -36,6 +37,7 @@ SAVED = {
     "plain": lambda name, text: (name, text),
     "in a folder": lambda name, text: (f"connectivity_3/{name}", text),
     "bz2": lambda name, text: (f"{name}.bz2", bz2.compress(text.encode())),
+    "gz": lambda name, text: (f"{name}.gz", gzip.compress(text.encode())),
     "capitals": lambda name, text: (name.upper().replace("CENTRES", "Centers"), text),
     "tabs": parted_by("\t"),
     "commas": parted_by(", "),

@@ -64,6 +64,17 @@ def test_both_levels_get_the_same_draw(tau):
 
 
 @pytest.mark.long
+@pytest.mark.compiles
+@pytest.mark.parametrize(("J", "regime"), [(0, "steady"), (21, "rhythmic")])
+def test_both_levels_are_named_alike(J, regime):
+    noise = izh.GaussianNoise(0.3, common=True)
+    cells = izh.Population(5000, izh.QIF(eta=izh.Lorentzian(4, 0.3), tau=10 * ms, I_ext=noise))
+    loop = izh.Projection("p", "p", g="-J", tau=5 * ms, jump=2)
+    found = izh.compare(izh.Circuit({"p": cells}, [loop], {"J": J}), 1000 * ms, seed=1).statistics
+    assert found["network"]["p"]["regime"] == found["mean_field"]["p"]["regime"] == regime
+
+
+@pytest.mark.long
 def test_regions_and_terms_draw_for_themselves():
     noise = izh.GaussianNoise(3, common=True)
     brain = izh.regions(population(noise + noise, 3000), np.zeros((6, 6)), g=1, tau=5 * ms)

@@ -195,6 +195,7 @@ def test_brian2_still_has_the_private_parts_that_we_use():
         (group, ["_refractory", "_enable_group_attributes", "_network"]),
         (group.variables, ["_variables"]),
         (internals.device_module, ["active_device"]),
+        (internals.cpp_prefs, ["_compiler_supports_c99"]),
         (
             device,
             ["main_queue", "static_arrays", "static_array", "array_cache", "arrays", "synapses"],
