@@ -18,9 +18,15 @@ def add_commands(commands: options.Commands) -> None:
         "--second",
         nargs=3,
         metavar=("PARAM", "LOW", "HIGH"),
-        help="vary this too, and follow the folds, Hopf points and cycle folds in the plane",
+        help="vary this too, and follow the bifurcations through the plane",
     )
     add("--isolas", action="store_true", help="search by simulation for closed branches of cycles")
+    add(
+        "--subharmonics",
+        metavar="N",
+        default="3",
+        help="seek cycles of up to N periods of a periodic stimulus (default: 3)",
+    )
     add("--no-cycles", action="store_true", help="follow equilibria alone")
     add(
         "--at",
@@ -39,13 +45,14 @@ def add_commands(commands: options.Commands) -> None:
 def _bifurcate(arguments: argparse.Namespace) -> None:
     from ..dynamics.continuation import ContinuationError, bifurcation_curves, bifurcation_diagram
     from ..errors import unknown_name
+    from ..fields.checks import Option
     from ..model.serialization import pack
     from ..reduction.mean_field import derivation_of, mean_field
     from ..results.datasets import described
     from ..results.files import save
     from .diagram_json import diagram_record
     from .output import check_outputs, deliver
-    from .values import read_circuit, read_parameter, read_recipe
+    from .values import read_circuit, read_count, read_parameter, read_recipe
 
     circuit = read_circuit(arguments)
 
@@ -66,16 +73,16 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
     if arguments.variable not in (None, *shown):
         raise unknown_name("variable", arguments.variable, shown)
     check_outputs(arguments)
-    cycles = not arguments.no_cycles
+    search: dict[str, Option] = {
+        "cycles": not arguments.no_cycles,
+        "subharmonics": read_count("subharmonics", arguments.subharmonics),
+        "progress": True,
+    }
     try:
         if arguments.second:
-            diagram = bifurcation_curves(
-                model, name, bounds, *axis(*arguments.second), cycles=cycles
-            )
+            diagram = bifurcation_curves(model, name, bounds, *axis(*arguments.second), **search)
         else:
-            diagram = bifurcation_diagram(
-                model, name, bounds, cycles=cycles, isolas=arguments.isolas
-            )
+            diagram = bifurcation_diagram(model, name, bounds, isolas=arguments.isolas, **search)
     except ContinuationError as error:
         diagram = error.diagram
     solutions = [solution for value in values for solution in diagram.at(value)]

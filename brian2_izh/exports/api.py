@@ -43,7 +43,7 @@ def export_equations(
     Raises
     ------
     InputError
-        If the format cannot hold the model, as with a delay. Nothing is ever left out.
+        If the format cannot hold the model, as AUTO cannot a delay. Nothing is ever left out.
     """
     check_type("model", model, Circuit | MeanField, "a Circuit or a MeanField")
     key = str(format).strip().lower()
@@ -54,7 +54,8 @@ def export_equations(
         if key == "auto" and path.suffix != ".f90":
             raise InputError(f"path={str(path)!r} must end in .f90, or AUTO will not compile it.")
     field = derivation_of(model)
-    check_no_delays(field.system, f"the {key} export")
+    if key in ("brian2", "auto"):
+        check_no_delays(field.system, f"the {key} export", "export it as xpp or latex")
     tables = field.system.tables if key != "latex" else {}
     check_drawn(tables, f"the {key} export")
     for name in tables:

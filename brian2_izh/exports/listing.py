@@ -14,8 +14,9 @@ from sympy.printing.str import StrPrinter
 
 from ..errors import InputError
 from ..reduction.derivation import Derivation
-from ..symbolic.expressions import names_in, units_to_working
+from ..symbolic.expressions import T, clip, names_in, substitute, symbol, units_to_working
 from ..symbolic.units import RATE
+from ..systems.system import Delayed, System
 
 _UNITS = "Times are in ms and rates per ms; other units are mV, pA, nS and pF."
 SHARED_FUNCTIONS = {"abs", "exp", "log", "max", "min", "sqrt"} | {
@@ -96,6 +97,13 @@ class Printer(StrPrinter):
         return self._form("Not", condition.args)
 
 
+def _past_value(system: System, past: Delayed) -> sympy.Expr:
+    """Return a past value in those of the variables, since no others are remembered."""
+    earlier = {x: sympy.Function("delay")(symbol(x), past.delay) for x in system.derivatives}
+    earlier[T.name] = clip(T - past.delay, 0, sympy.oo)
+    return substitute(system.outputs.get(past.variable, symbol(past.variable)), earlier)
+
+
 class Listing:
     """A mean field's parameters, quantities and derivatives, in another language."""
 
@@ -104,11 +112,16 @@ class Listing:
     ) -> None:
         system = field.system
         formulas = {n: units_to_working(d.expression) for n, d in field.terms.definitions.items()}
+        formulas |= {name: _past_value(system, past) for name, past in system.delays.items()}
         named = formulas.keys() - system.derivatives.keys()
         needs = {n: sorted(names_in(f) & named) for n, f in formulas.items() if n in named}
         ordered = list(TopologicalSorter(needs).static_order())
         parameters = [name for name in system.parameters if name in field.constants]
-        shown = [f"{name}_out" for name in ordered if system.dimensions[name] is RATE]
+        shown = [
+            f"{name}_out"
+            for name in ordered
+            if system.dimensions[name] is RATE and name not in system.delays
+        ]
         self.names = short_names(
             [*system.derivatives, *parameters, *ordered, *shown], reserved, longest
         )

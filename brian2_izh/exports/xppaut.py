@@ -8,14 +8,18 @@ from typing import ClassVar
 import numpy as np
 
 from ..reduction.derivation import Derivation
+from ..symbolic.expressions import evaluate
 from ..symbolic.units import to_working
 from ..systems.magnitudes import magnitudes
+from ..systems.system import System
 from .listing import SHARED_FUNCTIONS, Listing, Printer
 
 _XPP_OWN = """t pi if then else not sum of int mod flr ceil ln log10 atan2 heav sign ran normal
     delay shift ishift del_shft hom_bcs erf erfc lgamma poisson besselj bessely besseli start end
     set mouse_x mouse_y mouse_vx mouse_vy nxxqq"""
 _XPP_WORDS = {*SHARED_FUNCTIONS, *_XPP_OWN.split(), *(f"arg{k}" for k in range(1, 21))}
+# In ms. XPPAUT reads the past once in a fixed step, which lengthens each delay by half of that.
+_STEP_WITH_DELAYS = 0.001
 
 
 class _XppPrinter(Printer):
@@ -26,6 +30,7 @@ class _XppPrinter(Printer):
         "ceiling": "(-flr(-({})))",
         "log": "ln({})",
         "sign": "sign({})",
+        "delay": "delay({}, {})",
         "Mod": "mod({}, {})",
         "And": "&",
         "Or": "|",
@@ -43,7 +48,9 @@ def xpp_source(field: Derivation) -> str:
     lines += [f"{name}={text}" for name, text in listing.quantities.items()]
     lines += [f"{name}'={text}" for name, text in listing.derivatives.items()]
     lines += [f"aux {name}={text}" for name, text in listing.rates.items()]
-    lines += [f"init {name}={float(value)!r}" for name, value in starts]
+    # Only the second form sets the past as well.
+    form = "{}(0)={!r}" if field.system.delays else "init {}={!r}"
+    lines += [form.format(name, float(value)) for name, value in starts]
     # XPPAUT cuts a line at about a thousand characters, unless it is continued.
     lines = [
         "\\\n".join(textwrap.wrap(line, 200, break_long_words=False, break_on_hyphens=False))
@@ -52,8 +59,19 @@ def xpp_source(field: Derivation) -> str:
     sizes = magnitudes(field.system, {})
     error = f"1e{round(np.log10(sizes.min())) - 11}"
     bound = f"1e{round(np.log10(sizes.max())) + 9}"
-    lines.append(
-        f"@ meth=cvode, toler=1e-9, atoler={error}, total={duration:g}, dt={duration / 20000:g}"
-    )
+    if field.system.delays:
+        lines.append(_stepping_with_delays(field.system, duration))
+    else:
+        lines.append(
+            f"@ meth=cvode, toler=1e-9, atoler={error}, total={duration:g}, dt={duration / 20000:g}"
+        )
     lines.append(f"@ maxstor=25000, bound={bound}, xhi={duration:g}")
     return "\n".join([*lines, "done", ""])
+
+
+def _stepping_with_delays(system: System, duration: float) -> str:
+    """Return options that leave room for the delays to be doubled in XPPAUT."""
+    delays = [float(evaluate(past.delay, system.parameters)) for past in system.delays.values()]
+    step = min([_STEP_WITH_DELAYS, *(delay / 100 for delay in delays if delay > 0)])
+    skipped, longest = int(np.ceil(duration / 20000 / step)), max(2 * max(delays), 1.0)
+    return f"@ meth=rungekutta, total={duration:g}, dt={step:g}, nout={skipped}, delay={longest:g}"

@@ -9,12 +9,14 @@ from .forcing import depends_on_time, driving_formulas, unforced
 from .system import System
 
 
-def check_no_delays(system: System, purpose: str) -> None:
+def check_no_delays(
+    system: System, purpose: str, remedy: str = "simulate or sweep the circuit"
+) -> None:
     """Raise `InputError` if the equations read past values."""
     for past in system.delays.values():
         raise InputError(
             f"The model has a transmission delay on {past.variable}, which {purpose} cannot take. "
-            "Remove the delay, or simulate or sweep the circuit instead."
+            f"Remove the delay, or {remedy} instead."
         )
 
 

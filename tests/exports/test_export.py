@@ -43,10 +43,22 @@ def stimulated():
     return izh.catalog.inhibitory_qif().with_stimulus(stimulus)
 
 
+def delayed():
+    """A named delay on a rate, and a fixed one on a synapse's variable."""
+    cells = izh.Population(100, izh.QIF(eta=izh.Lorentzian(1, 0.1)))
+    loops = [
+        izh.Projection("a", "a", g=-2.3, tau=0 * ms, delay="D"),
+        izh.Projection("a", "a", g=0.2, tau=2 * ms, delay=1 * ms),
+    ]
+    circuit = izh.Circuit({"a": cells}, loops, {"D": 2.5 * ms}, duration=100 * ms)
+    return circuit.starting_from({"r": 300 * brian2.Hz, "v": -0.2})
+
+
 CIRCUITS = {
     **{name: lambda name=name: izh.catalog.get(name) for name in izh.catalog.NAMES},
     "awkward": awkward,
     "stimulated": stimulated,
+    "delayed": delayed,
 }
 del CIRCUITS["izhikevich-2003"]
 
@@ -77,7 +89,7 @@ def test_xppaut_integrates_the_same_trajectory(name, tmp_path):
 
 
 @needs_auto
-@pytest.mark.parametrize("name", sorted(set(CIRCUITS) - {"stimulated"}))
+@pytest.mark.parametrize("name", sorted(set(CIRCUITS) - {"stimulated", "delayed"}))
 def test_auto_stays_on_our_equilibria(name, tmp_path):
     circuit = CIRCUITS[name]()
     parameter = "J" if name == "awkward" else {"rebound": "I_E2"}.get(name)
@@ -177,6 +189,12 @@ def test_latex_has_a_row_for_each_variable():
     assert "eta = 0.12" in text
 
 
+def test_latex_writes_a_past_value_as_a_function_of_time():
+    text = izh.export_equations(delayed(), "latex")
+    assert r"{\left(- D + t \right)}" in text
+    assert "D = 2.5*ms" in text
+
+
 def test_short_names_are_distinct_and_keep_those_that_fit():
     names = short_names(["J", "j", "j2", "T", "excitability_1", "excitability_2"], {"t"}, 9)
     assert len({name.lower() for name in names.values()} - {"t"}) == 6
@@ -184,7 +202,7 @@ def test_short_names_are_distinct_and_keep_those_that_fit():
     assert (names["J"], names["j2"]) == ("J", "j2")
 
 
-@pytest.mark.parametrize("format", ["brian2", "xpp", "auto", "latex"])
+@pytest.mark.parametrize("format", ["brian2", "auto"])
 def test_a_delay_is_refused_and_never_dropped(format):
     cells = izh.Population(100, izh.QIF(eta=izh.Lorentzian(1, 1)))
     circuit = izh.Circuit({"a": cells}, [izh.Projection("a", "a", g=-5, tau=2 * ms, delay=1 * ms)])

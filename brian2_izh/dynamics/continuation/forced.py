@@ -23,7 +23,7 @@ from .collocation import Mesh
 from .cycles import CycleCurve, cycle_curve, pack
 from .long_runs import locked_cycle
 from .one_parameter import Search, Survey, can_oscillate, nodes_at
-from .path import NoConvergence, Node, changes_sign, correct, locate
+from .path import NoConvergence, Node, Path, changes_sign, correct, locate
 
 # Irregular, as for equilibria, and from the middle outwards.
 _SHARES = np.array([0.47, 0.998, 0.73, 0.24, 0.002, 0.87, 0.61, 0.36, 0.13])
@@ -44,6 +44,10 @@ class ForcedSurvey(Survey):
     def add_equilibria(self, low: float, high: float, *, is_one_of_many: bool = False) -> None:
         self._guide.add_equilibria(low, high, is_one_of_many=is_one_of_many)
         self.field.scale = np.append(self._guide.field.scale, np.ones(2))
+
+    def add(self, seed: Node) -> None:
+        super().add(seed)
+        self.paths = [path for path in self.paths if not _is_barely_locked(path)]
 
     def add_cycles(self, low: float, high: float, *, isolas: bool) -> None:
         if can_oscillate(self._guide.field):
@@ -118,6 +122,12 @@ class ForcedSurvey(Survey):
                 if self.bounds[0, 0] < node.p[0] < self.bounds[0, 1]:
                     return node
         raise NoConvergence
+
+
+def _is_barely_locked(path: Path) -> bool:
+    """Return whether a closed branch is so narrow that its folds are lost in rounding."""
+    gaps = (np.abs(node.spectrum - 1).min() for node in path.nodes)
+    return path.endings[0].cause == "closed" and max(gaps) < 1e-5
 
 
 def _resting(x: Array, period: float, times: Array) -> Array:

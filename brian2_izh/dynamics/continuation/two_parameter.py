@@ -135,7 +135,9 @@ def _lines(field: VectorField, bounds: Array) -> Iterator[tuple[int, float, bool
         if _EDGE < current < 1 - _EDGE:
             shares.insert(0, current)
         for rank, share in enumerate(shares):
-            yield held, low + share * (high - low), rank == 0 or share in (_EDGE, 1 - _EDGE)
+            # Under a stimulus no curve of Hopf points leads to the cycles, so every line counts.
+            is_deep = rank == 0 or share in (_EDGE, 1 - _EDGE) or bool(field.stimulus_period)
+            yield held, low + share * (high - low), is_deep
 
 
 def survey_plane(
