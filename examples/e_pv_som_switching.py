@@ -1,53 +1,46 @@
-"""A pulse to the PV, pyramidal and SOM cells in turn switches the rhythm: big, small, big, small.
+"""Two rhythms coexist: pulses switch between them, and a sweep up and down shows both.
 
-The circuit of Dey Sarkar and Ermentrout, doi:10.1371/journal.pcbi.1014391. What a pulse does
-depends on the phase at which it arrives.
+The circuit of Dey Sarkar and Ermentrout, doi:10.1371/journal.pcbi.1014391. A pulse to the PV,
+pyramidal and SOM cells in turn gives the rhythms big, small, big, small. What a pulse does depends
+on its phase, so each is timed by the last crest of the run that it goes on from.
 """
 
 import matplotlib.pyplot as plt
-from brian2 import Hz, ms
+import numpy as np
+import xarray as xr
+from brian2 import ms
 from scipy.signal import find_peaks
 
 import brian2_izh as izh
 
-
-def crests(result, before):
-    s = result.s_e.sel(t=slice(0, before))
-    return s.t.values[find_peaks(s, prominence=0.1)[0]]
-
-
-def pulsed(circuit, onsets):
-    for population, amplitude, onset in zip("ies", [3, 6, 4], onsets, strict=True):
-        pulse = izh.Step(amplitude, start=onset * ms, stop=(onset + 200) * ms)
-        circuit = circuit.with_stimulus(pulse, population)
-    return circuit
-
-
-# Start 0.65 of a period after a crest of the big cycle.
 circuit = izh.catalog.e_pv_som()
-orbit = izh.simulate(izh.mean_field(circuit), 200 * ms, interval=0.01 * ms)
-first, second = crests(orbit, 200)[:2]
-state = orbit.sel(t=first + 0.65 * (second - first), method="nearest")
-circuit = circuit.starting_from(
-    {n: float(x) * (Hz if n[0] == "r" else 1) for n, x in state.items()}
+drives = np.linspace(0.5, 3.5, 13)
+# The population, the amplitude, the ms from a crest of s_e to the onset, and those until the next.
+pulses = [("i", 3, 18.8, 2000), ("e", 6, 40.6, 3000), ("s", 4, 47.8, 2000)]
+
+
+def switch(level):
+    runs, onsets = [izh.simulate(level(circuit), 1000 * ms, seed=0, keep_state=True)], []
+    for population, amplitude, lag, duration in pulses:
+        s = runs[-1].s_e
+        before, last = s.t.values[find_peaks(s, prominence=0.1)[0][-2:]]
+        onsets.append(onset := last + lag + (last - before) * (last + lag < float(s.t[-1])))
+        pulse = izh.Step(amplitude, start=onset * ms, stop=(onset + 200) * ms)
+        model = level(circuit.with_stimulus(pulse, population))
+        runs.append(izh.simulate(model, duration * ms, start=runs[-1], keep_state=True))
+    return xr.concat([run.s_e for run in runs], "t"), onsets
+
+
+levels = {"mean field": switch(izh.mean_field), "network": switch(lambda circuit: circuit)}
+loop = izh.sweep(circuit, 1000 * ms, mu_e=drives, direction="both", seed=0, workers=1)
+
+figure, axes = plt.subplot_mosaic(
+    "mh;nh", figsize=(12, 4.5), width_ratios=[2, 1], layout="constrained"
 )
-
-nominal = [1000, 3000, 6000]
-derived = izh.simulate(izh.mean_field(pulsed(circuit, nominal)), 8000 * ms)
-
-# The network drifts in phase, so each pulse gets the delay after a crest that it has above.
-onsets = [8000, 8000, 8000]
-for k, time in enumerate(nominal):
-    so_far = izh.simulate(pulsed(circuit, onsets), time * ms, seed=0)
-    onsets[k] = crests(so_far, time)[-1] + time - crests(derived, time)[-1]
-network = izh.simulate(pulsed(circuit, onsets), 8000 * ms, seed=0)
-
-figure, axes = plt.subplots(2, sharex=True, sharey=True, figsize=(10, 4.5), layout="constrained")
-levels = {"mean field": (derived, nominal), "network": (network, onsets)}
-for ax, (level, (result, times)) in zip(axes, levels.items(), strict=True):
-    ax.plot(result.t, result.s_e, lw=0.7)
-    for time in times:
-        ax.axvspan(time, time + 200, color="C1", alpha=0.3, lw=0)
-    ax.set(title=level, ylabel="s_e")
-axes[-1].set_xlabel("time (ms)")
+for ax, (level, (s, onsets)) in zip([axes["m"], axes["n"]], levels.items(), strict=True):
+    ax.plot(s.t, s, lw=0.7)
+    for onset in onsets:
+        ax.axvspan(onset, onset + 200, color="C1", alpha=0.3, lw=0)
+    ax.set(title=level, xlabel="time (ms)", ylabel="s_e")
+izh.plot(loop.sel(population="e"), rows=["period_ms"], ax=axes["h"])
 plt.show()

@@ -37,6 +37,7 @@ def add_commands(commands: options.Commands) -> None:
         metavar=("PARAM", "LOW", "HIGH", "COUNT"),
         help="vary this too, and run every combination",
     )
+    add("--direction", help="up, down or both: start each value of PARAM where the last one ended")
     add("--seeds", metavar="N", nargs="+", help="run each point with each of these seeds")
     add("--level", default="auto", help="network, mean_field or both (default: all that exist)")
     add("--traces", action="store_true", help="also keep each point's recordings in --out")
@@ -90,6 +91,8 @@ def _sweep(arguments: argparse.Namespace) -> int:
         if "seed" in given:
             raise InputError("--seed and --seeds are both given. Keep one.")
         given["seed"] = [read_count("seed", text, least=0) for text in arguments.seeds]
+    if arguments.direction is not None:
+        given["direction"] = arguments.direction.lower()
     if arguments.workers is not None:
         given["workers"] = read_count("workers", arguments.workers)
     check_outputs(arguments)
@@ -130,12 +133,12 @@ def _as_json(value: float | str) -> float | str | None:
 
 
 def _points(result: xr.Dataset, dims: list[str]) -> list[dict[str, Json]]:
-    """Return each run's parameters, seed and level, with its statistics or its error."""
+    """Return each run's parameters, direction, seed and level, with its statistics or error."""
     import numpy as np
 
     if "seed" not in result.dims:
-        result = result.expand_dims("seed", axis=len(dims))
-    labels = {dim: result[dim].values.tolist() for dim in [*dims, "seed", "level", "population"]}
+        result = result.expand_dims("seed", axis=result["message"].ndim - 1)
+    labels = {str(dim): result[dim].values.tolist() for dim in result["status"].dims}
     arrays = {name: v.values for name, v in result.data_vars.items() if "population" in v.dims}
     status, points = arrays.pop("status"), []
     # Its name ends in an underscore if a parameter is called regime.
@@ -144,7 +147,8 @@ def _points(result: xr.Dataset, dims: list[str]) -> list[dict[str, Json]]:
     )
     for index, message in np.ndenumerate(result["message"].values):
         at = {dim: labels[dim][k] for dim, k in zip(labels, index, strict=False)}
-        point = {"seed": at.pop("seed"), "level": at.pop("level"), "parameters": at}
+        point = {name: label for name, label in at.items() if name not in dims}
+        point["parameters"] = {dim: at[dim] for dim in dims}
         if status[index][0] == "failed":
             points.append(point | {"error": message})
             continue
@@ -164,12 +168,13 @@ def _table(result: xr.Dataset, dims: list[str], points: list[dict[str, Json]]) -
     headings = [d if result[d].units == "1" else f"{d} ({result[d].units})" for d in dims]
     keys = ["period_ms", "mean_rate_hz", "rate_min_hz", "rate_max_hz"]
     names = ["period (ms)", "mean rate (Hz)", "lowest (Hz)", "highest (Hz)"]
-    rows, failures = [[*headings, "seed", "level", "population", *names]], []
+    ways = ["direction"] * ("direction" in points[0])
+    rows, failures = [[*headings, *ways, "seed", "level", "population", *names]], []
     is_noisy = circuit_form(circuit_of(result)).has_common_noise
     for point in points:
         values = [f"{value:.6g}" for value in point["parameters"].values()]
         seed = str(point["seed"]) if point["level"] == "network" or is_noisy else ""
-        start = [*values, seed, point["level"].replace("_", " ")]
+        start = [*values, *(point[way] for way in ways), seed, point["level"].replace("_", " ")]
         if "error" in point:
             rows.append([*start, "", "failed", "", "", ""])
             place = ", ".join(f"{dim}={value}" for dim, value in zip(dims, values, strict=True))
@@ -181,4 +186,4 @@ def _table(result: xr.Dataset, dims: list[str], points: list[dict[str, Json]]) -
             rows.append([*start, population, *numbers])
     # Without common noise, every seed has the same mean field, which is shown once.
     distinct = list(dict.fromkeys(map(tuple, rows)))
-    return "\n\n".join([as_text(distinct, left=len(dims) + 3), *dict.fromkeys(failures)])
+    return "\n\n".join([as_text(distinct, left=len(dims + ways) + 3), *dict.fromkeys(failures)])

@@ -1,6 +1,7 @@
 """A sweep's statistics against one parameter, or as maps over two."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,8 @@ _NAMES = {"period_ms": "period", "mean_rate_hz": "mean rate", "r": "range of r"}
 _MOST_IN_LEGEND = 9
 _FAILED = {"marker": "x", "ls": "", "color": "black"}
 _STEADY = "0.85"
+_WAY = "_direction"
+_MARKS = {"up": {"marker": ">", "ms": 5}, "down": {"marker": "<", "ms": 5, "mfc": "none"}}
 
 
 def plot_sweep(
@@ -25,7 +28,14 @@ def plot_sweep(
     """Draw a result of `sweep`. `plot` describes the arguments."""
     for dim in ("level", "population"):
         result = result if dim in result.dims else result.expand_dims(dim)
-    dims = [str(d) for d in result["status"].dims if d not in ("seed", "level", "population")]
+    # A swept parameter may be called direction too, but its labels are numbers.
+    is_directed = "direction" in result.coords and result["direction"].dtype.kind in "OU"
+    if is_directed:
+        result = result.rename(direction=_WAY)
+    result = (
+        result if _WAY in result.dims else result.expand_dims(_WAY if is_directed else {_WAY: [""]})
+    )
+    dims = [str(d) for d in result["status"].dims if d not in ("seed", "level", "population", _WAY)]
     varied = [dim for dim in dims if result.sizes[dim] > 1] or dims[:1]
     if not varied and "seed" in result.dims:
         varied = ["seed"]
@@ -59,7 +69,8 @@ def plot_sweep(
     axes[-1].set_xlabel(_label(result, varied[0]))
     handles, names = axes[0].get_legend_handles_labels()
     if 1 < len(names) <= _MOST_IN_LEGEND:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": min(len(names), 3)}
+        columns = 2 if is_directed else min(len(names), 3)
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": columns}
         axes[0].legend(handles, names, frameon=False, fontsize="small", **place)
     if ax is None:
         axes[0].set_title(result.attrs["name"], loc="left")
@@ -75,9 +86,17 @@ def _label(result: xr.Dataset, dim: str) -> str:
     return with_unit(dim, result[dim].attrs["units"])
 
 
-def _title(result: xr.Dataset, population: str, level: str) -> str:
-    words = [population] * (result.sizes["population"] > 1) + [level.replace("_", " ")]
-    return " ".join(words)
+def _places(result: xr.Dataset) -> list[dict[str, str]]:
+    """Return the population, the level and the direction of each curve or map."""
+    dims = ("population", "level", _WAY)
+    labels = product(*(result[dim].values.tolist() for dim in dims))
+    return [dict(zip(dims, place, strict=True)) for place in labels]
+
+
+def _title(result: xr.Dataset, place: dict[str, str]) -> str:
+    words = [place["population"]] * (result.sizes["population"] > 1)
+    words.append(place["level"].replace("_", " "))
+    return ", ".join(filter(None, [" ".join(words), place[_WAY]]))
 
 
 def _failed(part: xr.Dataset, dims: list[str]) -> np.ndarray:
@@ -87,17 +106,19 @@ def _failed(part: xr.Dataset, dims: list[str]) -> np.ndarray:
 
 def _curves(result: xr.Dataset, dim: str, keys: list[str], axis: Axes) -> None:
     x = result[dim].values
-    for number, population in enumerate(result["population"].values):
-        for level in result["level"].values:
-            part = result.sel(population=population, level=level)
-            # One column for each end of a range and each seed.
-            values = np.column_stack([part[key].transpose(dim, ...).values for key in keys])
-            style: dict = {"color": colour(number), "marker": "o", "ms": 3.5, "ls": ""}
-            if level == "mean_field":
-                darker = tuple(0.55 * share for share in to_rgb(colour(number)))
-                # The dots show a rhythmic point between two steady ones, which no line reaches.
-                style = {"color": darker, "lw": 1.1, "marker": ".", "ms": 2}
-            axis.plot(x, values, **style)[0].set_label(_title(result, population, level))
+    for place in _places(result):
+        part, way = result.sel(place), place[_WAY]
+        own = colour(result["population"].values.tolist().index(place["population"]))
+        # One column for each end of a range and each seed.
+        values = np.column_stack([part[key].transpose(dim, ...).values for key in keys])
+        style: dict = {"color": own, "marker": "o", "ms": 3.5, "ls": ""} | _MARKS.get(way, {})
+        if place["level"] == "mean_field":
+            darker = tuple(0.55 * share for share in to_rgb(own))
+            # The dots show a rhythmic point between two steady ones, which no line reaches.
+            style = {"color": darker, "lw": 1.1, "marker": ".", "ms": 2}
+            if way:
+                style |= _MARKS[way] | {"ms": 3, "ls": "-" if way == "up" else "--"}
+        axis.plot(x, values, **style)[0].set_label(_title(result, place))
     if (failed := _failed(result, [dim])).any():
         place = {"transform": axis.get_xaxis_transform(), "clip_on": False, "label": "failed"}
         axis.plot(x[failed], np.zeros(failed.sum()), **place, **_FAILED)  # type: ignore[arg-type]
@@ -112,7 +133,7 @@ def _curves(result: xr.Dataset, dim: str, keys: list[str], axis: Axes) -> None:
 def _maps(
     result: xr.Dataset, dims: list[str], labels: dict[str, str], ax: Axes | Sequence[Axes] | None
 ) -> Figure:
-    columns = [(p, level) for p in result["population"].values for level in result["level"].values]
+    columns = _places(result)
     shape = (len(labels), len(columns))
     if ax is None:
         size = (1.4 + 3.2 * shape[1], 0.7 + 2.6 * shape[0])
@@ -124,13 +145,12 @@ def _maps(
         means = result[key].mean("seed") if "seed" in result.dims else result[key]
         finite = means.values[np.isfinite(means.values)]
         limits = {"vmin": finite.min(), "vmax": finite.max()} if len(finite) else {}
-        for (population, level), axis in zip(columns, axes, strict=True):
-            place = {"population": population, "level": level}
+        for place, axis in zip(columns, axes, strict=True):
             values = means.sel(place).transpose(*reversed(dims)).values
             mesh = axis.pcolormesh(x, y, values, shading="nearest", cmap="viridis", **limits)
             i, j = np.nonzero(_failed(result.sel(place), dims))
             axis.plot(x[i], y[j], **_FAILED)
-            axis.set(facecolor=_STEADY, title=_title(result, population, level))
+            axis.set(facecolor=_STEADY, title=_title(result, place))
             axis.set(xlabel=_label(result, dims[0]), ylabel=_label(result, dims[1]))
         note = "; grey: no rhythm" if key == "period_ms" else ""
         figure.colorbar(mesh, ax=list(axes), label=label + note)

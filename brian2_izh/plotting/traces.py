@@ -36,7 +36,8 @@ def plot(
         but ``"s"``. For a sweep: any statistic, such as ``"period_ms"``, or in one parameter a
         variable, whose range is drawn.
     ax : Axes or sequence of Axes, optional
-        One for each row. A sweep of two parameters needs one for each row, population and level.
+        One for each row. A sweep of two parameters needs one for each row, population, level
+        and direction.
 
     Returns
     -------

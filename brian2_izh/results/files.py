@@ -45,6 +45,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
         scratch.replace(target)
+    except OSError as error:
+        error.filename = str(path)  # A full disk names no file, and the scratch file says little.
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

@@ -23,7 +23,7 @@ from ..spiking.methods import choose_method
 from .settings import Settings
 from .time_step import default_step
 
-_LEVEL = "the level"
+_LEVEL, _VARIABLES = "the level", "the list of the mean field's variables"
 _OPTIONS = ("dt", "seed", "device", "threads", "peak")
 
 
@@ -57,7 +57,7 @@ def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, s
         is_built = projection.source in spiking and projection.target in spiking
         found[f"projection {number}"] = _projection_in_words(projection, activation, is_built)
     if isinstance(model, Derivation):
-        found["the list of the mean field's variables"] = ", ".join(model.variables)
+        found[_VARIABLES] = ", ".join(model.variables)
     if spiking:
         found |= {name: show(getattr(settings, name)) for name in _OPTIONS}
         # Each thread has one of Brian2's generators. This package's own draws need none.
@@ -123,6 +123,8 @@ def check_resumable(model: Circuit | Derivation, settings: Settings) -> None:
         remedy = "Only the values of parameters may change. Run it from the beginning instead."
         if subject == _LEVEL:
             remedy = "To begin from its means instead, use circuit.starting_from."
+        elif subject == _VARIABLES:
+            remedy = "Give both the same reduction, classes and modes."
         elif subject in _OPTIONS:
             remedy = f"Give the same {subject}."
         raise InputError(

@@ -50,8 +50,13 @@ def _queues(parts: Iterable[BrianObject]) -> dict[str, Synapses]:
 
 def read_carried(parts: list[BrianObject]) -> Arrays:
     """Return a copy of the state of some groups and synapses, after a run."""
-    found = {key: np.array(variable.get_value()) for key, variable in _variables(parts).items()}
+    variables = _variables(parts)
+    found = {key: np.array(variable.get_value()) for key, variable in variables.items()}
     found = {key: v.astype(np.uint8) if v.dtype == bool else v for key, v in found.items()}
+    for key in (key for key in found if key.endswith("._ring")):
+        ring = variables[key].owner
+        if len(found[key]) != len(ring) * ring.variables["_slots"].get_value().item():
+            raise OSError(f"the spikes under way in {ring.name} were cut short")
     return found | {key: internals.queued(synapses) for key, synapses in _queues(parts).items()}
 
 

@@ -7,9 +7,13 @@ from brian2 import ms
 from scipy.optimize import fixed_point
 
 from .. import catalog
+from ..fields.noise import GaussianNoise
 from ..fields.stimuli import Step
+from ..plotting.traces import plot
+from ..reduction.mean_field import mean_field
+from ..studies.sweep.api import sweep
 from .checks import Bench, check
-from .rows import Row, near
+from .rows import Row, below, near
 
 _SOURCE = "Montbrió, Pazó and Roxin 2015"
 
@@ -45,6 +49,34 @@ def _montbrio(bench: Bench) -> Iterator[Row]:
         # A finite sample lacks the Lorentzian's far tail, which is 4% of the low rate.
         finite = _steady_rate(_quantiles(-5, 1, 10_000), 15, rate)
         yield near(f"network: rate {when} the step (Hz)", finite, counted, relative=0.005)
+
+
+@check("hysteresis", f"{_SOURCE}; folds and rates from the steady state", circuit="montbrio")
+def _hysteresis(bench: Bench) -> Iterator[Row]:
+    circuit, etas = catalog.montbrio(), np.linspace(-7, -2, 51)
+    options = {"device": bench.device, "threads": bench.threads, "seed": bench.seed, "workers": 1}
+    derived = sweep(mean_field(circuit), 60 * ms, eta=etas, direction="both", **options)
+    counted = sweep(
+        circuit, 60 * ms, eta=[-7, -5, -2], direction="both", level="network", **options
+    )
+    bench.figure("hysteresis", lambda: plot(derived, rows=["mean_rate_hz"]))
+    # The folds are where eta = (pi r)**2 - 15 r - (2 pi r)**-2 turns, with r in kHz.
+    for way, fold, rate in (("up", -3.13613, 81.134), ("down", -5.74353, 1030.597)):
+        rates = derived["mean_rate_hz"].sel(direction=way).squeeze()
+        jump = etas[np.diff(rates).argmax()] + 0.05
+        yield near(f"mean field: eta of the jump {way}", fold, jump, absolute=0.05)
+        found = float(rates.sel(eta=-5, method="nearest"))
+        yield near(f"mean field: rate at eta -5, going {way} (Hz)", rate, found, relative=0.002)
+        finite = _steady_rate(_quantiles(-5, 1, 10_000), 15, rate)
+        found = counted["mean_rate_hz"].sel(direction=way, eta=-5).item()
+        yield near(f"network: rate at eta -5, going {way} (Hz)", finite, found, relative=0.005)
+    noisy = catalog.montbrio(size=200, eta=-2).with_stimulus(GaussianNoise(1))
+    whole = bench.simulate_small(noisy, 10 * ms)
+    second = bench.simulate_small(
+        noisy, 4 * ms, start=bench.simulate_small(noisy, 6 * ms, keep_state=True)
+    )
+    gap = np.abs(second["v"].values - whole["v"].values[-second.sizes["t"] :]).max()
+    yield below("noisy network: v of two halves less the whole", 1e-9, gap)
 
 
 @check("inhibitory-qif", f"the reduction of {_SOURCE}")

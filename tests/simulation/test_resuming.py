@@ -90,6 +90,28 @@ def test_two_halves_of_a_network_equal_the_whole(circuit, device, tmp_path):
     assert_halves_equal(whole, first, second)
 
 
+def delayed_pair():
+    cell = izh.QIF(eta=izh.Lorentzian(4, 0.5), tau=4 * ms, I_ext=izh.Sine(1, frequency=70 * Hz))
+    plastic = izh.Plasticity(U=0.5, tau_d=10 * ms)
+    projections = [
+        izh.Projection("a", "b", g=-8, tau=2 * ms, tau_rise=1 * ms, delay="D", plasticity=plastic),
+        izh.Projection("b", "a", g=3, tau=0 * ms, delay=1 * ms),
+        izh.Projection("b", "b", g=-2, tau=3 * ms, delay=1.5 * ms),
+    ]
+    return izh.Circuit(dict.fromkeys("ab", izh.Population(30, cell)), projections, {"D": 2 * ms})
+
+
+@pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.parametrize("spiking", [[], ["b"]])
+def test_two_halves_of_a_mean_field_or_a_mixture_equal_the_whole(spiking, device, tmp_path):
+    field, options = izh.mean_field(delayed_pair()), {"device": device, "spiking": spiking}
+    whole = izh.simulate(field, 20 * ms, seed=1, keep_state=True, **options, **STEP)
+    first = izh.simulate(field, 12 * ms, seed=1, keep_state=True, **options, **STEP)
+    izh.save(first, tmp_path / "first.nc")
+    second = izh.simulate(field, 8 * ms, start=izh.load(tmp_path / "first.nc"), **options)
+    assert_halves_equal(whole, first, second, rtol=1e-5)
+
+
 def test_a_changed_parameter_is_a_step_at_that_time(first):
     stepped = plain().with_stimulus(izh.Step(3, start=4 * ms))
     whole = izh.simulate(stepped, 10 * ms, device="numpy", seed=1, **STEP)

@@ -1,9 +1,10 @@
 """Runs a circuit over a grid of parameters and seeds."""
 
+import dataclasses
 import json
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from importlib.metadata import version
 from typing import TYPE_CHECKING
@@ -26,19 +27,21 @@ from ...results.datasets import described, stamped
 from ...results.files import PathLike
 from ...results.statistics import choose_discard
 from ...simulation.devices import with_device
-from ...simulation.settings import OPTIONS, check_memory, settle
+from ...simulation.settings import OPTIONS, Settings, check_memory, settle
 from ...symbolic.units import Values, to_working, with_dimension
+from .chains import Chains, check_chained, read_directions
 from .checkpoint import Checkpoint
 from .dataset import Layout, as_dataset, check_shared_units
 from .grid import corners_of, is_series, read_axes, read_seeds
-from .points import Job, Outcome, is_complete
-from .scheduling import run_points, worker_count
+from .points import Job, Outcome, Point, is_complete
+from .scheduling import run_chains, run_points, worker_count
 
 if TYPE_CHECKING:
     from distributed import Client
 
 LEVELS = ("network", "mean_field")
 _RUN_OPTIONS = [name for name in OPTIONS if name not in ("seed", "sample")]
+_Outcomes = dict[Point, Outcome]
 _BYTES_PER_POINT, _BYTES_PER_SAMPLE = 3000, 20
 
 
@@ -94,15 +97,18 @@ def sweep(
     **keywords
         The values of each parameter to sweep, such as ``eta=np.linspace(0, 0.3, 31)``, and the
         options `dt`, `interval`, `method`, `peak`, `device`, `threads`, `precision` and `estimator`
-        of `simulate`. Also `modes`, as for `mean_field`, unless a parameter has that name.
+        of `simulate`. Also `modes`, as for `mean_field`, and `direction`, unless a parameter has
+        that name. With ``direction="up"``, ``"down"`` or ``"both"``, the first parameter's values
+        are run in that order, and each point goes on from where the last one ended. All points
+        then share one `dt` and `interval`.
 
     Returns
     -------
     xarray.Dataset
-        Each key of `statistics` along the parameters, ``seed``, ``level`` and ``population``.
-        ``status`` is ``"rhythmic"``, ``"steady"`` (any other ``regime``, so that the period is NaN)
-        or ``"failed"`` (so that every number is, and ``regime`` is ``"failed"`` too). ``message``
-        holds a point's error or warnings.
+        Each key of `statistics` along the parameters, any ``direction``, ``seed``, ``level`` and
+        ``population``. ``status`` is ``"rhythmic"``, ``"steady"`` (any other ``regime``, so that
+        the period is NaN) or ``"failed"`` (so that every number is, and ``regime`` is ``"failed"``
+        too). ``message`` holds a point's error or warnings.
 
     Raises
     ------
@@ -116,6 +122,9 @@ def sweep(
         check_type(name, flag, bool, "True or False")
     circuit = model if isinstance(model, Circuit) else model.circuit
     modes = None if "modes" in circuit.parameters else keywords.pop("modes", None)
+    is_parameter = "direction" in circuit.parameters and is_series(keywords.get("direction"))
+    direction = None if is_parameter else keywords.pop("direction", None)
+    directions = read_directions(direction)
     recipe = checked(Recipe(reduction, classes, modes))
     if isinstance(model, MeanField):
         if level not in ("auto", "mean_field") or recipe != Recipe():
@@ -145,6 +154,10 @@ def sweep(
     workers = worker_count(workers, client, settings)
 
     fixed = ["duration", "device", "threads", "precision", "estimator", *(["interval"] * traces)]
+    if directions:
+        settings = _chained_settings(settings, extremes, traces=traces)
+        check_chained(circuit, axes, levels, recipe, settings)
+        fixed += ["dt", "interval"]
     options = {name: value for name, value in options.items() if value is not None}
     options |= {name: getattr(settings, name) for name in fixed}
     job = Job(
@@ -166,21 +179,17 @@ def sweep(
         )
     if not has_seeds:
         seeds = [store.entries.get("seed", settings.seed) if seed is None else settings.seed]
-    layout = Layout(form, axes, seeds, levels)
+    layout = Layout(form, axes, seeds, levels, directions)
     _check_size(layout, settings.sample_count if traces else 0)
     if seed is None and "seed" not in store.entries:
         store.add({"seed": seeds[0]})
 
     points = list(dict.fromkeys(point for _, point in layout.places()))
-    stored = {point: store.entries[point.key] for point in points if point.key in store.entries}
-    outcomes = {point: outcome for point, outcome in stored.items() if is_complete(outcome)}
+    outcomes, coming = (_chained if directions else _separate)(job, points, store, workers, client)
     resumed = len(outcomes)
-    missing = [point for point in points if point not in outcomes]
     bar = tqdm(desc=circuit.name, total=len(points), initial=resumed, disable=not progress)
-    with bar, closing(run_points(job, missing, workers, client)) as batches:
-        for batch, answers in batches:
-            found = dict(zip(batch.points, answers, strict=True))
-            store.add({p.key: outcome for p, outcome in found.items() if "error" not in outcome})
+    with bar, closing(coming):
+        for found in coming:
             outcomes |= found
             bar.update(len(found))
     _report([outcomes[point] for point in points])
@@ -197,10 +206,54 @@ def sweep(
         "seed": seeds if has_seeds else seeds[0],
         "level": "both" if len(levels) > 1 else levels[0],
         "traces": traces,
-    }
+    } | ({"direction": direction} if directions else {})
     descriptions = described(circuit=job.circuit, grid=pack(request))
     result.attrs = stamped("sweep", attributes | descriptions | extra)
     return result if has_seeds else result.squeeze("seed")
+
+
+def _separate(
+    job: Job, points: list[Point], store: Checkpoint, workers: int | None, client: "Client | None"
+) -> tuple[_Outcomes, Generator[_Outcomes, None, None]]:
+    """Return the outcomes in the checkpoint, and a generator that runs and files the others."""
+    stored = {point: store.entries[point.key] for point in points if point.key in store.entries}
+    stored = {point: outcome for point, outcome in stored.items() if is_complete(outcome)}
+    missing = [point for point in points if point not in stored]
+
+    def coming() -> Generator[_Outcomes, None, None]:
+        with closing(run_points(job, missing, workers, client)) as batches:
+            for batch, answers in batches:
+                found = dict(zip(batch.points, answers, strict=True))
+                store.add({p.key: own for p, own in found.items() if "error" not in own})
+                yield found
+
+    return stored, coming()
+
+
+def _chained(
+    job: Job, points: list[Point], store: Checkpoint, workers: int | None, client: "Client | None"
+) -> tuple[_Outcomes, Generator[_Outcomes, None, None]]:
+    """Do as `_separate`, for points that start from each other."""
+    chains = Chains(job, points, store)
+
+    def coming() -> Generator[_Outcomes, None, None]:
+        with closing(run_chains(chains.legs, workers, client)) as answers:
+            for point, outcome in answers:
+                yield {point: chains.file(point, outcome)}
+
+    return chains.stored, coming()
+
+
+def _chained_settings(settings: Settings, extremes: list[Settings], *, traces: bool) -> Settings:
+    """Return the settings with the one step that a state can be handed on with."""
+    dt = min(own.dt for own in extremes)
+    interval = dt * max(math.floor(float(settings.interval / dt) + 1e-6), 1)
+    if traces and abs(math.remainder(float(settings.duration / interval), 1)) > 1e-6:
+        raise InputError(
+            f"duration={show(settings.duration)} is no multiple of interval={show(interval)}, so "
+            "the traces of a sweep with a direction would differ in length. Change one."
+        )
+    return dataclasses.replace(settings, dt=dt, interval=interval)
 
 
 def _split(
@@ -226,7 +279,7 @@ def _split(
         elif name in circuit.parameters or not circuit.parameters:
             grid[name] = value
         else:
-            known = [*circuit.parameters, *_RUN_OPTIONS, *(sweep.__kwdefaults__ or ())]
+            known = [*circuit.parameters, *_RUN_OPTIONS, "direction", *(sweep.__kwdefaults__ or ())]
             raise unknown_name("parameter or option", name, known)
     return grid, options
 

@@ -27,11 +27,13 @@ class Layout:
     axes: Axes
     seeds: list[int]
     levels: list[str]
+    directions: list[str]
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The length of each parameter's axis, and then of the seeds' and the levels'."""
-        return (*map(len, self.axes.values()), len(self.seeds), len(self.levels))
+        """The length of each parameter's axis, of any directions, the seeds and the levels."""
+        axes = [*self.axes.values(), self.directions, self.seeds, self.levels]
+        return tuple(len(axis) for axis in axes if axis)
 
     def places(self) -> Iterator[tuple[tuple[int, ...], Point]]:
         """Yield each index with its point. All seeds share a mean field without common noise."""
@@ -39,7 +41,9 @@ class Layout:
             values = tuple(axis[k] for axis, k in zip(self.axes.values(), index, strict=False))
             level = self.levels[index[-1]]
             is_random = level == "network" or self.circuit.has_common_noise
-            yield index, Point(level, values, self.seeds[index[-2]] if is_random else 0)
+            seed = self.seeds[index[-2]] if is_random else 0
+            direction = self.directions[index[-3]] if self.directions else None
+            yield index, Point(level, values, seed, direction)
 
 
 def check_shared_units(circuit: CircuitForm) -> None:
@@ -56,7 +60,7 @@ def check_shared_units(circuit: CircuitForm) -> None:
 
 
 def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
-    """Return the outcomes along the parameters, ``seed``, ``level`` and ``population``."""
+    """Return the outcomes along the layout's dimensions, and ``population``."""
     circuit, shape = layout.circuit, layout.shape
     populations = list(circuit.populations)
     status = np.full((*shape, len(populations)), "failed", dtype=object)
@@ -107,9 +111,11 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
                 )
 
     dims: list[str] = []
+    if layout.directions:
+        coords["direction"] = ("direction", layout.directions, _PLAIN)
     for name, values in layout.axes.items():
         dim = name
-        while dim in (*_OWN_NAMES, *numbers, *dims) or (dim != name and dim in layout.axes):
+        while dim in (*_OWN_NAMES, *numbers, *coords) or (dim != name and dim in layout.axes):
             dim += "_"
         coords[dim] = labelled(dim, values, get_dimensions(circuit.parameters[name]))
         if coords[dim].attrs["units"] != "1":
@@ -117,7 +123,7 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
             rounded = [float(f"{value:.15g}") for value in coords[dim].values]
             coords[dim] = coords[dim].copy(data=rounded)
         dims.append(dim)
-    dims += ["seed", "level"]
+    dims += ["direction"] * bool(layout.directions) + ["seed", "level"]
     variables = {
         name: ([*dims, *last], values, {"units": unit})
         for name, (last, values, unit) in numbers.items()

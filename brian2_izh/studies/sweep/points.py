@@ -15,6 +15,7 @@ from ...fields.checks import Option
 from ...model.circuit import Circuit, circuit_form
 from ...model.serialization import Json, Packed, from_json, unpack
 from ...reduction.recipe import Recipe
+from ...results.state import State, final_state
 from ...results.statistics import population_statistics
 from ...simulation.mean_field_run import run_mean_field, sample_times
 from ...simulation.settings import Settings, settle
@@ -27,7 +28,7 @@ from .shared_derivation import SharedDerivation
 _ONE_AT_A_TIME = threading.Lock()
 
 # What a point gave, as JSON can hold it: "error", or else "statistics" by population, "units" by
-# variable, "warnings", "dt_ms", "interval_ms" and "traces".
+# variable, "warnings", "dt_ms", "interval_ms" and "traces". With a direction, also its "state".
 Outcome = dict[str, Json]
 _Settled = tuple[Circuit, Settings]
 
@@ -50,6 +51,7 @@ class Point(NamedTuple):
     level: str
     values: tuple[float, ...]
     seed: int
+    direction: str | None = None
 
     @property
     def key(self) -> str:
@@ -69,6 +71,12 @@ def run_batch(batch: Batch) -> list[Outcome]:
     with _ONE_AT_A_TIME:
         common = _common_settings(batch)
         return [_attempt(batch.job, point, common) for point in batch.points]
+
+
+def run_onward(job: Job, point: Point, start: State | None) -> Outcome:
+    """Return the outcome of a point with a direction, which goes on from a state."""
+    with _ONE_AT_A_TIME:
+        return _attempt(job, point, None, start)
 
 
 def is_complete(outcome: Outcome) -> bool:
@@ -117,12 +125,14 @@ def _common_settings(batch: Batch) -> _Settled | None:
     return found[0] if len(scales) == 1 else None
 
 
-def _attempt(job: Job, point: Point, common: _Settled | None) -> Outcome:
+def _attempt(
+    job: Job, point: Point, common: _Settled | None, start: State | None = None
+) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
         try:
-            outcome = _measure(job, point, common)
+            outcome = _measure(job, point, common, start)
         except (InputError, SimulationError) as error:
             return {"error": str(error)}
         except Exception as error:  # Whatever it is, it must not cost the other points.
@@ -131,27 +141,32 @@ def _attempt(job: Job, point: Point, common: _Settled | None) -> Outcome:
     return outcome | {"warnings": list(dict.fromkeys(texts))}
 
 
-def _measure(job: Job, point: Point, common: _Settled | None) -> Outcome:
+def _measure(job: Job, point: Point, common: _Settled | None, start: State | None) -> Outcome:
     circuit, settings = common or _settled(job, point.values, point.seed)
     settings = replace(settings, seed=point.seed)
     form, is_network = circuit_form(circuit), point.level == "network"
-    if is_network:
-        series = {str(n): v.variable for n, v in run(circuit, settings).data_vars.items()}
+    values, onward = dict(zip(job.swept, point.values, strict=True)), {}
+    if point.direction is not None:
+        settings = replace(settings, start=start, keep_state=True)
+    if is_network or settings.keep_state:
+        result = run(circuit if is_network else _prepared(job)[2].to_run(values), settings)
+        series = {str(name): trace.variable for name, trace in result.data_vars.items()}
+        onward = {"state": final_state(result)} if settings.keep_state else {}
     else:
-        field = _prepared(job)[2].to_run(dict(zip(job.swept, point.values, strict=True)))
-        series = run_mean_field(field, settings).variables
-    times = sample_times(settings)
+        series = run_mean_field(_prepared(job)[2].to_run(values), settings).variables
+    times, interval = sample_times(settings), to_working(settings.interval)
+    times = times - to_working(settings.start_time)
     first = min(int(np.searchsorted(times, job.discard_ms - 1e-9)), len(times) - 2)
     late = {name: trace[first:] for name, trace in series.items()}
     kept = series if job.traces else {}
-    return {
+    return onward | {
         "statistics": {
-            name: population_statistics(form, name, late, float(times[1]), is_finite=is_network)
+            name: population_statistics(form, name, late, interval, is_finite=is_network)
             for name in circuit.populations
         },
         "units": {name: trace.attrs["units"] for name, trace in series.items()},
         "dt_ms": to_working(settings.dt),
-        "interval_ms": to_working(settings.interval),
+        "interval_ms": interval,
         "traces": {
             name: base64.b64encode(trace.values.astype("<f8").tobytes()).decode()
             for name, trace in kept.items()

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, cast
 from ...errors import InputError
 from ...fields.checks import check_count
 from ...simulation.settings import Settings
+from .chains import Leg, next_leg, run_leg
 from .points import Batch, Job, Outcome, Point, run_batch
 from .workers import Lost, available_cores, in_processes, on_cluster
 
@@ -83,3 +84,30 @@ def run_points(
                     yield batch, [{"error": answer.reason}]
                 else:  # Only the point that killed its worker should be lost.
                     batches += [Batch(job, (point,)) for point in batch.points]
+
+
+def run_chains(
+    legs: list[Leg], workers: int | None, client: Client | None
+) -> Generator[tuple[Point, Outcome], None, None]:
+    """Yield the points of each chain in order, with their outcomes. Chains run side by side."""
+    count = workers or available_cores()
+    # Mean fields come first, and are done here until it would have paid to start a worker.
+    legs = sorted(legs, key=lambda leg: leg.points[0].level == "network")
+    deadline = time.monotonic() + (_SECONDS_TO_START_WORKERS if workers is None else 0)
+    while legs and client is None:
+        is_quick = legs[0].points[0].level == "mean_field" and time.monotonic() < deadline
+        if not is_quick and min(count, len(legs)) > 1:
+            break
+        outcome = run_leg(legs[0])
+        yield legs[0].points[0], outcome
+        legs[:1] = filter(None, [next_leg(legs[0], outcome)])
+    if not legs:
+        return
+    if client is None:
+        answers = in_processes(run_leg, legs, count, next_leg)
+    else:
+        job = _sent_once(legs[0].job, client)
+        answers = on_cluster(run_leg, [leg._replace(job=job) for leg in legs], client, next_leg)
+    with closing(answers):
+        for leg, answer in answers:
+            yield leg.points[0], {"error": answer.reason} if isinstance(answer, Lost) else answer

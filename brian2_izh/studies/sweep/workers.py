@@ -38,6 +38,8 @@ class Lost(NamedTuple):
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
 Answers: TypeAlias = Generator[tuple[_Task, _Answer | Lost], None, None]
+# Returns the task, if any, that can begin now that another has its answer.
+_Sequel: TypeAlias = Callable[[_Task, _Answer | Lost], _Task | None]
 _Mailbox: TypeAlias = "queue.SimpleQueue[tuple[_Worker, Any]]"
 
 
@@ -47,26 +49,36 @@ def available_cores() -> int:
 
 
 def on_cluster(
-    function: Callable[[_Task], _Answer], tasks: Sequence[_Task], client: "Client"
+    function: Callable[[_Task], _Answer],
+    tasks: Sequence[_Task],
+    client: "Client",
+    sequel: _Sequel[_Task, _Answer] | None = None,
 ) -> Answers[_Task, _Answer]:
     """Yield each task with its answer, as a Dask cluster finishes them."""
     from distributed import KilledWorker, as_completed
 
     waiting = {client.submit(function, task, pure=False): task for task in tasks}
     try:
-        for future in as_completed(list(waiting), loop=client.loop):
+        for future in (finishing := as_completed(list(waiting), loop=client.loop)):
             try:
                 answer = future.result()
             except KilledWorker:
                 answer = Lost("Every worker that tried it died. Check the workers' memory.")
-            yield waiting.pop(future), answer
+            task = waiting.pop(future)
+            if sequel is not None and (following := sequel(task, answer)) is not None:
+                finishing.add(future := client.submit(function, following, pure=False))
+                waiting[future] = following
+            yield task, answer
     finally:
         if waiting and client.status == "running":
             client.cancel(list(waiting))
 
 
 def in_processes(
-    function: Callable[[_Task], _Answer], tasks: Sequence[_Task], count: int
+    function: Callable[[_Task], _Answer],
+    tasks: Sequence[_Task],
+    count: int,
+    sequel: _Sequel[_Task, _Answer] | None = None,
 ) -> Answers[_Task, _Answer]:
     """Yield each task with its answer, as `count` new processes finish them."""
     waiting = deque(tasks)
@@ -97,6 +109,8 @@ def in_processes(
                 raise SimulationError(
                     "A worker failed with the error above. Use workers=1 to run without any."
                 )
+            if sequel is not None and (following := sequel(task, answer)) is not None:
+                waiting.appendleft(following)
             assign(None if isinstance(answer, Lost) else worker)
             yield task, answer
 
