@@ -209,7 +209,8 @@ static inline int cross(const Arrays &a, Work &w, double end, const double *time
                 if (READOUTS && INPUTS) read_inputs(a, times[done], row, w.p, w.present, w.inputs);
                 readouts(times[done], row, w.p, w.inputs, row + VARIABLES);
             }
-            while (INPUTS && a.ring[HAS_DELAYS] && a.slots[NEXT_KEPT]*spacing <= reached) {
+            // A network's rate jumps on a slot, and rounding must not decide which side is kept.
+            while (INPUTS && a.ring[HAS_DELAYS] && a.slots[NEXT_KEPT]*spacing <= reached + SIMULTANEOUS) {
                 const double at = a.slots[NEXT_KEPT]*spacing;
                 between((at - t)*per_step, w.inside);
                 sources(at, w.inside, w.p, w.inputs, w.present);

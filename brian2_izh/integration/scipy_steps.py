@@ -118,7 +118,8 @@ class ScipySteps:
             inside = min(max(t, span[0] + margin), span[1] - margin)
             return self._evaluate(self._slopes, inside, values)
 
-        last = stop // history.spacing if np.isfinite(history.shortest) else -1
+        # A network's rate jumps on a slot, and rounding must not decide which side is kept.
+        last = (stop + SIMULTANEOUS) // history.spacing if np.isfinite(history.shortest) else -1
         slots = np.arange(history.next_slot, last + 1, dtype=int)
         sampled, kept = (np.clip(own, clock[0], stop) for own in (times, slots * history.spacing))
         grid = np.unique(np.round([clock[0], *sampled, *kept, stop], 11))
