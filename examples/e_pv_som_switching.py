@@ -14,33 +14,42 @@ from scipy.signal import find_peaks
 import brian2_izh as izh
 
 circuit = izh.catalog.e_pv_som()
-drives = np.linspace(0.5, 3.5, 13)
-# The population, the amplitude, the ms from a crest of s_e to the onset, and those until the next.
+# The population, the amplitude, the ms from a crest of s_e to the onset, and the ms to run for.
 pulses = [("i", 3, 18.8, 2000), ("e", 6, 40.6, 3000), ("s", 4, 47.8, 2000)]
 
 
-def switch(level):
-    runs, onsets = [izh.simulate(level(circuit), 1000 * ms, seed=0, keep_state=True)], []
-    for population, amplitude, lag, duration in pulses:
+def pulsed(target=None, amplitude=0, onset=0):
+    """Return the circuit with a pulse. The others get one of zero, so that one program serves."""
+    model = circuit
+    for name in circuit.populations:
+        pulse = izh.Step(amplitude * (name == target), start=onset * ms, stop=(onset + 200) * ms)
+        model = model.with_stimulus(pulse, name)
+    return model
+
+
+def switch(spiking):
+    options = {"spiking": spiking, "seed": 0, "keep_state": True}
+    runs, onsets = [izh.simulate(pulsed(), 1000 * ms, **options)], []
+    for target, amplitude, lag, duration in pulses:
         s = runs[-1].s_e
         before, last = s.t.values[find_peaks(s, prominence=0.1)[0][-2:]]
-        onsets.append(onset := last + lag + (last - before) * (last + lag < float(s.t[-1])))
-        pulse = izh.Step(amplitude, start=onset * ms, stop=(onset + 200) * ms)
-        model = level(circuit.with_stimulus(pulse, population))
-        runs.append(izh.simulate(model, duration * ms, start=runs[-1], keep_state=True))
+        is_past = last + lag < s.t.values[-1]
+        onsets.append(last + lag + is_past * (last - before))
+        model = pulsed(target, amplitude, onsets[-1])
+        runs.append(izh.simulate(model, duration * ms, start=runs[-1], **options))
     return xr.concat([run.s_e for run in runs], "t"), onsets
 
 
-levels = {"mean field": switch(izh.mean_field), "network": switch(lambda circuit: circuit)}
-loop = izh.sweep(circuit, 1000 * ms, mu_e=drives, direction="both", seed=0, workers=1)
+levels = {"mean field": switch(spiking=[]), "network": switch(spiking=["e", "i", "s"])}
+drives = np.linspace(0.5, 3.5, 13)
+loop = izh.sweep(izh.mean_field(circuit), 4000 * ms, mu_e=drives, direction="both")
 
-figure, axes = plt.subplot_mosaic(
-    "mh;nh", figsize=(12, 4.5), width_ratios=[2, 1], layout="constrained"
-)
-for ax, (level, (s, onsets)) in zip([axes["m"], axes["n"]], levels.items(), strict=True):
-    ax.plot(s.t, s, lw=0.7)
+layout = {"figsize": (12, 4.5), "width_ratios": [2, 1], "layout": "constrained"}
+figure, axes = plt.subplot_mosaic([[level, "sweep"] for level in levels], **layout)
+for level, (s, onsets) in levels.items():
+    axes[level].plot(s.t, s, lw=0.7)
     for onset in onsets:
-        ax.axvspan(onset, onset + 200, color="C1", alpha=0.3, lw=0)
-    ax.set(title=level, xlabel="time (ms)", ylabel="s_e")
-izh.plot(loop.sel(population="e"), rows=["period_ms"], ax=axes["h"])
+        axes[level].axvspan(onset, onset + 200, color="C1", alpha=0.3, lw=0)
+    axes[level].set(title=level, xlabel="time (ms)", ylabel="s_e")
+izh.plot(loop.sel(population="e"), rows=["rate_max_hz"], ax=axes["sweep"])
 plt.show()

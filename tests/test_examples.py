@@ -109,8 +109,8 @@ def _(levels, loop, **_):
     for s, _ in levels.values():
         is_big = [peak(s, end - 300, end - 100) > 1 for end in (1000, 3000, 6000, 8000)]
         assert is_big == [True, False, True, False]
-    periods = loop.period_ms.sel(population="e", mu_e=1.25).transpose("level", "direction")
-    np.testing.assert_allclose(periods, [[58.433, 63.922]] * 2, rtol=0.01)  # from AUTO-07p
+    periods = loop.period_ms.sel(population="e", mu_e=1.25).squeeze()
+    np.testing.assert_allclose(periods, [58.433, 63.922], rtol=0.002)  # from AUTO-07p
 
 
 @example("izhikevich_2003_network", duration="600 * ms")

@@ -15,6 +15,7 @@ from ..errors import InputError, unknown_name
 from .style import colour, stacked_axes, with_unit
 
 _NAMES = {"period_ms": "period", "mean_rate_hz": "mean rate", "r": "range of r"}
+_NAMES |= {"rate_min_hz": "lowest rate", "rate_max_hz": "highest rate"}
 _MOST_IN_LEGEND = 9
 _FAILED = {"marker": "x", "ls": "", "color": "black"}
 _STEADY = "0.85"

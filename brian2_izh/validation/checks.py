@@ -13,6 +13,7 @@ from ..model.circuit import Circuit
 from ..reduction.mean_field import MeanField
 from ..simulation.simulate import simulate
 from ..studies.comparison import Comparison, compare
+from ..studies.sweep.api import sweep
 from .figures import Draw
 from .rows import Row
 
@@ -57,6 +58,12 @@ class Bench:
     ) -> Comparison:
         """Call `compare`."""
         return compare(circuit, duration, **self._options(options))
+
+    def sweep(
+        self, model: Circuit | MeanField, duration: Quantity, **options: Option
+    ) -> xr.Dataset:
+        """Call `sweep`, in this process."""
+        return sweep(model, duration, workers=1, **self._options(options))
 
     def simulate_small(
         self, circuit: Circuit, duration: Quantity | None = None, **options: Option

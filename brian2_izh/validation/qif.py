@@ -11,7 +11,6 @@ from ..fields.noise import GaussianNoise
 from ..fields.stimuli import Step
 from ..plotting.traces import plot
 from ..reduction.mean_field import mean_field
-from ..studies.sweep.api import sweep
 from .checks import Bench, check
 from .rows import Row, below, near
 
@@ -54,11 +53,8 @@ def _montbrio(bench: Bench) -> Iterator[Row]:
 @check("hysteresis", f"{_SOURCE}; folds and rates from the steady state", circuit="montbrio")
 def _hysteresis(bench: Bench) -> Iterator[Row]:
     circuit, etas = catalog.montbrio(), np.linspace(-7, -2, 51)
-    options = {"device": bench.device, "threads": bench.threads, "seed": bench.seed, "workers": 1}
-    derived = sweep(mean_field(circuit), 60 * ms, eta=etas, direction="both", **options)
-    counted = sweep(
-        circuit, 60 * ms, eta=[-7, -5, -2], direction="both", level="network", **options
-    )
+    derived = bench.sweep(mean_field(circuit), 60 * ms, eta=etas, direction="both")
+    counted = bench.sweep(circuit, 60 * ms, eta=[-7, -5, -2], direction="both", level="network")
     bench.figure("hysteresis", lambda: plot(derived, rows=["mean_rate_hz"]))
     # The folds are where eta = (pi r)**2 - 15 r - (2 pi r)**-2 turns, with r in kHz.
     for way, fold, rate in (("up", -3.13613, 81.134), ("down", -5.74353, 1030.597)):
