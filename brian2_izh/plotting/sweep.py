@@ -121,8 +121,8 @@ def _curves(result: xr.Dataset, dim: str, keys: list[str], axis: Axes) -> None:
                 style |= _MARKS[way] | {"ms": 3, "ls": "-" if way == "up" else "--"}
         axis.plot(x, values, **style)[0].set_label(_title(result, place))
     if (failed := _failed(result, [dim])).any():
-        place = {"transform": axis.get_xaxis_transform(), "clip_on": False, "label": "failed"}
-        axis.plot(x[failed], np.zeros(failed.sum()), **place, **_FAILED)  # type: ignore[arg-type]
+        edge = {"transform": axis.get_xaxis_transform(), "clip_on": False, "label": "failed"}
+        axis.plot(x[failed], np.zeros(failed.sum()), **edge, **_FAILED)  # type: ignore[arg-type]
     if keys == ["period_ms"] and result["period_ms"].isnull().all():
         axis.text(0.5, 0.5, "no point has a rhythm", ha="center", transform=axis.transAxes)
         axis.set_yticks([])

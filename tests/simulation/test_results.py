@@ -7,8 +7,10 @@ from brian2 import ms
 
 import brian2_izh as izh
 from brian2_izh import catalog
+from brian2_izh.results.datasets import circuit_of
 
 FORMAT_1 = Path(__file__).with_name("format_1.nc")
+FORMAT_2 = Path(__file__).with_name("format_2.nc")
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +31,19 @@ def test_a_file_of_format_1_opens_whole_and_runs_again():
     xr.testing.assert_allclose(izh.rerun(old), old, rtol=1e-6)
 
 
+def test_a_file_of_format_2_opens_whole_runs_again_and_goes_on():
+    """A mixture from 2 to 4 ms, with a weight matrix and both its states. Never write it anew."""
+    old = izh.load(FORMAT_2)
+    assert (old.attrs["brian2_izh_format"], old.attrs["start_ms"]) == (2, 2)
+    assert set(old.dims) == {"t", "spike_b", "sample_b"}
+    circuit = circuit_of(old)
+    assert circuit.projections[2].weights.nnz == 400
+    later = izh.simulate(circuit, 2 * ms, spiking="b", start=old)
+    again = izh.rerun(old, duration=4 * ms).drop_dims(["spike_b", "sample_b"])
+    traces = [run.drop_dims(["spike_b", "sample_b"]) for run in (old, later)]
+    xr.testing.assert_allclose(again, xr.concat(traces, "t"), rtol=1e-5)
+
+
 def test_a_failed_write_leaves_the_old_file_whole(result, tmp_path, monkeypatch):
     izh.save(result, tmp_path / "run.nc")
 
@@ -38,7 +53,7 @@ def test_a_failed_write_leaves_the_old_file_whole(result, tmp_path, monkeypatch)
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(OSError, match=r"No space.*run\.nc"):
         izh.save(result.isel(t=[0]), tmp_path / "run.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["run.nc"]
     xr.testing.assert_identical(izh.load(tmp_path / "run.nc"), result)

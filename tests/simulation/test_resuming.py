@@ -12,6 +12,7 @@ from brian2.core.variables import ArrayVariable
 import brian2_izh as izh
 from brian2_izh.model.circuit import circuit_form
 from brian2_izh.simulation.assembly import Assembly
+from brian2_izh.simulation.resuming import check_resumable
 from brian2_izh.simulation.settings import settle
 
 COMPILED = [pytest.mark.compiles, pytest.mark.long]
@@ -102,7 +103,7 @@ def delayed_pair():
 
 
 @pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize("spiking", [[], ["b"]])
+@pytest.mark.parametrize("spiking", [[], pytest.param(["b"], marks=pytest.mark.long)])
 def test_two_halves_of_a_mean_field_or_a_mixture_equal_the_whole(spiking, device, tmp_path):
     field, options = izh.mean_field(delayed_pair()), {"device": device, "spiking": spiking}
     whole = izh.simulate(field, 20 * ms, seed=1, keep_state=True, **options, **STEP)
@@ -120,6 +121,7 @@ def test_a_changed_parameter_is_a_step_at_that_time(first):
     xr.testing.assert_equal(izh.rerun(second), second)
 
 
+@pytest.mark.long
 def test_a_run_may_end_between_two_samples_and_two_steps():
     options = {"device": "numpy", "seed": 1, **STEP}
     whole = izh.simulate(plain(), 6 * ms, **options)
@@ -128,6 +130,7 @@ def test_a_run_may_end_between_two_samples_and_two_steps():
     xr.testing.assert_allclose(second[["r", "v", "s"]], whole[["r", "v", "s"]].sel(t=slice(3.3, 6)))
 
 
+@pytest.mark.long
 def test_a_delay_may_grow_beyond_the_past_that_was_kept():
     options = {"device": "numpy", "seed": 1, "dt": 0.1 * ms, "interval": 0.1 * ms}
     # Without coupling, v of the second population integrates what arrives.
@@ -203,6 +206,13 @@ def test_a_start_without_its_whole_state_is_refused(first):
     ]:
         with pytest.raises(izh.InputError, match=message):
             izh.simulate(plain(), 1 * ms, start=start)
+
+
+@pytest.mark.parametrize(("device", "message"), [("cuda", "Use 'cpp'"), ("cython", "noise ahead")])
+def test_a_device_that_would_not_go_on_exactly_is_refused(device, message):
+    settings = settle(circuit_form(leaky()), 1 * ms, device=device)
+    with pytest.raises(izh.InputError, match=message):
+        check_resumable(leaky(), dataclasses.replace(settings, keep_state=True))
 
 
 def test_a_step_that_new_parameters_have_outgrown_gets_a_warning(first):

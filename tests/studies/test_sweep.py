@@ -193,10 +193,13 @@ def test_a_dask_cluster_gives_the_same_numbers():
             sizes.append(len(pickle.dumps(task)))
             return submit(function, task, **keywords)
 
+        chained = izh.sweep(wired, 2 * ms, client=client, direction="up", **wired_options)
         client.submit = measured
         wired_remote = izh.sweep(wired, 2 * ms, client=client, **wired_options)
     xr.testing.assert_identical(remote, izh.sweep(noisy(), workers=1, **options))
     xr.testing.assert_identical(wired_remote, izh.sweep(wired, 2 * ms, workers=1, **wired_options))
+    alone = izh.sweep(wired, 2 * ms, workers=1, direction="up", **wired_options)
+    xr.testing.assert_identical(chained, alone)
     assert [size > weights.nbytes for size in sizes] == [True, False, False, False]
 
 

@@ -48,6 +48,7 @@ def test_it_is_saved_and_runs_again(loop, tmp_path):
     xr.testing.assert_equal(izh.rerun(izh.load(tmp_path / "loop.nc"), workers=1), loop)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::brian2_izh.AccuracyWarning")
 def test_a_network_s_points_are_runs_that_go_on_from_each_other():
     circuit, start = izh.catalog.montbrio(size=30), None
@@ -83,6 +84,21 @@ def test_an_interrupted_sweep_goes_on_from_its_last_state(loop, tmp_path, monkey
     # The points after a new value have another history.
     finer = izh.sweep(izh.catalog.montbrio(), 100 * ms, eta=[*ETAS, -4.5], **options)
     assert finer.attrs["resumed"] == (0 if limit == 1 else 2)
+
+
+def test_a_full_disk_costs_no_point_in_the_checkpoint(loop, tmp_path):
+    resource = pytest.importorskip("resource")
+    options = {"eta": ETAS, "direction": "both", "checkpoint": tmp_path / "loop", **FIELD}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (6000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="points in the checkpoint are kept"):
+            izh.sweep(izh.catalog.montbrio(), 100 * ms, **options)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    again = izh.sweep(izh.catalog.montbrio(), 100 * ms, **options)
+    assert 0 < again.attrs["resumed"] < 8
+    xr.testing.assert_equal(again.drop_vars("seed"), loop.drop_vars("seed"))
 
 
 def test_the_point_after_a_failed_one_starts_where_that_did():

@@ -32,8 +32,8 @@ class Layout:
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of each parameter's axis, of any directions, the seeds and the levels."""
-        axes = [*self.axes.values(), self.directions, self.seeds, self.levels]
-        return tuple(len(axis) for axis in axes if axis)
+        others = len(self.directions), len(self.seeds), len(self.levels)
+        return (*map(len, self.axes.values()), *filter(None, others))
 
     def places(self) -> Iterator[tuple[tuple[int, ...], Point]]:
         """Yield each index with its point. All seeds share a mean field without common noise."""
