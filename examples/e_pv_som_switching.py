@@ -42,7 +42,10 @@ def switch(spiking):
 
 levels = {"mean field": switch(spiking=[]), "network": switch(spiking=["e", "i", "s"])}
 drives = np.linspace(0.5, 3.5, 13)
-loop = izh.sweep(izh.mean_field(circuit), 4000 * ms, mu_e=drives, direction="both")
+# The small rhythm grows slowly out of the steady state, so each point gets long to settle.
+loop = izh.sweep(
+    izh.mean_field(circuit), 8000 * ms, discard=7000 * ms, mu_e=drives, direction="both"
+)
 
 layout = {"figsize": (12, 4.5), "width_ratios": [2, 1], "layout": "constrained"}
 figure, axes = plt.subplot_mosaic([[level, "sweep"] for level in levels], **layout)
