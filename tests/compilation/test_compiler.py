@@ -16,6 +16,7 @@ from brian2_izh.model.circuit import circuit_form
 from brian2_izh.results.datasets import settings_of
 from brian2_izh.simulation import devices
 from brian2_izh.simulation.settings import settle
+from brian2_izh.spiking.internals import mark_as_used
 
 pytestmark = pytest.mark.compiles
 SMALL = izh.catalog.chen_campbell(size=20)
@@ -103,7 +104,7 @@ def test_cython_without_its_compiler_names_another_device(monkeypatch):
 
 def test_a_script_without_a_compiler_is_told_what_to_do(standalone, tmp_path, monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
-    izh.CellGroup(3, izh.Izhikevich("RS"))
+    mark_as_used(brian2.Network(izh.CellGroup(3, izh.Izhikevich("RS"))).sorted_objects)
     with pytest.raises(izh.SimulationError, match=r"no-such-compiler.*leave out set_device"):
         brian2.device.compile_source(str(tmp_path), "unix", False, False)
 
