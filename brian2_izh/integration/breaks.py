@@ -46,7 +46,7 @@ class Breaks:
         if not self._edges:
             return found[0]
         for first, period in self._edges:
-            counts = np.zeros(1)
+            counts: np.ndarray = np.zeros(1)
             if period:
                 low, high = max((begin - first) // period, 0), (end - first) // period
                 counts = np.arange(low, high + 1)

@@ -12,7 +12,7 @@ from ..errors import InputError, SimulationError
 from ..fields.common_noise import check_drawn
 from ..symbolic.expressions import evaluate
 from ..symbolic.units import to_working
-from ..systems.coupled import Coupled, alone
+from ..systems.coupled import Coupled, Links, alone
 from ..systems.magnitudes import magnitudes
 from ..systems.system import System
 from .breaks import Breaks
@@ -23,6 +23,7 @@ from .tiles import lay_out
 
 _FINISHED, _PAUSED = 0, 1
 _ABSOLUTE_PER_RELATIVE = 1e-3
+_NO_HISTORY = History(Links(*np.empty((4, 0), int)), 0, 0, 1.0)
 
 
 class Integrator:
@@ -80,7 +81,7 @@ class Integrator:
             input=places["inputs"][system.links.input],
         )
         sizes = len(places["sources"]), len(places["inputs"])
-        self._history = history = History(links, *sizes, resolution)
+        self._history = history = History(links, *sizes, resolution) if any(sizes) else _NO_HISTORY
         self.state = self._laid("variables", [s.initial[n] for s in systems for n in s.derivatives])
         # A size is only an estimate, so it may tighten the tolerance but never loosen it.
         scales = np.minimum(np.concatenate([magnitudes(own, {}) for own in systems]), 1)

@@ -1,6 +1,7 @@
 """Lays members with the same equations side by side, so that one loop computes all of them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +38,18 @@ def tile_of(member: Member) -> Tile:
 
 def lay_out(members: Sequence[Member]) -> tuple[tuple[Tile, ...], dict[str, np.ndarray]]:
     """Return the tiles, and for each kind of value where those of each member in turn are kept."""
+    return _laid_out(tuple(map(tile_of, members)))
+
+
+@lru_cache(maxsize=8)
+def _laid_out(members: tuple[Tile, ...]) -> tuple[tuple[Tile, ...], dict[str, np.ndarray]]:
     numbers: dict[Tile, list[int]] = {}
     for number, member in enumerate(members):
-        numbers.setdefault(tile_of(member), []).append(number)
+        numbers.setdefault(member, []).append(number)
     tiles = tuple(tile._replace(copies=len(own)) for tile, own in numbers.items())
     places = {}
     for kind in KINDS:
-        start, found = 0, {}
+        start, found = 0, dict[int, np.ndarray]()
         for tile, own in zip(tiles, numbers.values(), strict=True):
             block = np.arange(start, start := start + tile.size(kind))
             found |= {number: block[copy :: tile.copies] for copy, number in enumerate(own)}

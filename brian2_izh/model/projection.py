@@ -169,7 +169,7 @@ def resolved_forms(
             (projection.source, projection.target),
         )
         multiple = _MULTIPLE.fullmatch(delay) if isinstance(delay, str) else None
-        is_number = isinstance(delay, Quantity | None) and not np.ndim(delay)
+        is_number = delay is None or (isinstance(delay, Quantity) and not delay.ndim)
         if not isinstance(weight, float | None) or not (multiple or is_number):
             forms.append(projection_form(_resolved_link(projection, parameters)))
             continue

@@ -64,7 +64,6 @@ def _stored_type(name: str) -> type | None:
     return kind if is_declaration else None
 
 
-@cache
 def _nearest_stored(kind: type) -> type:
     return next(base for base in kind.__mro__ if _stored_type(base.__name__) is base)
 

@@ -9,6 +9,7 @@ from ..spiking.smoothing import smoothed
 from .cycles import Cycles, cut, exact_repeat, noisy_repeat
 
 _LEAST_CORRELATION = 0.35
+_FEWEST_KEPT = 1000  # samples
 _SMALLEST_MODULATION = 1e-4  # of the mean rate
 
 
@@ -40,7 +41,7 @@ def find_rhythm(
     if not is_finite and (rhythm := _coarse_rhythm(spikes)) is not None:
         return rhythm
     for signal in _signals(slow, spikes, is_finite=is_finite):
-        guess, correlation = _repeat_lag(signal)
+        guess, correlation = _repeat_lag(signal) if is_finite else _smooth_repeat_lag(signal)
         if guess is None:
             continue
         drifting = [variable for variable in slow if _is_drifting(variable, guess)]
@@ -79,7 +80,8 @@ def _signals(
 
 def _roughness(signal: np.ndarray) -> float:
     """Return from 0 for a signal that its samples resolve, to 1 for pulses between them."""
-    return float(min(np.diff(signal, 4).std() / signal.std() / 2, 1))
+    jolts, swings = np.diff(signal, 4), signal - signal.sum() / len(signal)
+    return float(min(np.sqrt(jolts @ jolts / len(jolts) / (swings @ swings / len(swings))) / 2, 1))
 
 
 def _is_drifting(signal: np.ndarray, period: int) -> bool:
@@ -234,6 +236,17 @@ def _last_stretch(cycles: Cycles, stride: int, count: int, spread: float) -> Rhy
 def _brief_rhythm(count: int, period: int) -> Rhythm | None:
     """Return the rhythm of a run that repeats, but is too short to be cut into cycles."""
     return Rhythm(period, (count - 1) % period, count - 1) if count < 3 * period else None
+
+
+def _smooth_repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
+    """Return what `_repeat_lag` would, from fewer samples if those still show a long rhythm."""
+    stride = len(signal) // _FEWEST_KEPT
+    if stride > 1 and _roughness(sparse := signal[::stride]) < 0.02:
+        lag, correlation = _repeat_lag(sparse)
+        # A brief run's period is this very lag, which must then be exact.
+        if lag is None or 50 <= lag < len(sparse) / 3.1:
+            return lag and lag * stride, correlation
+    return _repeat_lag(signal)
 
 
 def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:

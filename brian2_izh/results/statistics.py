@@ -107,7 +107,7 @@ def _warn(message: str) -> None:
 def population_statistics(
     circuit: CircuitForm,
     name: str,
-    series: xr.Dataset | Mapping[str, xr.Variable],
+    series: xr.Dataset | Mapping[str, np.ndarray],
     interval: float,
     *,
     is_finite: bool,
@@ -120,11 +120,8 @@ def population_statistics(
     if not is_finite and (averaged := circuit.mean_rate_name(name)) in series:
         rate = np.asarray(series[averaged])
     own_activation = circuit.variable("s", name)
-    if (
-        "s" not in traces
-        and own_activation in series
-        and series[own_activation].attrs["units"] == "1"
-    ):
+    is_filtered = own_activation in circuit.state_dimensions and own_activation in series
+    if "s" not in traces and is_filtered:
         traces["s"] = np.asarray(series[own_activation])
     ordered = dict.fromkeys(v for v in (*cell.after_spike, "s", *traces) if v != cell.voltage)
     slow = [traces[v] for v in ordered if v in traces and np.ptp(traces[v])]
@@ -148,12 +145,13 @@ def population_statistics(
             )
 
     start, stop = (0.0, float(len(rate))) if rhythm is None else (rhythm.start, rhythm.stop)
-    totals = np.interp([start, stop], np.arange(len(rate) + 1), np.cumsum(np.append(0, rate)))
+    first, last = int(start), min(int(stop), len(rate) - 1)
+    total = rate[first:last].sum() - (start - first) * rate[first] + (stop - last) * rate[last]
     # Coarse samples place the ends less exactly than they give the period.
     span = stop if rhythm is None else round((stop - start) / rhythm.period) * rhythm.period
     found: dict[str, float | None] = {
         "period_ms": None if rhythm is None else float(rhythm.period * interval),
-        "mean_rate_hz": float((totals[1] - totals[0]) / span),
+        "mean_rate_hz": float(total / span),
     }
     whole = slice(int(start), int(stop) + 1)
     if population.size > 1:

@@ -169,7 +169,7 @@ class _InProgram(_Mixture):
             name: integrator.arrays[name] for name, kind in ARRAYS.items() if kind == "double"
         }
         for name, values in (changed | {"ends": self._ends}).items():
-            values.flat = variables[f"field_{name}"].get_value()[: values.size]
+            values.flat[:] = variables[f"field_{name}"].get_value()[: values.size]
         if variables["field_progress"].get_value()[3]:
             raise integrator.failure()
         return self._record.variables["field_row"].get_value()[:, integrator.columns]

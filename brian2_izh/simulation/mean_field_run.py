@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from brian2.units.fundamentalunits import Dimension
 
 from ..errors import AccuracyWarning
 from ..fields.lowering import warn_if_outlasted
@@ -15,8 +16,7 @@ from ..integration.integrator import Integrator
 from ..reduction.derivation import Derivation
 from ..reduction.doubts import borne_out
 from ..reduction.parts import OWN
-from ..results.datasets import labelled
-from ..symbolic.units import RATE, to_working, working_unit
+from ..symbolic.units import RATE, display_unit, to_working
 from .common_noise import members_with_noise
 from .devices import Run
 from .field_members import members_of, total_of
@@ -26,6 +26,8 @@ from .settings import Settings
 # The error of a step. Coupled pieces read each other from a grid, which is no more exact.
 _TOLERANCE_ALONE, _TOLERANCE_COUPLED = 1e-9, 1e-7
 _PREFIX = "mean_field."
+#: The values and the unit of each variable.
+Traces = dict[str, tuple[np.ndarray, str]]
 
 
 def sample_times(settings: Settings) -> np.ndarray:
@@ -56,28 +58,31 @@ class FieldRun:
         """Return what another run needs to go on from here."""
         return {_PREFIX + name: values for name, values in self.integrator.snapshot().items()}
 
-    def recordings(self, samples: np.ndarray) -> dict[str, xr.Variable]:
+    def traces(self, samples: np.ndarray) -> Traces:
         """Return a result's variables, from the integrator's row at each of `times`."""
-        traces, widths, form = samples.T, np.diff(self.times), self._field.form
+        traces, form = samples.T, self._field.form
+        interval = (self.times[-1] - self.times[0]) / (len(self.times) - 1)
         found, rates = {}, {}
         for field, populations, names, columns in self.shares:
-            reduced = [own for own in populations if own not in field.spiking]
             averaged = {
-                own: np.diff(traces[columns[total_of(own)]]) / widths
+                own: np.diff(traces[columns[total_of(own)]]) / interval
                 for own in names
                 if total_of(own) in columns
             }
-            for own in reduced:
+            for own in (own for own in populations if own not in field.spiking):
                 # The integrator's error must not make a silent population's rate negative.
                 rate = np.maximum(averaged.pop(field.form.variable("r", own)), 0)
-                name = form.mean_rate_name(populations[own])
-                rates[name] = labelled("t", rate * working_unit(RATE), RATE)
+                rates[form.mean_rate_name(populations[own])] = _as_shown(rate, RATE)
             for own, name in names.items():
-                dimension = field.system.dimensions[own]
                 values = averaged.get(own, traces[columns[own], :-1])
-                found[name] = labelled("t", values * working_unit(dimension), dimension)
+                found[name] = _as_shown(values, field.system.dimensions[own])
         self._judge(traces)
         return found | rates
+
+    def recordings(self, samples: np.ndarray) -> dict[str, xr.Variable]:
+        """Return the `traces` with their labels."""
+        found = self.traces(samples).items()
+        return {name: xr.Variable("t", values, {"units": unit}) for name, (values, unit) in found}
 
     def _judge(self, traces: np.ndarray) -> None:
         """Warn once about each doubt, however many populations bear it out."""
@@ -95,8 +100,19 @@ class FieldRun:
             warnings.warn(words.replace(repr(OWN), who), AccuracyWarning, stacklevel=2)
 
 
+def _as_shown(values: np.ndarray, dimension: Dimension) -> tuple[np.ndarray, str]:
+    unit, factor = display_unit(dimension)
+    return values * factor, unit
+
+
 def _without_prefix(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name.removeprefix(_PREFIX): np.asarray(values) for name, values in arrays.items()}
+
+
+def bare_traces(field: Derivation, settings: Settings) -> Traces:
+    """Return the variables of a run without their labels, which would take as long as the run."""
+    run = FieldRun(field, settings, compiled=settings.device != "numpy")
+    return run.traces(run.integrator.advance(run.times))
 
 
 def run_mean_field(field: Derivation, settings: Settings, report: Report | None = None) -> Run:

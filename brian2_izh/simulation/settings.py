@@ -6,6 +6,7 @@ import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 import psutil
@@ -50,22 +51,22 @@ class Settings:
         """The duration and the options, as a result records them."""
         return {name: getattr(self, name) for name in ["duration", *OPTIONS]}
 
-    @property
+    @cached_property
     def start_time(self) -> Quantity:
         """When the run begins."""
         return (0 if self.start is None else self.start.time) * second
 
-    @property
+    @cached_property
     def end_time(self) -> Quantity:
         """When the run ends, without the rounding errors that a chain of runs would add up."""
         return float(f"{float(self.start_time + self.duration):.15g}") * second
 
-    @property
+    @cached_property
     def first_sample(self) -> int:
         """The number of intervals before the first recorded time, since time zero."""
         return math.ceil(float(self.start_time / self.interval) - 1e-6)
 
-    @property
+    @cached_property
     def sample_count(self) -> int:
         """The number of recorded times."""
         return math.ceil(float(self.end_time / self.interval) - 1e-6) - self.first_sample
