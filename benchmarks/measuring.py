@@ -88,11 +88,15 @@ def _resident(process: psutil.Process) -> int:
 
 
 def script(
-    name: str, *arguments: object, python: str = sys.executable, pin: bool = False
+    name: str,
+    *arguments: object,
+    python: str = sys.executable,
+    pin: bool = False,
+    memory: bool = False,
 ) -> Process:
     """Run one of the Python programs. `pin` holds it to one core, where the system can."""
     if not (pin and hasattr(os, "sched_setaffinity")):
-        return execute(python, PROGRAMS / name, *arguments, "out")
+        return execute(python, PROGRAMS / name, *arguments, "out", memory=memory)
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {max(cores)})
     try:

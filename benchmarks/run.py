@@ -24,6 +24,7 @@ MODULES = {
     "network_rows": ["loop", "drop-in", "process", "million", "float32", "brainpy"],
     "circuit_rows": ["izhikevich-2003", "rebound"],
     "mean_field_rows": ["trajectory", "thousand"],
+    "job_rows": ["cortex", "noise", "brain", "hybrid", "field-sweep"],
 }
 ROWS = {name: module for module, names in MODULES.items() for name in names}
 ROWS |= {"classes": "network_rows", "errors": "network_rows", "continuation": None}
@@ -77,7 +78,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("rows", metavar="ROW", nargs="*", help=f"by default all of: {', '.join(ROWS)}")
-    add("--peers", metavar="PYTHON", default=sys.executable, help="a Python with JAX and BrainPy")
+    add("--peers", metavar="PYTHON", default=sys.executable, help="a Python with the other tools")
     figure = HERE.parent / "docs" / "figures" / "error_against_time.png"
     add("--figure", type=Path, default=figure, help="where the row 'errors' puts its figure")
     arguments = parser.parse_args()

@@ -1,0 +1,131 @@
+// The jobs of jobs.py as bare loops, by the simplest methods and with nothing recorded.
+// Usage: bare_jobs JOB FILE. The file gets the loop's seconds, zero, and a mean rate in Hz.
+#include <chrono>
+#include <cmath>
+#include <cstdint>
+#include <cstdio>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "../../brian2_izh/spiking/templates/draws.h"
+
+using Reals = std::vector<double>;
+static const int CELLS = 10000, BLOCK = 500;
+static const double DT = 0.1, PI = 3.141592653589793;
+static std::chrono::steady_clock::time_point started;
+static std::mt19937_64 engine(1);
+static double uniform() { return std::generate_canonical<double, 53>(engine); }
+
+// Euler's method, with rows of 32-bit targets and weights.
+static double cortex()
+{
+    std::vector<int> starts{0}, targets, fired;
+    std::vector<float> weights;
+    for (int source = 0; source < CELLS; starts.push_back(targets.size()), source++)
+        for (int target = 0; target < CELLS; target++)
+            if (uniform() < 0.1)
+                targets.push_back(target), weights.push_back((source < 8000 ? 0.25 : -0.5)*uniform());
+    static double v[CELLS], u[CELLS], s[CELLS];
+    for (int k = 0; k < CELLS; k++) v[k] = -65, u[k] = -13;
+    double spikes = 0;
+    started = std::chrono::steady_clock::now();
+    for (int step = 0; step < 10000; step++, fired.clear()) {
+        for (int first = 0; first < CELLS; first += BLOCK) {
+            float noise[512];
+            izh_fill<true>(noise, first, BLOCK, step, 0, 1, 0);
+            const double a = first < 8000 ? 0.02 : 0.1, kick = (first < 8000 ? 5 : 2)*sqrt(DT);
+            int64_t crossed = 0;
+            for (int k = first; k < first + BLOCK; k++) {
+                const double old = v[k];
+                v[k] += DT*(0.04*old*old + 5*old + 140 - u[k] + s[k]) + kick*noise[k - first];
+                u[k] += DT*a*(0.2*old - u[k]), s[k] *= 1 - DT/2, crossed += v[k] >= 30;
+            }
+            for (int k = first; crossed; k++)
+                if (v[k] >= 30) v[k] = -65, u[k] += k < 8000 ? 8 : 2, fired.push_back(k), crossed--;
+        }
+        for (int source : fired) {
+            spikes += source < 8000;
+            for (int k = starts[source]; k < starts[source + 1]; k++) s[targets[k]] += weights[k];
+        }
+    }
+    return spikes/8000;
+}
+
+// Euler's method, with a peak of 100.
+static double noisy()
+{
+    static double v[CELLS], eta[CELLS];
+    for (int k = 0; k < CELLS; k++) eta[k] = 4 + 0.3*tan(PI*((k + 1.)/(CELLS + 1) - 0.5));
+    double s = 0, spikes = 0;
+    started = std::chrono::steady_clock::now();
+    for (int step = 0; step < 10000; step++) {
+        int64_t crossed = 0;
+        for (int first = 0; first < CELLS; first += BLOCK) {
+            float noise[512];
+            izh_fill<true>(noise, first, BLOCK, step, 0, 1, 0);
+            for (int k = first; k < first + BLOCK; k++) {
+                const double next = v[k] + DT/10*(v[k]*v[k] + eta[k] - 21*s) + sqrt(DT)/10*noise[k - first];
+                v[k] = next > 100 ? -100 : next, crossed += next > 100;
+            }
+        }
+        s += 2.*crossed/CELLS - DT/5*s, spikes += crossed;
+    }
+    return spikes/CELLS;
+}
+
+// Heun's method. Each link adds eight steps of its source's past at once, interpolated linearly.
+static double brain()
+{
+    const int COUNT = 80, RING = 256, SPAN = 8;
+    struct Link { double newer, older; int back; };
+    static Link links[COUNT][COUNT];
+    for (auto &row : links)
+        for (Link &link : row) {
+            const double weight = uniform()*2/COUNT, steps = (1 + 19*uniform())/DT, x = steps - (int)steps;
+            link = {weight*(1 - x), weight*x, (int)steps + 1};
+        }
+    static double past[COUNT][RING + 2*SPAN], state[3][COUNT], before[COUNT];
+    double total = 0;
+    started = std::chrono::steady_clock::now();
+    for (int first = 1; first <= 100000; first += SPAN) {
+        double sums[COUNT][SPAN] = {};
+        for (int source = 0; source < COUNT; source++)
+            for (int target = 0; target < COUNT; target++) {
+                const Link &link = links[source][target];
+                const double *x = past[source] + ((first - link.back) & (RING - 1));
+                #pragma omp simd
+                for (int k = 0; k < SPAN; k++) sums[target][k] += link.older*x[k] + link.newer*x[k + 1];
+            }
+        for (int k = 0; k < SPAN; k++) {
+            auto slope = [](const double *y, double input, double *out) {
+                out[0] = (0.03/PI + 2*y[0]*y[1])*0.1;
+                out[1] = (y[1]*y[1] + 4 - 21*input - 100*PI*PI*y[0]*y[0])*0.1;
+                out[2] = 2*y[0] - 0.2*y[2];
+            };
+            for (int n = 0; n < COUNT; n++) {
+                double y[3], guess[3], one[3], two[3];
+                for (int j = 0; j < 3; j++) y[j] = state[j][n];
+                slope(y, before[n], one);
+                for (int j = 0; j < 3; j++) guess[j] = y[j] + DT*one[j];
+                slope(guess, before[n] = sums[n][k], two);
+                for (int j = 0; j < 3; j++) state[j][n] += DT/2*(one[j] + two[j]);
+            }
+            for (int slot = (first + k) & (RING - 1); slot < RING + 2*SPAN; slot += RING)
+                for (int n = 0; n < COUNT; n++) past[n][slot] = state[2][n];
+            total += state[0][0];
+        }
+    }
+    return total/100;
+}
+
+int main(int, char **arguments)
+{
+    const std::string job = arguments[1];
+    const double rate = job == "cortex" ? cortex() : job == "noisy" ? noisy() : brain();
+    const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - started;
+    const double found[] = {taken.count(), 0, rate};
+    FILE *file = fopen(arguments[2], "wb");
+    fwrite(found, sizeof found, 1, file);
+    return fclose(file);
+}
