@@ -94,7 +94,7 @@ def noise(_: str) -> Iterator[Row]:
 
 
 def _brain_error() -> float:
-    """Return the largest error of a rate, over the largest rate, against a step a quarter as long."""
+    """Return the largest error of a rate over the largest rate, against a quarter of the dt."""
     field = izh.mean_field(brain_circuit(80))
     runs = (izh.simulate(field, 10_000 * ms, dt=dt * ms, interval=1 * ms) for dt in (0.1, 0.025))
     rates, exact = (np.array([run[f"r_region{k}"] for k in range(80)]) for run in runs)

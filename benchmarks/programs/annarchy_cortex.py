@@ -1,4 +1,7 @@
-"""The job cortex in ANNarchy, with Euler's method. Usage: annarchy_cortex.py FILE, as for jobs.py."""
+"""The job cortex in ANNarchy, with Euler's method.
+
+Usage: annarchy_cortex.py FILE, which is written as in jobs.py.
+"""
 
 import os
 import sys

@@ -18,7 +18,7 @@ static std::mt19937_64 engine(1);
 static double uniform() { return std::generate_canonical<double, 53>(engine); }
 
 // Euler's method, with rows of 32-bit targets and weights.
-static double cortex()
+[[gnu::hot, gnu::noinline]] double cortex()
 {
     std::vector<int> starts{0}, targets, fired;
     std::vector<float> weights;
@@ -53,7 +53,7 @@ static double cortex()
 }
 
 // Euler's method, with a peak of 100.
-static double noisy()
+[[gnu::hot, gnu::noinline]] double noisy()
 {
     static double v[CELLS], eta[CELLS];
     for (int k = 0; k < CELLS; k++) eta[k] = 4 + 0.3*tan(PI*((k + 1.)/(CELLS + 1) - 0.5));
@@ -75,7 +75,7 @@ static double noisy()
 }
 
 // Heun's method. Each link adds eight steps of its source's past at once, interpolated linearly.
-static double brain()
+[[gnu::hot, gnu::noinline]] double brain()
 {
     const int COUNT = 80, RING = 256, SPAN = 8;
     struct Link { double newer, older; int back; };

@@ -4,16 +4,20 @@
 struct IzhWords { uint32_t a, b, c, d; };
 union IzhFloat { float real; int32_t bits; };
 
-static inline void izh_mix(uint32_t &sum, uint32_t &other, int turn)
+// One call left in a loop would keep it from being vectorised.
+#if defined(__GNUC__)
+#define IZH_INLINE static inline __attribute__((always_inline))
+#else
+#define IZH_INLINE static inline
+#endif
+
+IZH_INLINE void izh_mix(uint32_t &sum, uint32_t &other, int turn)
 {
     sum += other;
     other = ((other << turn) | (other >> (32 - turn))) ^ sum;
 }
 
-#if defined(__GNUC__)
-__attribute__((always_inline))
-#endif
-static inline IzhWords izh_threefry(IzhWords x, uint32_t key0, uint32_t key1)
+IZH_INLINE IzhWords izh_threefry(IzhWords x, uint32_t key0, uint32_t key1)
 {
     const uint32_t key4 = 0x1BD11BDA ^ key0 ^ key1;  // The other two words of the key are zero.
     x.a += key0; x.b += key1;
@@ -33,7 +37,7 @@ static inline IzhWords izh_threefry(IzhWords x, uint32_t key0, uint32_t key1)
 static inline double izh_uniform(uint32_t word) { return ((double)word + 0.5)*(1/4294967296.0); }
 
 // The sine and cosine of an angle within a quarter turn of zero, which is never zero itself.
-static inline void izh_direction(uint32_t word, float &sine, float &cosine)
+IZH_INLINE void izh_direction(uint32_t word, float &sine, float &cosine)
 {
     const float x = (float)((int32_t)word | 1)*(1.57079632679f/2147483648.0f), q = x*x;
     sine = x + x*q*(-1/6.f + q*(1/120.f + q*(-1/5040.f + q*(1/362880.f - q*(1/39916800.f)))));
@@ -41,7 +45,7 @@ static inline void izh_direction(uint32_t word, float &sine, float &cosine)
 }
 
 // Box and Muller's pair. Small uniforms keep all their 31 bits, so the tails reach 6.6 sigma.
-static inline void izh_normal_pair(uint32_t first, uint32_t second, float &one, float &other)
+IZH_INLINE void izh_normal_pair(uint32_t first, uint32_t second, float &one, float &other)
 {
     IzhFloat u, radius;
     u.real = (float)(int32_t)(first >> 1) + 0.5f;
@@ -55,7 +59,7 @@ static inline void izh_normal_pair(uint32_t first, uint32_t second, float &one, 
     one *= radius.real, other *= radius.real;
 }
 
-static inline float izh_cauchy(uint32_t word)
+IZH_INLINE float izh_cauchy(uint32_t word)
 {
     float sine, cosine;
     izh_direction(word, sine, cosine);
