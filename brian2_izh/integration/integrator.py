@@ -23,7 +23,7 @@ from .tiles import lay_out
 
 _FINISHED, _PAUSED = 0, 1
 _ABSOLUTE_PER_RELATIVE = 1e-3
-_NO_HISTORY = History(Links(*np.empty((4, 0), int)), 0, 0, 1.0)
+_NO_HISTORY = History(Links(*np.empty((2, 0), int), *np.empty((2, 0))), 0, 0, 1.0)
 
 
 class Integrator:

@@ -1,6 +1,7 @@
 """Runs the points of a sweep, in this process or in a worker."""
 
 import base64
+import math
 import threading
 import warnings
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from ...model.serialization import Json, Packed, from_json, unpack
 from ...reduction.recipe import Recipe
 from ...results.state import State, final_state
 from ...results.statistics import population_statistics
-from ...simulation.mean_field_run import run_mean_field, sample_times
+from ...simulation.mean_field_run import bare_traces
 from ...simulation.settings import Settings, settle
 from ...simulation.simulate import run
 from ...symbolic.units import to_working
@@ -69,8 +70,15 @@ class Batch(NamedTuple):
 def run_batch(batch: Batch) -> list[Outcome]:
     """Return the outcome of each point."""
     with _ONE_AT_A_TIME:
-        common = _common_settings(batch)
-        return [_attempt(batch.job, point, common) for point in batch.points]
+        return _outcomes(batch)
+
+
+def _outcomes(batch: Batch) -> list[Outcome]:
+    job, points = batch
+    common, half = _common_settings(batch), len(points) // 2
+    if common is None and half >= 2 ** len(job.swept):
+        return _outcomes(Batch(job, points[:half])) + _outcomes(Batch(job, points[half:]))
+    return [_attempt(job, point, common) for point in points]
 
 
 def run_onward(job: Job, point: Point, start: State | None) -> Outcome:
@@ -143,32 +151,37 @@ def _attempt(
 
 def _measure(job: Job, point: Point, common: _Settled | None, start: State | None) -> Outcome:
     circuit, settings = common or _settled(job, point.values, point.seed)
-    settings = replace(settings, seed=point.seed)
+    if settings.seed != point.seed:
+        settings = replace(settings, seed=point.seed)
     form, is_network = circuit_form(circuit), point.level == "network"
     values, onward = dict(zip(job.swept, point.values, strict=True)), {}
     if point.direction is not None:
         settings = replace(settings, start=start, keep_state=True)
     if is_network or settings.keep_state:
         result = run(circuit if is_network else _prepared(job)[2].to_run(values), settings)
-        series = {str(name): trace.variable for name, trace in result.data_vars.items()}
+        series = {str(n): (trace.values, trace.attrs["units"]) for n, trace in result.items()}
         onward = {"state": final_state(result)} if settings.keep_state else {}
     else:
-        series = run_mean_field(_prepared(job)[2].to_run(values), settings).variables
-    times, interval = sample_times(settings), to_working(settings.interval)
-    times = times - to_working(settings.start_time)
-    first = min(int(np.searchsorted(times, job.discard_ms - 1e-9)), len(times) - 2)
-    late = {name: trace[first:] for name, trace in series.items()}
+        series = bare_traces(_prepared(job)[2].to_run(values), settings)
+    interval, kept_from = (
+        to_working(settings.interval),
+        to_working(settings.start_time) + job.discard_ms,
+    )
+    first = min(
+        math.ceil((kept_from - 1e-9) / interval) - settings.first_sample, settings.sample_count - 1
+    )
+    late = {name: trace[first:] for name, (trace, _) in series.items()}
     kept = series if job.traces else {}
     return onward | {
         "statistics": {
             name: population_statistics(form, name, late, interval, is_finite=is_network)
             for name in circuit.populations
         },
-        "units": {name: trace.attrs["units"] for name, trace in series.items()},
+        "units": {name: unit for name, (_, unit) in series.items()},
         "dt_ms": to_working(settings.dt),
         "interval_ms": interval,
         "traces": {
-            name: base64.b64encode(trace.values.astype("<f8").tobytes()).decode()
-            for name, trace in kept.items()
+            name: base64.b64encode(trace.astype("<f8").tobytes()).decode()
+            for name, (trace, _) in kept.items()
         },
     }

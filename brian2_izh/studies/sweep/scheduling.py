@@ -19,7 +19,7 @@ from .workers import Lost, available_cores, in_processes, on_cluster
 if TYPE_CHECKING:
     from distributed import Client
 
-_LARGEST_BATCH = 32
+_LARGEST_BATCH = 64
 _SECONDS_TO_START_WORKERS = 4.0
 
 
