@@ -15,7 +15,7 @@ from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit, circuit_form
 from ..results.datasets import labelled
 from ..spiking import internals
-from ..spiking.carried import Arrays, read_carried, write_carried
+from ..spiking.carried import Arrays, begin_at, read_carried, write_carried
 from ..spiking.cell_group import CellGroup, CircuitGroup
 from ..spiking.circuit_synapses import CircuitSynapses
 from ..spiking.generators import NumpyGenerator, StandaloneGenerator, has_own_draws
@@ -164,7 +164,7 @@ class Assembly:
                 self._generator.write(arrays)
         except (IndexError, KeyError, ValueError) as error:
             raise InputError(f"The state of start is damaged ({error!r}). Run it afresh.") from None
-        internals.begin_at(self.network, self.settings.start_time)
+        begin_at(self.network, self.settings.start_time)
 
     def final_state(self) -> Arrays | None:
         """Return what another run needs to go on from this one, if the settings ask for it."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
-from brian2 import BrianObject, Synapses
+from brian2 import BrianObject, Network, Quantity, Synapses, get_device
 from brian2.core.variables import ArrayVariable
 
 from ..model.cell import cell_form
@@ -20,6 +20,10 @@ _OF_OTHERS = (
     *("delayed", "_age", "_history", "_ring", "_head", "_ring_dt"),  # delays
     "_previous",  # gap junctions
 )
+# Only a tick sets a clock's t.
+_BEGIN = """{net}.t = {array}[0];
+for (auto &_part : {net}.objects)
+    _part.first->set_interval({net}.t, {net}.t), _part.first->timestep[0]--, _part.first->tick();"""
 
 
 def _within(parts: Iterable[BrianObject]) -> Iterator[BrianObject]:
@@ -77,6 +81,15 @@ def write_carried(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) ->
         variable.set_value(arrays[key].astype(variable.dtype))
     for key, synapses in _queues(parts).items():
         internals.enqueue(synapses, arrays[key])
+
+
+def begin_at(network: Network, time: Quantity) -> None:
+    """Let a new network's first run begin at a time."""
+    if internals.is_standalone():
+        array = get_device().static_array("start", np.array([float(time)]))
+        get_device().insert_code("before_network_run", _BEGIN.format(net=network.name, array=array))
+    else:
+        network.t_ = float(time)
 
 
 def _fit_delay_line(arrays: Arrays, age: str, length: int) -> None:

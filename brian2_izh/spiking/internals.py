@@ -52,10 +52,6 @@ _Living = TypeVar("_Living")
 _DURATION = "_static_array_duration"
 _MARK = "_definition_mark"
 _ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%&|^]|//|\*\*|<<|>>)?=(?!=)", re.MULTILINE)
-# Only a tick sets a clock's t.
-_BEGIN = """{net}.t = {array}[0];
-for (auto &_part : {net}.objects)
-    _part.first->set_interval({net}.t, {net}.t), _part.first->timestep[0]--, _part.first->tick();"""
 # Preferences that no standalone program depends on.
 _RUNTIME_PREFERENCES = ("logging.", "codegen.runtime.", "codegen.target")
 
@@ -309,15 +305,6 @@ def enqueue(synapses: Synapses, waiting: np.ndarray) -> None:
         raise ValueError(f"{synapses.name} has no such connections")
     slots = np.split(numbers, np.cumsum(np.bincount(steps))[:-1])
     synapses.pre.queue._restore_from_full_state((0, [slot.tolist() for slot in slots]))
-
-
-def begin_at(network: Network, time: Quantity) -> None:
-    """Let a new network's first run begin at a time."""
-    if is_standalone():
-        array = get_device().static_array("start", np.array([float(time)]))
-        get_device().insert_code("before_network_run", _BEGIN.format(net=network.name, array=array))
-    else:
-        network.t_ = float(time)
 
 
 def seal(group: Group) -> None:

@@ -194,6 +194,7 @@ def test_brian2_still_has_the_private_parts_that_we_use():
     needed = [
         (group, ["_refractory", "_enable_group_attributes", "_network"]),
         (group.variables, ["_variables"]),
+        (brian2.get_device().spike_queue(0, 1), ["_full_state", "_restore_from_full_state"]),
         (internals.device_module, ["active_device"]),
         (internals.cpp_prefs, ["_compiler_supports_c99"]),
         (
