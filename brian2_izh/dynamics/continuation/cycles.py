@@ -117,7 +117,10 @@ class CycleCurve(Curve):
         speed = np.linalg.norm(f / self.scale, axis=1)
         # Where the orbit all but stops, the direction of its velocity is rounding error.
         growth = np.linalg.norm(acceleration / self.scale, axis=1) / (speed + 1e-7 * speed.max())
-        return self.mesh.fitted(orbit, self.scale, np.nan_to_num(growth) * self.period(u))
+        mesh = self.mesh.fitted(orbit, self.scale, np.nan_to_num(growth) * self.period(u))
+        # Beside a period doubling, halves that differ only in their errors would make false folds.
+        is_doubled = self.amplitude(self._alternation(u).ravel()) < 0.2 * self.amplitude(u)
+        return _with_like_halves(mesh) if is_doubled else mesh
 
     def recentre(self, node: Node) -> Node:
         mesh = self.fitted_mesh(node.u)
@@ -209,6 +212,14 @@ class CycleCurve(Curve):
         sizes = np.maximum(self.field.parameter_scale, np.abs(node.p))
         drift = np.abs(self.parameters(node.tangent) / sizes).max()
         return bool(drift < 2e-6 * lengthening and self.dwell(node.u) > 0.5)
+
+
+def _with_like_halves(mesh: Mesh) -> Mesh:
+    """Return a mesh whose two halves both have the mean density of this one's."""
+    times, numbers = np.unique(np.append(mesh.edges % 0.5, 0.5)), np.arange(len(mesh.edges))
+    counts = np.interp(times, mesh.edges, numbers) + np.interp(times + 0.5, mesh.edges, numbers)
+    half = np.interp(np.linspace(counts[0], counts[-1], len(numbers) // 2 + 1), counts, times)
+    return Mesh(np.append(half, half[1:] + 0.5))
 
 
 def pack(orbit: Array, log_period: float, p: Array) -> Array:

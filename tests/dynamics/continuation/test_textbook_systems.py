@@ -57,6 +57,14 @@ def test_roessler_doubles_its_period_at_the_textbook_value():
     assert np.linalg.eigvals(end[3:].reshape(3, 3)).real.min() == near(-1, 1e-6)
 
 
+@pytest.mark.long
+def test_roessler_doubles_again_where_no_simulation_leads():
+    roessler = equations(x="-y - z", y="x + 0.2*y", z="0.2 + z*(x - c)")
+    diagram = izh.bifurcation_diagram(roessler, "c", (2.5, 4.4), namespace={"c": 2})
+    assert found(diagram) == [("period_doubling", near(c, 1e-3)) for c in (2.832, 3.837, 4.124)]
+    assert [cycle.stable for cycle in diagram.at(4) if cycle.period] == [False, False, True]
+
+
 def test_langford_has_a_torus_point_at_two():
     # Its cycle is a circle at the height z with a - 3 + z + 0.2*(1 - z**2) = 0. The pair of
     # multipliers across it has modulus one where a = 2*z, which gives z = 1.
