@@ -83,7 +83,7 @@ def delay_cycle(bench: Bench) -> Iterator[Row]:
 
 
 def multipliers_by_shooting(slope: Callable[[float, Array], Array], cycle: Solution) -> Array:
-    """Return a forced cycle's multipliers, from runs of the given equations that start beside it."""
+    """Return a forced cycle's multipliers, from runs of some equations that start beside it."""
     start = np.array([to_working(value) for value in cycle.state.values()])
 
     def ahead(state: Array) -> Array:

@@ -78,6 +78,9 @@ class CycleCurve(Curve):
     def phase_row(self, guess: Array) -> Array:
         """Return the condition that keeps an orbit from sliding along the guess."""
         row = self.orbit_weights * self.mesh.slopes(self.orbit(guess))
+        if self.field.stimulus_period and len(self.field.ramp_widths):
+            # The jumps of a stimulus must stay where the mesh is fine, so it alone is held.
+            row[..., :-2] = 0
         return pack(row / np.abs(row).sum(), 0.0, np.zeros(len(self.field.free)))
 
     def newton(self, u: Array, guess: Array, normal: Array) -> tuple[Array, Array, Any]:
@@ -88,13 +91,15 @@ class CycleCurve(Curve):
         return change, tangent, condensed
 
     def spectrum(self, u: Array, by_products: Any) -> Array:
-        values = by_products.multipliers(self.scale)
-        if count := self.stimulus_periods(u):
-            gaps = np.abs(values - OSCILLATOR_MULTIPLIER**count)
-            # With delays it may be too small to be among them.
-            if gaps.min() < 1e-4 or (len(values) == self.field.size - 1 and not self.field.lags):
-                return np.delete(values, gaps.argmin())
-        return values
+        if not (count := self.stimulus_periods(u)):
+            return by_products.multipliers(self.scale)
+        # Measured so finely, the oscillator is all of the flow. The planes across that are then
+        # those of one moment of the stimulus, which is exact even where the stimulus jumps.
+        values = by_products.multipliers(np.append(self.scale[:-2], 1e-8 * self.scale[-2:]))
+        gaps = np.abs(values - OSCILLATOR_MULTIPLIER**count)
+        # With delays the oscillator's own may be too small to be among them.
+        is_among = gaps.min() < 1e-4 or not self.field.lags
+        return np.delete(values, gaps.argmin()) if is_among else values
 
     def on_mesh(self, vector: Array, mesh: Mesh) -> Array:
         """Return unknowns, or a change of them, on another mesh."""
@@ -113,7 +118,8 @@ class CycleCurve(Curve):
             acceleration = self.mesh.slopes(velocity)[:, DEGREE // 2] / self.period(u)
         else:
             f, slopes = self.field.linearise(orbit[:, DEGREE // 2], self.parameters(u))
-            acceleration = (slopes[..., : self.field.size] @ f[..., None])[..., 0]
+            own = len(self.field.system.derivatives)
+            acceleration = (slopes[..., :own] @ f[:, :own, None])[..., 0]
         speed = np.linalg.norm(f / self.scale, axis=1)
         # Where the orbit all but stops, the direction of its velocity is rounding error.
         growth = np.linalg.norm(acceleration / self.scale, axis=1) / (speed + 1e-7 * speed.max())

@@ -21,12 +21,11 @@ def peaks_by_steps(cycle, half_width, delay, rounds):
     orbit, period = cycle.orbit(samples=20_000), cycle.period / ms
     times, rates = orbit.time.values, orbit.r.values / 1000
 
-    def past(t):
-        return [np.interp(t, times, rates, period=period)]
+    pieces = [lambda t: [np.interp(t % period, times, rates)]]
 
     def slope(t, state):
         r, v = state
-        drive = 1 + cycle.value * past(t - delay)[0]
+        drive = 1 + cycle.value * pieces[-1](t - delay)[0]
         return [half_width / np.pi + 2 * r * v, v**2 + drive - (np.pi * r) ** 2]
 
     def peak(t, state):
@@ -37,7 +36,8 @@ def peaks_by_steps(cycle, half_width, delay, rounds):
     for start in np.arange(0, rounds * period, delay):
         span = (start, start + delay)
         run = solve_ivp(slope, span, state, "DOP853", None, True, peak, rtol=1e-10, atol=1e-12)
-        past, state = run.sol, run.y[:, -1]
+        pieces.append(run.sol)
+        state = run.y[:, -1]
         found += [(t, y[0]) for t, y in zip(run.t_events[0], run.y_events[0], strict=True)]
     return np.array([point for point in found if point[1] > 0.98 * rates.max()]).T
 
@@ -76,8 +76,10 @@ def test_every_unstable_eigenvalue_is_found_and_none_is_spurious(delay):
 
 def test_hopf_curves_are_followed_in_the_delay():
     plane = izh.bifurcation_curves(delayed_qif(0.1), "D", (0, 2 * ms), "J", (-4, -1), cycles=False)
-    (curve,) = plane.branches
-    assert max(characteristic_residual(point, 0.1) for point in curve.solutions) < 1e-7
+    points = [point for curve in plane.branches for point in curve.solutions]
+    assert max(characteristic_residual(point, 0.1) for point in points) < 1e-7
+    delays = [point.value / ms for point in points]
+    assert (min(delays), max(delays)) == pytest.approx((0.265, 2), abs=1e-3)
 
 
 def test_a_diagram_with_a_delay_saves_and_is_solved_anew(diagram, tmp_path):
@@ -143,7 +145,7 @@ def test_a_range_without_a_proper_delay_is_refused(delay, name, bounds, message)
 @pytest.mark.long
 def test_two_delays_and_a_stimulus_give_the_cycle_that_a_simulation_reaches():
     driven = izh.QIF(eta=izh.Lorentzian(1, 0.5), I_ext=izh.Sine("A", frequency=200 * Hz))
-    cells = {"a": izh.Population(10, driven), "b": izh.Population(10, izh.QIF(eta=driven.eta))}
+    cells = {"a": izh.Population(10, driven), "b": izh.Population(10, izh.QIF(eta=izh.Lorentzian(1, 0.5)))}
     loops = [
         izh.Projection("a", "b", g=1, tau=0 * ms, delay=0.1 * ms),
         izh.Projection("b", "a", g=-1, tau=1 * ms, delay=7 * ms),

@@ -118,7 +118,6 @@ def test_a_response_is_the_one_that_a_simulation_reaches(stimulus, tmp_path):
     [
         (izh.Sine(1, frequency=9 * Hz), {"cycles": False}, "only cycles"),
         (izh.Sine(1, frequency=9 * Hz), {"subharmonics": 0}, "subharmonics"),
-        (izh.Sine(0, frequency=9 * Hz), {}, "amplitude 0"),
         (izh.Sine(1, frequency=9 * Hz) + izh.Sine(1, frequency=9.1 * Hz), {}, "whole numbers"),
         (izh.Sine(1, frequency=9 * Hz) + izh.Step(1, start=5 * ms), {}, "depends on time"),
         (izh.PulseTrain(1, width=1 * ms, period=9 * ms, count=3), {}, "without a count"),
@@ -131,8 +130,10 @@ def test_a_stimulus_that_cannot_lock_is_refused(stimulus, options, message):
         izh.bifurcation_diagram(circuit, "eta", (-10, 0), **options)
 
 
-def test_a_forced_model_has_no_equilibria_and_no_frequency_zero():
+def test_a_forced_model_has_no_equilibria_and_needs_an_amplitude_and_a_frequency():
     with pytest.raises(izh.InputError, match="depends on time"):
         izh.equilibria(forced_gamma(0.2))
+    with pytest.raises(izh.InputError, match="amplitude 0"):
+        izh.bifurcation_diagram(forced_gamma(0), "f", (30 * Hz, 40 * Hz))
     with pytest.raises(izh.InputError, match="singular at f=0"):
         izh.bifurcation_diagram(forced_gamma(0.2), "f", (0, 40 * Hz))
