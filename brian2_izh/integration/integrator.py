@@ -12,7 +12,7 @@ from ..errors import InputError, SimulationError
 from ..fields.common_noise import check_drawn
 from ..symbolic.expressions import evaluate
 from ..symbolic.units import to_working
-from ..systems.coupled import Coupled, Links, alone
+from ..systems.coupled import Coupled, alone
 from ..systems.magnitudes import magnitudes
 from ..systems.system import System
 from .breaks import Breaks
@@ -23,7 +23,14 @@ from .tiles import lay_out
 
 _FINISHED, _PAUSED = 0, 1
 _ABSOLUTE_PER_RELATIVE = 1e-3
-_NO_HISTORY = History(Links(*np.empty((2, 0), int), *np.empty((2, 0))), 0, 0, 1.0)
+_FIRST_STEP = 1e-3
+
+
+def _with_values(
+    system: System, parameters: Mapping[str, float], initial: Mapping[str, float]
+) -> System:
+    values, start = system.parameters | dict(parameters), system.initial | dict(initial)
+    return dataclasses.replace(system, parameters=values, initial=start)
 
 
 class Integrator:
@@ -61,9 +68,7 @@ class Integrator:
         resolution: float = 0.05,
     ) -> None:
         if isinstance(system, System):
-            values = system.parameters | dict(parameters or {})
-            start = system.initial | dict(initial or {})
-            system = alone(dataclasses.replace(system, parameters=values, initial=start))
+            system = alone(_with_values(system, parameters or {}, initial or {}))
         self._coupled, systems = system, [member.system for member in system.members]
         for own in systems:
             check_drawn(own.tables, "this analysis")
@@ -81,11 +86,9 @@ class Integrator:
             input=places["inputs"][system.links.input],
         )
         sizes = len(places["sources"]), len(places["inputs"])
-        self._history = history = History(links, *sizes, resolution) if any(sizes) else _NO_HISTORY
+        self._history = history = History(links, *sizes, resolution)
         self.state = self._laid("variables", [s.initial[n] for s in systems for n in s.derivatives])
-        # A size is only an estimate, so it may tighten the tolerance but never loosen it.
-        scales = np.minimum(np.concatenate([magnitudes(own, {}) for own in systems]), 1)
-        self._clock = np.array([0.0, 1e-3])
+        self._clock, self._tolerance = np.array([0.0, _FIRST_STEP]), tolerance
         self.arrays = history.arrays | self._tables(systems)
         self.arrays |= {
             "state": self.state,
@@ -93,7 +96,7 @@ class Integrator:
             "controls": np.array(
                 [tolerance, history.spacing, min(history.longest, 1e30), self.breaks.has_pulses]
             ),
-            "tolerances": self._laid("variables", tolerance * _ABSOLUTE_PER_RELATIVE * scales),
+            "tolerances": self._absolute_tolerances(systems),
         }
         if sizes[0]:
             history.start(0, np.zeros(1), self._sources_at_start()[:, None])
@@ -111,6 +114,11 @@ class Integrator:
         laid = np.empty(np.shape(values))
         laid[self._places[kind]] = values
         return laid
+
+    def _absolute_tolerances(self, systems: list[System]) -> np.ndarray:
+        # A size is only an estimate, so it may tighten the tolerance but never loosen it.
+        scales = np.minimum(np.concatenate([magnitudes(own, {}) for own in systems]), 1)
+        return self._laid("variables", self._tolerance * _ABSOLUTE_PER_RELATIVE * scales)
 
     def _tables(self, systems: list[System]) -> dict[str, np.ndarray]:
         values, places, rates, samples, start = [], [], [], [np.empty(0)], 0
@@ -157,6 +165,21 @@ class Integrator:
     def set_parameter(self, name: str, value: float) -> None:
         """Change a parameter from now on."""
         self.arrays["parameters"][self.place_of(name)] = value
+
+    def restart(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> bool:
+        """Begin again with other values, and return whether that was possible.
+
+        It is for one System whose values shape no delay, table or break, and spares the setting up.
+        """
+        member, *others = self._coupled.members
+        own = member.system
+        if others or own.delays or own.tables or own.edges or self.breaks.has_pulses:
+            return False
+        own = _with_values(own, parameters, initial)
+        self.arrays["parameters"][:] = [own.parameters[name] for _, name in self._parameters]
+        self.arrays["tolerances"][:] = self._absolute_tolerances([own])
+        self.state[:], self._clock[:] = [own.initial[n] for n in own.derivatives], (0, _FIRST_STEP)
+        return True
 
     def advance(
         self, times: np.ndarray, on_the_way: Callable[[], None] = lambda: None

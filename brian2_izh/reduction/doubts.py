@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import sympy
@@ -19,7 +20,7 @@ from .terms import Doubt, Terms
 _TOLERATED_SHARE, _TOLERATED_RATE = 0.003, 0.01 * symbol("Hz")
 # A jump that is smaller than this share of the drive hardly shapes the next interval.
 _SMALL_JUMP = 0.5
-_MOST_SAMPLES = 2000
+_MOST_SAMPLES = 1000
 
 
 def doubt_truncation(
@@ -93,12 +94,15 @@ def borne_out(
     present = {name: symbol(past.variable) for name, past in system.delays.items()}
 
     def holds(condition: sympy.Expr) -> bool:
-        condition = units_to_working(condition)
+        condition = _in_working_units(condition)
         while names_in(condition) & {*present, *system.outputs}:
             condition = substitute(condition, present | system.outputs)
         return bool(np.mean(evaluate(condition, values)) > 0)
 
     return [doubt.words for doubt in doubts if all(map(holds, doubt.conditions))]
+
+
+_in_working_units = lru_cache(maxsize=64)(units_to_working)
 
 
 def _settled(values: Values) -> Values:

@@ -9,7 +9,7 @@ from ..spiking.smoothing import smoothed
 from .cycles import Cycles, cut, exact_repeat, noisy_repeat
 
 _LEAST_CORRELATION = 0.35
-_FEWEST_KEPT = 1000  # samples
+_FEWEST_KEPT = 600  # samples
 _SMALLEST_MODULATION = 1e-4  # of the mean rate
 
 
@@ -241,8 +241,9 @@ def _brief_rhythm(count: int, period: int) -> Rhythm | None:
 def _smooth_repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     """Return what `_repeat_lag` would, from fewer samples if those still show a long rhythm."""
     stride = len(signal) // _FEWEST_KEPT
-    if stride > 1 and _roughness(sparse := signal[::stride]) < 0.02:
-        lag, correlation = _repeat_lag(sparse)
+    # Sparse samples of a quick rhythm can look like a slow one.
+    if stride > 1 and stride * np.abs(np.diff(signal)).max() < 0.3 * np.ptp(signal):
+        lag, correlation = _repeat_lag(sparse := signal[::stride])
         # A brief run's period is this very lag, which must then be exact.
         if lag is None or 50 <= lag < len(sparse) / 3.1:
             return lag and lag * stride, correlation

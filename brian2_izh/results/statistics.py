@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 import xarray as xr
@@ -88,6 +89,7 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
     }
 
 
+@lru_cache(maxsize=4)
 def _stimuli(circuit: CircuitForm) -> list[Stimulus | Sampled]:
     fields = [field for p in circuit.populations.values() for field in p.cell.parameters.values()]
     fields += [field for p in circuit.projections for field in (p.g, p.reversal)]

@@ -42,6 +42,7 @@ class FieldRun:
     def __init__(self, field: Derivation, settings: Settings, *, compiled: bool) -> None:
         self._field, self.times = field, sample_times(settings)
         coupled, self.shares = members_of(field)
+        self._slopes = self.shares[0].field.system.derivatives
         coupled = members_with_noise(coupled, self.shares, settings)
         tables = (table for member in coupled.members for table in member.system.tables.values())
         warn_if_outlasted(dict.fromkeys(tables), settings.end_time)
@@ -53,6 +54,13 @@ class FieldRun:
         )
         if settings.start is not None:
             self.integrator.resume(_without_prefix(settings.start.arrays))
+
+    def restart(self, field: Derivation) -> bool:
+        """Begin again with a field that differs only in values, and return whether it did."""
+        if field.pieces is not None or field.system.derivatives is not self._slopes:
+            return False
+        self.shares = [self.shares[0]._replace(field=field)]
+        return self.integrator.restart(field.system.parameters, field.system.initial)
 
     def state(self) -> dict[str, np.ndarray]:
         """Return what another run needs to go on from here."""
@@ -109,10 +117,21 @@ def _without_prefix(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     return {name.removeprefix(_PREFIX): np.asarray(values) for name, values in arrays.items()}
 
 
-def bare_traces(field: Derivation, settings: Settings) -> Traces:
-    """Return the variables of a run without their labels, which would take as long as the run."""
-    run = FieldRun(field, settings, compiled=settings.device != "numpy")
-    return run.traces(run.integrator.advance(run.times))
+class RunSeries:
+    """Runs mean fields one after another, without labels, and sets up only what has changed.
+
+    Either would take as long as integrating a small one.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[Settings, FieldRun] | None = None
+
+    def traces(self, field: Derivation, settings: Settings) -> Traces:
+        """Return the variables of a run from the start."""
+        if self._last is None or self._last[0] is not settings or not self._last[1].restart(field):
+            self._last = settings, FieldRun(field, settings, compiled=settings.device != "numpy")
+        run = self._last[1]
+        return run.traces(run.integrator.advance(run.times))
 
 
 def run_mean_field(field: Derivation, settings: Settings, report: Report | None = None) -> Run:

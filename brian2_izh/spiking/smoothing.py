@@ -16,16 +16,14 @@ def smoothed(values: np.ndarray, width: float) -> np.ndarray:
     if not count or width < 0.1:
         return values
     radius = min(int(4 * width + 0.5), count)
-    window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
-    window /= window.sum()
+    window, tail = _window(width, radius)
     if radius <= _WIDEST_DIRECT_RADIUS:
-        total = _in_blocks(values, window)
+        total = _in_blocks(values, _shifted_windows(width, radius))
     else:
         size = 1 << (count + 2 * radius).bit_length()
         total = np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(window, size))
         total = total[radius : radius + count]
     # Near the ends, only a part of the window lies on the data.
-    tail = np.cumsum(window[:radius])[::-1]
     if count >= 2 * radius:
         total[:radius] /= 1 - tail
         total[::-1][:radius] /= 1 - tail
@@ -36,18 +34,27 @@ def smoothed(values: np.ndarray, width: float) -> np.ndarray:
     return total.clip(values.min(), values.max(), out=total)
 
 
-def _in_blocks(values: np.ndarray, window: np.ndarray) -> np.ndarray:
+@lru_cache(maxsize=8)
+def _window(width: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the window, and how much of it lies beyond an end at each of the first samples."""
+    window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+    window /= window.sum()
+    return window, np.cumsum(window[:radius])[::-1]
+
+
+@lru_cache(maxsize=8)
+def _shifted_windows(width: float, radius: int) -> np.ndarray:
+    """Return a column for each sample of a block, with the window at its place."""
+    padded = np.zeros(2 * (_BLOCK + radius) - 1)
+    padded[_BLOCK - 1 : _BLOCK + 2 * radius] = _window(width, radius)[0]
+    return as_strided(padded[_BLOCK - 1 :], (_BLOCK + 2 * radius, _BLOCK), (8, -8)).copy()
+
+
+def _in_blocks(values: np.ndarray, windows: np.ndarray) -> np.ndarray:
     """Return the convolution as a product of matrices, which is several times faster."""
-    count, reach = len(values), len(window) - 1
+    count, radius = len(values), (len(windows) - _BLOCK) // 2
     rows = -(-count // _BLOCK)
-    padded = np.zeros(rows * _BLOCK + reach)
-    padded[reach // 2 : reach // 2 + count] = values
-    stretches = as_strided(padded, (rows, _BLOCK + reach), (8 * _BLOCK, 8))
-    shifted = np.append(window, 0)[_places(reach)]
-    return (stretches.copy() @ shifted).ravel()[:count]
-
-
-@lru_cache(maxsize=64)
-def _places(reach: int) -> np.ndarray:
-    places = np.arange(_BLOCK + reach)[:, None] - np.arange(_BLOCK)
-    return np.where((places < 0) | (places > reach), -1, places)
+    padded = np.zeros(rows * _BLOCK + 2 * radius)
+    padded[radius : radius + count] = values
+    stretches = as_strided(padded, (rows, len(windows)), (8 * _BLOCK, 8))
+    return (stretches.copy() @ windows).ravel()[:count]

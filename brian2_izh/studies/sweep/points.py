@@ -18,7 +18,7 @@ from ...model.serialization import Json, Packed, from_json, unpack
 from ...reduction.recipe import Recipe
 from ...results.state import State, final_state
 from ...results.statistics import population_statistics
-from ...simulation.mean_field_run import bare_traces
+from ...simulation.mean_field_run import RunSeries
 from ...simulation.settings import Settings, settle
 from ...simulation.simulate import run
 from ...symbolic.units import to_working
@@ -27,6 +27,7 @@ from .shared_derivation import SharedDerivation
 
 # Brian2's device and preferences are global, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
+_SERIES = RunSeries()
 
 # What a point gave, as JSON can hold it: "error", or else "statistics" by population, "units" by
 # variable, "warnings", "dt_ms", "interval_ms" and "traces". With a direction, also its "state".
@@ -162,7 +163,7 @@ def _measure(job: Job, point: Point, common: _Settled | None, start: State | Non
         series = {str(n): (trace.values, trace.attrs["units"]) for n, trace in result.items()}
         onward = {"state": final_state(result)} if settings.keep_state else {}
     else:
-        series = bare_traces(_prepared(job)[2].to_run(values), settings)
+        series = _SERIES.traces(_prepared(job)[2].to_run(values), settings)
     interval, kept_from = (
         to_working(settings.interval),
         to_working(settings.start_time) + job.discard_ms,
