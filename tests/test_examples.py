@@ -186,6 +186,18 @@ def _(plane, **_):
     assert len(plane.branches) == 3
 
 
+@example("diagram_devalle_2018", cycles="False")
+def _(plane, diagram, **_):
+    assert {branch.kind for branch in plane.branches} == {"hopf", "fold"}
+    assert [point.kind for point in diagram.points] == ["hopf"]
+
+
+@example("diagram_forcing", subharmonics="1")
+def _(plane, diagram, **_):
+    assert {branch.kind for branch in plane.branches} == {"cycle_fold", "torus"}
+    assert [point.kind for point in diagram.points].count("period_doubling") == 3
+
+
 @example("diagram_montbrio_cusp")
 def _(plane, **_):
     assert plane.points[0].kind == "cusp"

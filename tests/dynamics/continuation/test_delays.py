@@ -145,7 +145,10 @@ def test_a_range_without_a_proper_delay_is_refused(delay, name, bounds, message)
 @pytest.mark.long
 def test_two_delays_and_a_stimulus_give_the_cycle_that_a_simulation_reaches():
     driven = izh.QIF(eta=izh.Lorentzian(1, 0.5), I_ext=izh.Sine("A", frequency=200 * Hz))
-    cells = {"a": izh.Population(10, driven), "b": izh.Population(10, izh.QIF(eta=izh.Lorentzian(1, 0.5)))}
+    cells = {
+        "a": izh.Population(10, driven),
+        "b": izh.Population(10, izh.QIF(eta=izh.Lorentzian(1, 0.5))),
+    }
     loops = [
         izh.Projection("a", "b", g=1, tau=0 * ms, delay=0.1 * ms),
         izh.Projection("b", "a", g=-1, tau=1 * ms, delay=7 * ms),
