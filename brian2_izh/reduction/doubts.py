@@ -1,7 +1,7 @@
 """When a mean field cannot be trusted, which only its solutions can show."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -70,36 +70,40 @@ def doubt_means(
         terms.doubts.append(Doubt(words, (decay - cell.rate, abs(effect) - _SMALL_JUMP * reach)))
 
 
-def warn_if_doubtful(
-    terms: Terms, system: System, known: Mapping[str, Values], *, only_truncation: bool = False
-) -> None:
-    """Warn about each doubt that `borne_out` finds."""
-    for words in borne_out(terms, system, known, only_truncation=only_truncation):
-        warnings.warn(words, AccuracyWarning, stacklevel=2)
+def borne_out(terms: Terms, system: System, known: Mapping[str, Values]) -> list[str]:
+    """Return the words of each doubt that a run bears out.
 
-
-def borne_out(
-    terms: Terms, system: System, known: Mapping[str, Values], *, only_truncation: bool = False
-) -> list[str]:
-    """Return the words of each doubt that a solution bears out.
-
-    `known` holds the parameters, and the variables and t along a run, whose second half is judged.
+    `known` holds the parameters, and the variables and t along the run. Its second half is judged.
     """
-    doubts = [doubt for doubt in terms.doubts if doubt.is_truncation or not only_truncation]
-    if not doubts:
-        return []
     values = {name: _settled(value) for name, value in known.items()}
     for name, table in system.tables.items():
         values[name] = _sampled(table, values["t"])
-    present = {name: symbol(past.variable) for name, past in system.delays.items()}
+    return [
+        doubt.words
+        for doubt in terms.doubts
+        if all(np.mean(evaluate(_in_state(c, system), values)) > 0 for c in doubt.conditions)
+    ]
 
-    def holds(condition: sympy.Expr) -> bool:
-        condition = _in_working_units(condition)
-        while names_in(condition) & {*present, *system.outputs}:
-            condition = substitute(condition, present | system.outputs)
-        return bool(np.mean(evaluate(condition, values)) > 0)
 
-    return [doubt.words for doubt in doubts if all(map(holds, doubt.conditions))]
+def warn_if_truncated(
+    terms: Terms, system: System, solutions: Sequence[Mapping[str, Values]]
+) -> None:
+    """Warn if a truncation shows in any of some solutions, given as their variables' values."""
+    for doubt in terms.doubts:
+        if doubt.is_truncation:
+            excess = _in_state(doubt.conditions[0], system)
+            if any(np.mean(evaluate(excess, {**system.parameters, **x})) > 0 for x in solutions):
+                warnings.warn(doubt.words, AccuracyWarning, stacklevel=3)
+
+
+def _in_state(condition: sympy.Expr, system: System) -> sympy.Expr:
+    """Return a condition in a system's variables. On average, a past value is the present one."""
+    meanings = {name: symbol(past.variable) for name, past in system.delays.items()}
+    meanings |= system.outputs
+    condition = _in_working_units(condition)
+    while names_in(condition) & meanings.keys():
+        condition = substitute(condition, meanings)
+    return condition
 
 
 _in_working_units = lru_cache(maxsize=64)(units_to_working)

@@ -57,11 +57,16 @@ def approximation_of(model: Model) -> tuple[str, ...]:
     assumed, recipe = tuple(derivation.terms.approximations), derivation.recipe
     rules = derivation.reduction.replace("lorentzian", "Lorentzian")
     name = f"{'approximate' if assumed else 'exact'} {rules} mean field"
+    if derivation.terms.series and not assumed:
+        name = f"{rules} mean field"
     if recipe.classes > 1:
         name += f", {recipe.classes} classes"
     elif assumed and rules == "Lorentzian":
         name += ", one class"
-    return (name if recipe.modes is None else f"{name}, {recipe.modes} modes", *assumed)
+    return (
+        name if recipe.modes is None else f"{name}, {recipe.modes} modes",
+        *derivation.approximations,
+    )
 
 
 def _string_system(equations: str, namespace: Mapping[str, Quantity]) -> System:

@@ -6,16 +6,16 @@ the lumped reduction's third derivative swell until it takes minutes.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 import sympy
 
-from ..symbolic.expressions import symbol
+from ..symbolic.expressions import NumericFunction, symbol
 from ..symbolic.units import Array, Values
 
-_Gradients = dict[sympy.Expr, dict[int, sympy.Expr]]
+_Gradient = dict[int, sympy.Expr]
 
 
 # Brian2's functions that SymPy cannot differentiate. Generated code calls them by these names.
@@ -51,7 +51,21 @@ _NUMPY = {
 }
 
 
+@lru_cache(maxsize=2**14)
 def _partial(expression: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
+    # SymPy would differentiate every term of a long sum, and every factor of a product.
+    if expression.is_Symbol:
+        return sympy.S.One if expression == by else sympy.S.Zero
+    if expression.is_Add or expression.is_Mul:
+        parts, terms = expression.args, []
+        for k, part in enumerate(parts):
+            if by in _symbols(part):
+                others = parts[:k] + parts[k + 1 :] if expression.is_Mul else ()
+                terms.append(sympy.Mul(_partial(part, by), *others))
+        return sympy.Add(*terms)
+    if expression.is_Pow and expression.exp.is_Integer:
+        base, power = expression.args
+        return power * base ** (power - 1) * _partial(base, by)
     # What is left unevaluated belongs to step functions, which are flat between their jumps.
     return expression.diff(by).replace(
         lambda part: isinstance(part, sympy.DiracDelta | sympy.Subs | sympy.Derivative),
@@ -59,12 +73,28 @@ def _partial(expression: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
     )
 
 
-class _Program:
-    """A list of assignments, to which derivatives are appended."""
+@lru_cache(maxsize=2**14)
+def _symbols(expression: sympy.Expr) -> frozenset[sympy.Symbol]:
+    return frozenset(expression.free_symbols)
 
-    def __init__(self, expressions: Sequence[sympy.Expr]) -> None:
+
+@lru_cache(maxsize=16)
+def _common_parts(
+    sides: tuple[sympy.Expr, ...], names: tuple[str, ...]
+) -> tuple[list[tuple[sympy.Symbol, sympy.Expr]], list[sympy.Expr]]:
+    # Renamed so that a parameter such as `gamma` cannot hide a function.
+    renamed = {symbol(name): symbol(f"_a{k}") for k, name in enumerate(names)}
+    expressions = [sympy.sympify(side, strict=True).xreplace(renamed) for side in sides]
+    return sympy.cse(expressions, sympy.numbered_symbols("_c", real=True))
+
+
+class Program:
+    """Some expressions as a list of assignments, to which derivatives are appended."""
+
+    def __init__(self, sides: Sequence[sympy.Expr], names: Sequence[str]) -> None:
+        self.arguments = [symbol(f"_a{k}") for k in range(len(names))]
         self._fresh = sympy.numbered_symbols("_x", real=True)
-        shared, results = sympy.cse(expressions, self._fresh)
+        shared, results = _common_parts(tuple(sides), tuple(names))
         self.steps: dict[sympy.Symbol, sympy.Expr] = {}
         self._names: dict[sympy.Expr, sympy.Symbol] = {}
         self.steps.update(shared)
@@ -88,11 +118,26 @@ class _Program:
         wanted = set(results)
         for name, step in reversed(self.steps.items()):
             if name in wanted:
-                wanted |= step.free_symbols
+                wanted |= _symbols(step)
         return [(name, step) for name, step in self.steps.items() if name in wanted]
 
-    def gradients(self, seeds: _Gradients) -> list[dict[int, sympy.Expr]]:
-        """Return each result's non-zero derivatives, given those of the arguments."""
+    def compiled(self, results: list[sympy.Expr]) -> NumericFunction:
+        """Return a NumPy function of the `arguments`, which returns a list of some results."""
+        return sympy.lambdify(
+            self.arguments,
+            results,
+            [_NUMPY, "numpy"],
+            cse=lambda results: (self.needed(results), results),
+            docstring_limit=0,
+        )
+
+    def gradients(
+        self, seeds: dict[sympy.Expr, _Gradient], cut: Callable[[_Gradient], _Gradient] = dict
+    ) -> list[_Gradient]:
+        """Return each result's non-zero derivatives, given those of the arguments.
+
+        `cut` can put others in place of those of each assignment.
+        """
         known = dict(seeds)
         for name, step in self.needed(self.results):
             if not isinstance(step, sympy.Expr) or (
@@ -100,11 +145,11 @@ class _Program:
             ):
                 continue
             terms: dict[int, list[sympy.Expr]] = {}
-            for inner in sorted(step.free_symbols & known.keys(), key=str):
+            for inner in sorted(filter(known.__contains__, _symbols(step)), key=lambda s: s.name):
                 if known[inner] and (partial := self._named(_partial(step, inner))) != 0:
                     for key, slope in known[inner].items():
                         terms.setdefault(key, []).append(partial * slope)
-            known[name] = {key: self._named(sympy.Add(*parts)) for key, parts in terms.items()}
+            known[name] = cut({key: self._named(sympy.Add(*sum_)) for key, sum_ in terms.items()})
         return [known.get(result, {}) for result in self.results]
 
 
@@ -117,10 +162,8 @@ class DerivativeTable:
     def __init__(
         self, sides: Sequence[sympy.Expr], names: Sequence[str], varied: int, order: int
     ) -> None:
-        # Renamed so that a parameter such as `gamma` cannot hide a function.
-        arguments = [symbol(f"_a{k}") for k in range(len(names))]
-        renamed = dict(zip(map(symbol, names), arguments, strict=True))
-        program = _Program([sympy.sympify(side, strict=True).xreplace(renamed) for side in sides])
+        program = Program(sides, names)
+        arguments = program.arguments
         direction = [symbol(f"_d{k}") for k in range(len(sides))] if order else []
         for _ in range(order):
             along = program.gradients(
@@ -134,13 +177,8 @@ class DerivativeTable:
             for column, entry in {0: result, **gradient}.items()
         }
         self._shape, self._places = (len(sides), varied + 1), list(entries)
-        self._function = sympy.lambdify(
-            arguments + direction,
-            list(entries.values()),
-            [_NUMPY, "numpy"],
-            cse=lambda results: (program.needed(results), results),
-            docstring_limit=0,
-        )
+        program.arguments += direction
+        self._function = program.compiled(list(entries.values()))
 
     def __call__(self, arguments: list[Values], batch: tuple[int, ...], dtype: type) -> Array:
         """Return one matrix for each element of a batch of arguments."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..symbolic.expressions import NumericFunction, names_in, numeric_function
 from ..symbolic.units import Array, Values
+from .blocks import BlockTable, Split, block_table
 from .derivatives import DerivativeTable, derivative_table
 from .magnitudes import magnitudes
 from .switches import RAMP, switched
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
     from .extended_field import Formulas, Lags
 
 Numbers: TypeAlias = Sequence[float] | Array
+
+#: With this many variables a system is worth splitting into blocks.
+LARGE = 30
 
 
 class VectorField:
@@ -33,6 +38,8 @@ class VectorField:
         A typical size of each variable, by which distances are measured.
     parameter_scale
         The same for each free parameter.
+    crowding
+        What squared distances are divided by, lest many similar variables make every step short.
     ramp_widths
         For each ``sign`` of the state, the width of the ramp that stands for its jump.
     lags, stimulus_period
@@ -56,6 +63,8 @@ class VectorField:
         self.variables = tuple(system.derivatives)
         self.free = tuple(free)
         self.size = len(self.variables)
+        self.is_large = self.size >= LARGE
+        self.crowding = self.size / 8 if self.is_large else 1.0
         self.is_rate = np.array([name in system.rates for name in self.variables])
         self.is_correction = np.array([name in system.corrections for name in self.variables])
         self.parameter_scale = np.asarray(parameter_scale, dtype=float)
@@ -131,6 +140,31 @@ class VectorField:
         """Return f and its derivative by (x, p), for one state or an array of states."""
         table = self._evaluate(0, x, p)
         return table[..., 0], table[..., 1:]
+
+    @property
+    def _block_table(self) -> BlockTable:
+        return block_table(self._switched.ramped(), self._names, len(self.free))
+
+    @cached_property
+    def block_order(self) -> Array:
+        """The `BlockTable.order` of `split`."""
+        return self._block_table.order
+
+    def split(self, x: Array, p: Numbers) -> Split:
+        """Return what `linearise` does, in blocks."""
+        components = np.ascontiguousarray(np.moveaxis(x * self.unit, -1, 0))
+        arguments = [*components, *p, *self.ramp_widths, *self._fixed.values()]
+        parts = self._block_table(arguments, x.shape[:-1])
+        if not self._has_units:
+            return parts
+        unit = np.append(self.unit, 1.0)[self.block_order]
+        return Split(
+            parts.f / unit.ravel(),
+            parts.by_parameters / unit.reshape(-1, 1),
+            parts.blocks * unit[:, None, :] / unit[:, :, None],
+            parts.from_hubs / unit.reshape(-1, 1),
+            parts.to_hubs * unit.ravel(),
+        )
 
     def jacobian(self, x: Array, p: Numbers) -> Array:
         """Return the derivative of f by x."""

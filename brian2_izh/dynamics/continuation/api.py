@@ -13,6 +13,7 @@ from ...errors import AccuracyWarning, InputError
 from ...fields.checks import check_count, check_type, within
 from ...model.cell import Cell
 from ...model.circuit import Circuit
+from ...reduction.doubts import warn_if_truncated
 from ...reduction.mean_field import MeanField, derivation_of, mean_field
 from ...reduction.model_systems import Model, approximation_of, as_system, model_name
 from ...reduction.signs import never_negative
@@ -28,7 +29,7 @@ from .diagram import BifurcationDiagram, ContinuationError
 from .forced import survey_of
 from .one_parameter import Search, can_oscillate, widened
 from .path import Failure, Node, Path, within_range
-from .solution import Branch, Findings, Solution
+from .solution import Branch, Findings, Solution, node_of
 from .steady_states import EquilibriumCurve
 from .two_parameter import survey_plane
 
@@ -54,7 +55,9 @@ def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None)
     system = as_system(model, namespace)
     check_constant_input(system, "the search for equilibria")
     _check_delays(system)
-    return equilibria_of(ExtendedField(system))
+    found = equilibria_of(ExtendedField(system))
+    _check_truncation(model, [node_of(solution) for solution in found])
+    return found
 
 
 def equilibria_of(field: VectorField, guesses: Array | None = None) -> list[Solution]:
@@ -302,6 +305,17 @@ def _is_singular_at_zero(field: VectorField, index: int, p: Array) -> bool:
         return is_finite(1e-3 * field.parameter_scale[index]) and not is_finite(0.0)
 
 
+def _check_truncation(model: Model, nodes: list[Node]) -> None:
+    if not isinstance(model, Circuit | MeanField):
+        return
+    derivation, solutions = derivation_of(model), []
+    for node in nodes if derivation.terms.series else ():
+        field = node.curve.field
+        values = [*(node.curve.states(node.u) * field.unit).T, *node.p]
+        solutions.append(dict(zip((*field.variables, *field.free), values, strict=True)))
+    warn_if_truncated(derivation.terms, derivation.system, solutions)
+
+
 def _finish(
     model: Model, field: VectorField, ranges: Array, paths: list[Path], failures: list[Failure]
 ) -> BifurcationDiagram:
@@ -322,6 +336,7 @@ def _finish(
                 "state near it as the initial state."
             )
         )
+    _check_truncation(model, [node for path in paths for node in path.nodes[::4]])
     texts = [failure.words for failure in failures]
     diagram = BifurcationDiagram(
         Findings(model_name(model), field, ranges, branches, texts, approximation_of(model))

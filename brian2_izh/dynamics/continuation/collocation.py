@@ -15,13 +15,15 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
+from ...systems.vector_field import LARGE, VectorField
 
 DEGREE = 6
 _FEWEST_INTERVALS, MOST_INTERVALS = 10, 600
 # An interval's width times the (DEGREE + 1)-th root of the orbit's (DEGREE + 1)-th derivative.
 # At this value the orbit is good to about 1e-7 of its amplitude, and far better at mesh points.
 _ROUGHNESS_PER_INTERVAL = 1.1
+# Large systems are expansions, whose own error is far above the 1e-5 that this gives.
+_ROUGHNESS_IF_LARGE = 2.2
 # The e-foldings of the velocity that one interval may hold if the multipliers are to be right.
 _GROWTH_PER_INTERVAL = 3.0
 
@@ -120,7 +122,8 @@ class Mesh:
         top = _TOP_DERIVATIVE @ with_ends(orbit) / (self.widths[:, None] ** DEGREE * sizes)
         jumps = np.abs(np.roll(top, -1, axis=0) - top).max(axis=1)
         roughness = (2 * jumps / (self.widths + np.roll(self.widths, -1))) ** (1 / (DEGREE + 1))
-        density = (roughness + np.roll(roughness, 1)) / (2 * _ROUGHNESS_PER_INTERVAL)
+        allowed = _ROUGHNESS_IF_LARGE if len(scale) >= LARGE else _ROUGHNESS_PER_INTERVAL
+        density = (roughness + np.roll(roughness, 1)) / (2 * allowed)
         density = np.maximum(density, np.maximum(growth / _GROWTH_PER_INTERVAL, _FEWEST_INTERVALS))
         total = np.concatenate([[0], np.cumsum(density * self.widths)])
         count = int(min(np.ceil(total[-1] - 1e-6), MOST_INTERVALS))
@@ -197,31 +200,36 @@ class Condensed(NamedTuple):
         return np.vstack([orbit, solution[count:]]).T
 
     def multipliers(self, scale: Array) -> Array:
-        """Return the Floquet multipliers other than the trivial one, the largest first.
+        """Return the Floquet multipliers other than the trivial one, the largest first."""
+        return floquet_multipliers(self.response[:, -1, :, : len(scale)], self.velocity, scale)
 
-        Each interval's map is first restricted to the planes across the flow. Removing the
-        trivial multiplier only from the whole product would lose every digit on a canard.
-        """
-        size = len(scale)
-        maps = self.response[:, -1, :, :size] * scale / scale[:, None]
-        mirror = self.velocity / scale
-        mirror /= np.linalg.norm(mirror, axis=1, keepdims=True)
-        mirror[:, 0] += np.where(mirror[:, 0] < 0, -1.0, 1.0)
-        planes = np.eye(size)[:, 1:] - mirror[:, :, None] * (
-            mirror[:, None, 1:] / np.abs(mirror[:, :1, None])
-        )
-        maps = np.roll(planes, -1, axis=0).transpose(0, 2, 1) @ maps @ planes
-        exponent = 0.0
-        while len(maps) > 1:
-            paired = len(maps) // 2 * 2
-            maps = np.concatenate([maps[1:paired:2] @ maps[:paired:2], maps[paired:]])
-            sizes = np.abs(maps).max(axis=(1, 2), keepdims=True) + 1e-300
-            maps, exponent = maps / sizes, exponent + np.log(sizes).sum()
-        values = np.linalg.eigvals(maps[0]).astype(complex)
-        values = values[np.argsort(-np.abs(values), kind="stable")]
-        # These are below the rounding error of the largest.
-        values[1:][np.abs(values[1:]) < 1e-13] = 0
-        return values * np.exp(min(exponent, 300.0))
+
+def floquet_multipliers(maps: Array, velocity: Array, scale: Array) -> Array:
+    """Return the multipliers but the trivial one, from each interval's map and first velocity.
+
+    Each map is first restricted to the planes across the flow. Removing the trivial multiplier
+    only from the whole product would lose every digit on a canard.
+    """
+    maps = maps * (scale / scale[:, None])
+    mirror = velocity / scale
+    mirror /= np.linalg.norm(mirror, axis=1, keepdims=True)
+    mirror[:, 0] += np.where(mirror[:, 0] < 0, -1.0, 1.0)
+    # Reflections in these take the flow to the first axis.
+    before = mirror[:, :, None] / np.sqrt(np.abs(mirror[:, :1, None]))
+    after = np.roll(before, -1, axis=0)
+    maps -= (maps @ before) * before.swapaxes(1, 2)
+    maps -= after * (after.swapaxes(1, 2) @ maps)
+    maps, exponent = maps[:, 1:, 1:], 0.0
+    while len(maps) > 1:
+        paired = len(maps) // 2 * 2
+        maps = np.concatenate([maps[1:paired:2] @ maps[:paired:2], maps[paired:]])
+        sizes = np.abs(maps).max(axis=(1, 2), keepdims=True) + 1e-300
+        maps, exponent = maps / sizes, exponent + np.log(sizes).sum()
+    values = np.linalg.eigvals(maps[0]).astype(complex)
+    values = values[np.argsort(-np.abs(values), kind="stable")]
+    # These are below the rounding error of the largest.
+    values[1:][np.abs(values[1:]) < 1e-13] = 0
+    return values * np.exp(min(exponent, 300.0))
 
 
 def _signs(levels: Array, widths: Array) -> tuple[Array, Array]:

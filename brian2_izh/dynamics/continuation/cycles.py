@@ -9,13 +9,14 @@ import numpy as np
 from ...symbolic.units import Array
 from ...systems.forcing import OSCILLATOR_MULTIPLIER
 from ...systems.vector_field import VectorField
-from .collocation import DEGREE, MOST_INTERVALS, Condensed, Mesh, condense
+from .block_collocation import BlockEquations, equations_of
+from .collocation import DEGREE, MOST_INTERVALS, Condensed, Mesh
 from .cycle_bifurcations import is_flat, log_moduli, within_step
 from .delayed_collocation import DelayedEquations, with_past
 from .path import Curve, Ending, NoConvergence, Node, Path, correct, parameter_slope
 from .steady_states import critical_eigenvalue, linearisation_at
 
-Equations = Condensed | DelayedEquations
+Equations = Condensed | BlockEquations | DelayedEquations
 
 SMALL_AMPLITUDE = 3e-3
 AT_HOPF = Ending("hopf", "the cycle shrank to a Hopf point")
@@ -36,8 +37,11 @@ class CycleCurve(Curve):
     def __init__(self, field: VectorField, mesh: Mesh, orbit: Array) -> None:
         self.field, self.mesh = field, mesh
         self.scale = np.maximum(field.scale, np.abs(orbit).max(axis=(0, 1)))
-        self.orbit_weights = mesh.quadrature[..., None] / self.scale**2
+        self.orbit_weights = mesh.quadrature[..., None] / (field.crowding * self.scale**2)
         self.weights = pack(self.orbit_weights, 1.0, field.parameter_scale**-2.0)
+        if field.is_large:
+            # Its classes ring out of step with each other, which bends the branch but means little.
+            self.turn_per_step, self.tolerance = 0.4, 1e-5
 
     def orbit(self, u: Array) -> Array:
         return u[: self.orbit_weights.size].reshape(-1, DEGREE, self.field.size)
@@ -73,7 +77,7 @@ class CycleCurve(Curve):
     def condense(self, u: Array) -> Equations:
         solution = (self.mesh, self.orbit(u), self.period(u), self.parameters(u))
         lags = self.field.lags
-        return DelayedEquations(lags, *solution) if lags else condense(self.field, *solution)
+        return DelayedEquations(lags, *solution) if lags else equations_of(self.field, *solution)
 
     def phase_row(self, guess: Array) -> Array:
         """Return the condition that keeps an orbit from sliding along the guess."""

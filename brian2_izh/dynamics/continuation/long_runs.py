@@ -1,4 +1,4 @@
-"""The search by simulation for cycles of equations with delays or a periodic stimulus."""
+"""The search by simulation for cycles of large equations, or with delays or a stimulus."""
 
 from __future__ import annotations
 
@@ -43,11 +43,12 @@ class _Run:
         return cycle_near(self.field, self.p, CubicSpline(times, self.advance(times)), period)
 
 
-def settle_with_delays(field: VectorField, p: Array, x: Array, time_scale: float) -> Node | None:
-    """Return the cycle or equilibrium that a state tends to, as `settle` does without delays."""
+def settle_any(field: VectorField, p: Array, x: Array, time_scale: float) -> Node | None:
+    """Return the cycle or equilibrium that a state tends to, also where `settle` will not do."""
     longest = field.lags.delays(p).max() if field.lags else 0.0
     # No step is longer than a delay. A very short one can wait until the cycle is corrected.
-    if longest < time_scale / 200:
+    is_slow = field.is_large and not (field.lags or field.stimulus_period or len(field.ramp_widths))
+    if longest < time_scale / 200 and not is_slow:
         return settle(field, p, x, time_scale)
     with suppress(NoConvergence, SimulationError):
         run = _Run(field, p, x)

@@ -11,11 +11,12 @@ import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField, find_equilibria
-from .attractors import attractors, settle
+from .attractors import attractors
 from .cycle_bifurcations import with_flat_stretches_judged
 from .cycles import AT_HOPF, HALVED, cycle_curve, join_to_nearest, point_cycle, small_cycle
 from .doubling import beside_doubling, is_beside, on_canard
-from .long_runs import settle_with_delays
+from .gaps import gap_at
+from .long_runs import settle_any
 from .path import (
     AT_CROSSING,
     Ending,
@@ -39,6 +40,7 @@ _NO_START = Ending(
 
 
 _NO_DOUBLE = Ending("failed", "no doubled cycle could be computed beside the period doubling")
+_BRIDGED = Ending("bridged", "it came to where another solution is stable, and was left there")
 
 
 class Search(NamedTuple):
@@ -178,7 +180,11 @@ class Survey:
         self.unmark_pitchforks()
 
     def add_doubled_cycles(self, low: float, high: float) -> None:
-        """Follow the doubled cycle from each period doubling in a range, and so on from its own."""
+        """Follow the doubled cycle from each period doubling in a range, and so on from its own.
+
+        In a large system each takes as long as all the rest. There only the first is followed, and
+        only across a gap in which the diagram would show nothing stable.
+        """
         parents = [path for path in self.paths if HALVED not in path.endings]
         for _ in range(self.search.doublings):
             points = [
@@ -189,9 +195,20 @@ class Survey:
                 and low <= node.p[0] <= high
                 and not on_canard(node)
             ]
-            parents = list({id(path): path for path in map(self._doubled_branch, points)}.values())
+            if self.field.is_large:
+                self._bridge_gaps(points)
+                return
+            doubled = (self._doubled_branch(point, self.bounds) for point in points)
+            parents = list({id(path): path for path in doubled}.values())
 
-    def _doubled_branch(self, point: Node) -> Path:
+    def _bridge_gaps(self, points: list[Node]) -> None:
+        for point in points:
+            if gap := gap_at(point.p[0], self.paths, tuple(self.bounds[0])):
+                path = self._doubled_branch(point, np.array([gap]))
+                if path.endings[1].cause == "range" and path.nodes[-1].p[0] not in self.bounds:
+                    path.endings = (HALVED, _BRIDGED)
+
+    def _doubled_branch(self, point: Node, bounds: Array) -> Path:
         """Return the branch that starts at a period doubling, and follow it unless it is known."""
         try:
             origin, first = beside_doubling(point)
@@ -202,10 +219,10 @@ class Survey:
             if path.endings[end] is HALVED and is_beside(path.nodes[end], origin, first):
                 path.nodes.insert(len(path.nodes) if end else 0, origin)
                 return path
-        low, high = self.bounds[0]
+        low, high = bounds[0]
         nodes, ending = [], leaves_range(self.field.free[0])
         if low <= first.p[0] <= high:
-            nodes, ending = follow(first, self.bounds, on_step=self.search.on_step)
+            nodes, ending = follow(first, bounds, on_step=self.search.on_step)
         nodes = [origin, *with_flat_stretches_judged(nodes)]
         self.paths.append(Path(nodes, (HALVED, ending), is_extra=True))
         return self.paths[-1]
@@ -218,7 +235,6 @@ class Survey:
                 if path.kind == "equilibrium":
                     with suppress(NoConvergence):
                         equilibria += nodes_at(path.nodes, value)
-            simulate = settle_with_delays if self.field.lags else settle
-            for seed in attractors(self.field, np.array([value]), equilibria, kicks, simulate):
+            for seed in attractors(self.field, np.array([value]), equilibria, kicks, settle_any):
                 self.add(seed)
                 self._add_cycles_from_hopf_points()

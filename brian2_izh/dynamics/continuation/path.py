@@ -18,7 +18,6 @@ from ...systems.vector_field import VectorField
 
 _ITERATIONS = 10
 _SHORTEST_STEP = 1e-7
-_TURN_PER_STEP = 0.2  # radians
 _SAME_SOLUTION = 1e-4
 #: Newton's method is singular where branches cross, so what is found this near is the crossing.
 AT_CROSSING = 2e-3
@@ -103,6 +102,7 @@ class Curve(ABC):
     resolution: float
     #: Newton's method has converged when its step is shorter than this.
     tolerance = 1e-8
+    turn_per_step = 0.2  # radians
 
     field: VectorField
     #: The weight of each squared unknown in distances.
@@ -206,6 +206,8 @@ def locate(start: Node, end: Node, test: Callable[[Node], float], within: float 
 
     if test_at(0.0) * test_at(1.0) > 0:
         raise NoConvergence
+    # No finer than the solutions themselves, which in a large system are rough.
+    within = max(within, curve.tolerance / 10) if curve.field.is_large else within
     return solved[brentq(test_at, 0.0, 1.0, xtol=within)]
 
 
@@ -337,7 +339,7 @@ def _advance(start: Node, step: float) -> tuple[Node, float]:
     end = correct(curve, guess, start.tangent)
     turn = float(np.arccos(min(1.0, curve.weights @ (start.tangent * end.tangent))))
     # A turn that shorter steps do not lessen is a corner of equations that are not smooth.
-    sharpest = 2.5 * _TURN_PER_STEP if step > 1e-5 else np.pi / 2
+    sharpest = 2.5 * curve.turn_per_step if step > 1e-5 else np.pi / 2
     if turn > sharpest or curve.norm(end.u - guess) > 0.4 * step + 1e-5:
         raise NoConvergence
     return end, turn
@@ -383,7 +385,7 @@ def follow(
             nodes += [*found, end]
         if ending := ending or _runs_away(end, bounds) or curve.ending(nodes):
             return nodes, ending
-        growth = np.clip(_TURN_PER_STEP / (turn + 1e-12), 0.5, 2.0)
+        growth = np.clip(curve.turn_per_step / (turn + 1e-12), 0.5, 2.0)
         step = min(step * growth, _step_before_zeros(start, end, step))
         start = curve.recentre(end)
     return nodes, Ending("failed", f"it had not ended after {first.curve.most_steps} steps")

@@ -23,6 +23,17 @@ from .path import Node
 from .steady_states import critical_eigenvalue, linearisation_at
 
 
+class _State(dict[str, Quantity]):
+    """The variables, and on request what is computed from them, such as the classes' mean rate."""
+
+    def __init__(self, variables: dict[str, Quantity], outputs: dict[str, Quantity]) -> None:
+        super().__init__(variables)
+        self._outputs = outputs
+
+    def __missing__(self, name: str) -> Quantity:
+        return self._outputs[name]
+
+
 class Solution:
     """An equilibrium, a limit cycle or a bifurcation. Values carry their units.
 
@@ -63,10 +74,15 @@ class Solution:
 
     @property
     def state(self) -> dict[str, Quantity]:
-        """The value of each variable; for a cycle, at one moment (a stimulus's time zero)."""
+        """The value of each variable; for a cycle, at one moment (a stimulus's time zero).
+
+        A population's r, v and w can be looked up even where they are sums of other variables.
+        """
         system, first = self._field.system, columns_of(self._node, np.zeros(1))
         lowest = dict.fromkeys(system.derivatives, -np.inf) | dict.fromkeys(system.rates, 0.0)
-        return self._with_units({n: max(first[n][0], lowest[n]) for n in system.derivatives})
+        variables = {name: max(first[name][0], lowest[name]) for name in system.derivatives}
+        outputs = {name: first[name][0] for name in first if name in system.outputs}
+        return _State(self._with_units(variables), self._with_units(outputs))
 
     @property
     def stable(self) -> bool | None:
