@@ -54,14 +54,14 @@ def approximation_of(model: Model) -> tuple[str, ...]:
     if not isinstance(model, Circuit | MeanField):
         return ()
     derivation = derivation_of(model)
-    assumed, recipe = tuple(derivation.terms.approximations), derivation.recipe
+    assumed, recipe = derivation.approximations, derivation.recipe
     rules = derivation.reduction.replace("lorentzian", "Lorentzian")
-    name = f"{'approximate' if assumed else 'exact'} {rules} mean field"
-    if derivation.terms.series and not assumed:
-        name = f"{rules} mean field"
+    is_closure = bool(derivation.terms.approximations)
+    quality = "approximate" if is_closure else "truncated" if assumed else "exact"
+    name = f"{quality} {rules} mean field"
     if recipe.classes > 1:
         name += f", {recipe.classes} classes"
-    elif assumed and rules == "Lorentzian":
+    elif is_closure and rules == "Lorentzian":
         name += ", one class"
     return (
         name if recipe.modes is None else f"{name}, {recipe.modes} modes",

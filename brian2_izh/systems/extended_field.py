@@ -10,7 +10,7 @@ import sympy
 
 from ..symbolic.expressions import evaluate, names_in, substitute, symbol
 from ..symbolic.units import Array
-from .forcing import COSINE, SINE, depends_on_time, is_silent, with_oscillator
+from .forcing import COSINE, SINE, depends_on_time, is_silent, jumps_of, with_oscillator
 from .magnitudes import magnitudes
 from .switches import switched
 from .system import Delayed, System
@@ -110,6 +110,8 @@ class ExtendedField(VectorField):
             opened, period = with_oscillator(system, free)
             steady, self.stimulus_period = opened, Formulas([period], system, free)
             self.amplitudes = tuple(name for name in free if is_silent(system, {name: 0.0}, free))
+            if jumps := jumps_of(system, free):
+                self.stimulus_jumps = Formulas(jumps, system, free)
             if unit is None:
                 unit = np.append(magnitudes(system, {}), np.ones(len((COSINE, SINE))))
         if system.delays:

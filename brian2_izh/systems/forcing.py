@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 import sympy
@@ -121,6 +122,17 @@ def _harmonics(system: System, free: Collection[str]) -> dict[sympy.Expr, int]:
     return {period: int(ratio * common) for period, ratio in ratios.items()}
 
 
+def _pulse(level: Callable[[sympy.Expr], sympy.Expr], duty: sympy.Expr) -> sympy.Expr:
+    """Return one around the peak of a cosine, which `level` gives for any shift, and else zero."""
+    wave, half = level(sympy.S.Zero), sympy.pi * duty
+    broad = (1 + sympy.sign(wave - sympy.cos(half))) / 2
+    # A cosine is too flat at its peak to time a brief pulse, so that takes two steep crossings.
+    rise, fall = (sympy.sign(level(edge - sympy.pi / 2)) for edge in (half, -half))
+    brief = (rise - fall) * (1 + sympy.sign(wave)) / 4
+    is_brief = indicator(sympy.Lt(duty, 0.1, evaluate=False))
+    return is_brief * brief + (1 - is_brief) * broad
+
+
 def with_oscillator(system: System, free: Collection[str]) -> tuple[System, sympy.Expr]:
     """Return a forced system with the oscillator as its last two variables, and that one's period.
 
@@ -133,10 +145,11 @@ def with_oscillator(system: System, free: Collection[str]) -> tuple[System, symp
         cosine, sine = sympy.expand(
             (COSINE + sympy.I * SINE) ** harmonics[wave.period]
         ).as_real_imag()
-        level = cosine * sympy.cos(wave.shift) - sine * sympy.sin(wave.shift)
-        if wave.duty is None:
-            return level
-        return (1 + sympy.sign(level - sympy.cos(sympy.pi * wave.duty))) / 2
+
+        def level(ahead: sympy.Expr) -> sympy.Expr:
+            return cosine * sympy.cos(wave.shift + ahead) - sine * sympy.sin(wave.shift + ahead)
+
+        return level(sympy.S.Zero) if wave.duty is None else _pulse(level, wave.duty)
 
     driven, speed = _rewritten(system, write), 2 * sympy.pi / (count * first)
     pull = (1 - COSINE**2 - SINE**2) / 4
@@ -158,3 +171,14 @@ def is_silent(system: System, values: Mapping[str, float], free: Collection[str]
     marks = _rewritten(system, lambda _: sympy.Dummy())
     formulas = (substitute(formula, fixed | dict(values)) for formula in driving_formulas(marks))
     return not any(formula.has(sympy.Dummy, sympy.nan) for formula in formulas)
+
+
+def jumps_of(system: System, free: Collection[str]) -> list[sympy.Expr]:
+    """Return the times at which pulses start and stop, as shares of the oscillator's period."""
+    harmonics = _harmonics(system, free)
+    return [
+        (turn - wave.shift / (2 * sympy.pi) + side * wave.duty / 2) / harmonics[wave.period]
+        for wave in _waves(system).values()
+        if wave and wave.duty is not None
+        for turn, side in product(range(harmonics[wave.period]), (-1, 1))
+    ]

@@ -44,12 +44,15 @@ class VectorField:
         For each ``sign`` of the state, the width of the ramp that stands for its jump.
     lags, stimulus_period
         None, unless this is an `ExtendedField` with delays or with a periodic stimulus.
+    stimulus_jumps
+        When its pulses start and stop, if it has any, as shares of its period.
     amplitudes
         The free parameters at whose zero that stimulus vanishes.
     """
 
     lags: Lags | None = None
     stimulus_period: Formulas | None = None
+    stimulus_jumps: Formulas | None = None
     amplitudes: tuple[str, ...] = ()
 
     def __init__(

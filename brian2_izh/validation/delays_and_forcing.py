@@ -58,12 +58,12 @@ def characteristic_residual(point: Solution, half_width: float) -> float:
 def delay_boundaries(bench: Bench) -> Iterator[Row]:
     for eta in (1.0, 5.0, 12.0):
         diagram = bifurcation_diagram(delayed_qif(1e-9, eta=eta), "J", (-15, 15), cycles=False)
-        found = [float(point.value) for point in diagram.points if abs(point.value) > 1e-3]
+        found = [J for point in diagram.points if abs(J := point.parameters["J"]) > 1e-3]
         exact = (_identical_cells_boundary(n, eta) for n in range(1, 9))
         expected = sorted(J for J in exact if abs(J) < 15)
         yield same(f"identical cells, eta {eta:g}: Hopf points", len(expected), len(found))
-        for wanted, J in zip(expected, found, strict=False):
-            yield near(f"identical cells, eta {eta:g}: J", wanted, J, relative=1e-5)
+        for wanted, value in zip(expected, found, strict=False):
+            yield near(f"identical cells, eta {eta:g}: J", wanted, value, relative=1e-5)
     plane = bifurcation_curves(delayed_qif(0.1), "D", (0, 4 * ms), "J", (-8, 8), cycles=False)
     bench.figure("delay_boundaries", plane.plot)
     points = [s for branch in plane.branches for s in branch.solutions]
@@ -133,10 +133,12 @@ def forced_doublings(bench: Bench) -> Iterator[Row]:
     yield same("periods that double on the way to chaos (ms)", "2, 4, 8", periods)
     for point in doublings:
 
-        def slope(t: float, state: Array, amplitude: float = float(point.value)) -> Array:
+        def slope(
+            t: float, state: Array, amplitude: float = point.parameters["I_ext_amplitude"]
+        ) -> Array:
             r, v = state
             drive = -2.5 + amplitude * np.sin(np.pi * t) + 10.5 * r
             return np.array([1 / np.pi + 2 * r * v, v**2 + drive - (np.pi * r) ** 2])
 
         lowest = multipliers_by_shooting(slope, point).real.min()
-        yield near(f"amplitude {float(point.value):.4f}: multiplier", -1, lowest, absolute=1e-4)
+        yield near(f"amplitude {point.value:.4f}: multiplier", -1, lowest, absolute=1e-4)

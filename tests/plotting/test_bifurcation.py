@@ -64,3 +64,11 @@ def test_a_diagram_names_its_approximation(diagram, tmp_path):
     assert loaded.approximation == "approximate Lorentzian mean field, one class"
     assert "stand as their means" in repr(loaded)
     assert loaded.plot().child_axes[0].get_ylabel() == loaded.approximation
+
+
+def test_a_series_is_not_called_exact():
+    circuit = izh.Circuit(
+        {"a": izh.Population(10, izh.QIF(eta=izh.Normal("m", 0.5)))}, [], {"m": 1}
+    )
+    diagram = izh.bifurcation_diagram(circuit, "m", (1, 2), cycles=False)
+    assert repr(diagram).splitlines()[1].startswith("truncated Lorentzian mean field: a Normal")

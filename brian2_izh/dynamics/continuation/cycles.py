@@ -13,6 +13,7 @@ from .block_collocation import BlockEquations, equations_of
 from .collocation import DEGREE, MOST_INTERVALS, Condensed, Mesh
 from .cycle_bifurcations import is_flat, log_moduli, within_step
 from .delayed_collocation import DelayedEquations, with_past
+from .mesh_shaping import with_edges_at, with_like_halves
 from .path import Curve, Ending, NoConvergence, Node, Path, correct, parameter_slope
 from .steady_states import critical_eigenvalue, linearisation_at
 
@@ -82,8 +83,8 @@ class CycleCurve(Curve):
     def phase_row(self, guess: Array) -> Array:
         """Return the condition that keeps an orbit from sliding along the guess."""
         row = self.orbit_weights * self.mesh.slopes(self.orbit(guess))
-        if self.field.stimulus_period and len(self.field.ramp_widths):
-            # The jumps of a stimulus must stay where the mesh is fine, so it alone is held.
+        if self.field.stimulus_jumps:
+            # The jumps of a stimulus must stay on the edges of the mesh, so it alone is held.
             row[..., :-2] = 0
         return pack(row / np.abs(row).sum(), 0.0, np.zeros(len(self.field.free)))
 
@@ -130,7 +131,17 @@ class CycleCurve(Curve):
         mesh = self.mesh.fitted(orbit, self.scale, np.nan_to_num(growth) * self.period(u))
         # Beside a period doubling, halves that differ only in their errors would make false folds.
         is_doubled = self.amplitude(self._alternation(u).ravel()) < 0.2 * self.amplitude(u)
-        return _with_like_halves(mesh) if is_doubled else mesh
+        mesh = with_like_halves(mesh) if is_doubled else mesh
+        return with_edges_at(mesh, self._jump_phases(u)) if self.field.stimulus_jumps else mesh
+
+    def _jump_phases(self, u: Array) -> Array:
+        """Return where the stimulus jumps, and places to which a step may move those jumps."""
+        jumps, p, count = self.field.stimulus_jumps, self.parameters(u), self.stimulus_periods(u)
+        assert jumps
+        assert count
+        reach = np.abs(jumps.slopes(p)) @ self.field.parameter_scale * self.longest_parameter_step
+        shares = jumps(p)[:, None] + reach[:, None] * np.array([-1, -0.5, -0.2, 0, 0.2, 0.5, 1])
+        return self.first_phase(u) + np.add.outer(shares, np.arange(count)).ravel() / count
 
     def recentre(self, node: Node) -> Node:
         mesh = self.fitted_mesh(node.u)
@@ -203,7 +214,7 @@ class CycleCurve(Curve):
             return Ending(
                 "homoclinic", "the period grew without bound as the cycle became a homoclinic orbit"
             )
-        if len(self.mesh.widths) == MOST_INTERVALS:
+        if len(self.mesh.widths) >= MOST_INTERVALS:
             return Ending("failed", f"the orbit needs more than {MOST_INTERVALS} mesh intervals")
         return None
 
@@ -222,14 +233,6 @@ class CycleCurve(Curve):
         sizes = np.maximum(self.field.parameter_scale, np.abs(node.p))
         drift = np.abs(self.parameters(node.tangent) / sizes).max()
         return bool(drift < 2e-6 * lengthening and self.dwell(node.u) > 0.5)
-
-
-def _with_like_halves(mesh: Mesh) -> Mesh:
-    """Return a mesh whose two halves both have the mean density of this one's."""
-    times, numbers = np.unique(np.append(mesh.edges % 0.5, 0.5)), np.arange(len(mesh.edges))
-    counts = np.interp(times, mesh.edges, numbers) + np.interp(times + 0.5, mesh.edges, numbers)
-    half = np.interp(np.linspace(counts[0], counts[-1], len(numbers) // 2 + 1), counts, times)
-    return Mesh(np.append(half, half[1:] + 0.5))
 
 
 def pack(orbit: Array, log_period: float, p: Array) -> Array:

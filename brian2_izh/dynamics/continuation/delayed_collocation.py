@@ -107,6 +107,7 @@ class DelayedEquations:
     def multipliers(self, scale: Array) -> Array:
         """Return the leading Floquet multipliers other than the trivial one, the largest first."""
         monodromy, count = _Monodromy(self, scale), _FIRST_SUBSPACE
+        values: Array
         while True:
             if is_whole := monodromy.size <= (_PASSES + 1) * count:
                 values = np.linalg.eigvals(monodromy(np.eye(monodromy.size)))

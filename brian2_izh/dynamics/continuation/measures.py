@@ -32,7 +32,7 @@ def columns_of(node: Node, phases: Array) -> dict[str, Array]:
         states = np.tile(np.append(x, x[field.lags.sources]) if field.lags else x, (len(phases), 1))
     known = field.system.parameters | dict(zip(field.free, node.p, strict=True))
     known |= dict(zip(wide.variables, (states * wide.unit).T, strict=True))
-    columns = {name: known[name] for name in field.system.derivatives}
+    columns: dict[str, Array] = {name: np.asarray(known[name]) for name in field.system.derivatives}
     for name, formula in field.outputs.items():
         columns[name] = np.broadcast_to(evaluate(formula, known), len(states))
     return columns

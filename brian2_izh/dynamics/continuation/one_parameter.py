@@ -220,7 +220,8 @@ class Survey:
                 path.nodes.insert(len(path.nodes) if end else 0, origin)
                 return path
         low, high = bounds[0]
-        nodes, ending = [], leaves_range(self.field.free[0])
+        nodes: list[Node] = []
+        ending = leaves_range(self.field.free[0])
         if low <= first.p[0] <= high:
             nodes, ending = follow(first, bounds, on_step=self.search.on_step)
         nodes = [origin, *with_flat_stretches_judged(nodes)]

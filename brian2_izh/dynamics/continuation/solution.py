@@ -93,8 +93,8 @@ class Solution:
             spectrum = self._node.spectrum
             return bool(spectrum[0].real < -1e-14 * np.abs(spectrum).max())
         # The end of a branch at a Hopf point, or at a period doubling, repeats itself exactly.
-        states = self._cycle.states(self._node.u)
-        if np.array_equal(*np.array_split(states, 2)):
+        first, second = np.split(self._cycle.states(self._node.u), 2)
+        if np.array_equal(first, second):
             return None
         return bool(abs(self._node.spectrum[0]) < 1)
 

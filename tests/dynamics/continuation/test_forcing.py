@@ -97,11 +97,15 @@ def test_a_curve_of_period_doublings_is_the_boundary_of_mathieus_equation():
     [
         izh.PulseTrain("A", width=2 * ms, period=20 * ms, start=3 * ms),
         pytest.param(
+            izh.PulseTrain("50*A", width=0.02 * ms, period=20 * ms, start=0.1 * ms),
+            marks=pytest.mark.long,
+        ),
+        pytest.param(
             izh.Sine("A", frequency=100 * Hz, phase=1) + izh.Sine(0.2, frequency=150 * Hz),
             marks=pytest.mark.long,
         ),
     ],
-    ids=["pulses", "two sines"],
+    ids=["pulses", "brief pulses", "two sines"],
 )
 def test_a_response_is_the_one_that_a_simulation_reaches(stimulus, tmp_path):
     cells = izh.Population(10, izh.QIF(eta=izh.Lorentzian(1, 1), tau=5 * ms, I_ext=stimulus))
