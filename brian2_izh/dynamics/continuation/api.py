@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 from brian2 import Quantity
 
-from ...errors import AccuracyWarning, InputError
+from ...errors import AccuracyWarning, InputError, SimulationError
 from ...fields.checks import check_count, check_type, within
 from ...model.cell import Cell
 from ...model.circuit import Circuit
@@ -28,7 +28,7 @@ from ...systems.vector_field import VectorField, find_equilibria
 from .diagram import BifurcationDiagram, ContinuationError
 from .forced import survey_of
 from .one_parameter import Search, can_oscillate, widened
-from .path import Failure, Node, Path, within_range
+from .path import Failure, Node, OutOfReach, Path, within_range
 from .solution import Branch, Findings, Solution, node_of
 from .steady_states import EquilibriumCurve
 from .two_parameter import survey_plane
@@ -55,7 +55,10 @@ def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None)
     system = as_system(model, namespace)
     check_constant_input(system, "the search for equilibria")
     _check_delays(system)
-    found = equilibria_of(ExtendedField(system))
+    try:
+        found = equilibria_of(ExtendedField(system))
+    except OutOfReach as error:
+        raise SimulationError(f"At an equilibrium {error}. Simulate the circuit instead.") from None
     _check_truncation(model, [node_of(solution) for solution in found])
     return found
 

@@ -22,7 +22,7 @@ from .equilibrium_loci import onto_locus
 from .forced import survey_of
 from .multiplier_loci import onto_multiplier_locus
 from .one_parameter import Search, Survey, can_oscillate, nodes_at
-from .path import Failure, NoConvergence, Node, Path, follow, follow_both_ways, lies_on
+from .path import Failure, NoConvergence, Node, OutOfReach, Path, follow, follow_both_ways, lies_on
 
 # Just inside the edges, because a width or a coupling of exactly zero is often singular.
 _EDGE = 0.013
@@ -57,7 +57,7 @@ class _Plane:
                 known = len(self.paths)
                 try:
                     self._add_curve(path, point, p, held)
-                except NoConvergence:
+                except (NoConvergence, OutOfReach):
                     words = f"the curve through a {point.kind} point could not be started"
                     self._fail(words, p, is_extra)
                 for curve in self.paths[known:]:

@@ -124,6 +124,8 @@ def test_a_doubled_branch_joins_two_period_doublings():
 def test_a_delay_that_is_too_long_fails_and_says_why():
     with pytest.raises(izh.ContinuationError, match="too many to settle"):
         izh.bifurcation_diagram(delayed_qif(0.1, delay=5000), "J", (-2, -1), cycles=False)
+    with pytest.raises(izh.SimulationError, match="Simulate the circuit instead"):
+        izh.equilibria(delayed_qif(0.1, delay=5000))
 
 
 @pytest.mark.parametrize(

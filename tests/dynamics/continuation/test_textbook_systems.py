@@ -6,6 +6,8 @@ from brian2 import Hz, ms, mV, pA
 from scipy.integrate import solve_ivp
 
 import brian2_izh as izh
+from brian2_izh.dynamics.continuation import one_parameter
+from brian2_izh.dynamics.continuation.path import NoConvergence
 
 
 def equations(**sides):
@@ -209,3 +211,17 @@ def test_a_curve_of_folds_ends_where_it_merges_with_a_pitchfork():
         a, b = np.array([list(s.parameters.values()) for s in branch.solutions]).T
         assert a == near(-(b**2) / 4, 1e-7)
         assert (b.min(), b.max()) == near((0, 1.5), 1e-3)
+
+
+def test_a_doubled_cycle_that_fails_only_warns(monkeypatch):
+    def fail(_):
+        raise NoConvergence
+
+    monkeypatch.setattr(one_parameter, "beside_doubling", fail)
+    mathieu = equations(x="y", y="-0.2*y - (1 - 2*q*cos(2*t/ms))*x - x**3")
+    with pytest.warns(izh.AccuracyWarning, match="no doubled cycle could be computed"):
+        diagram = izh.bifurcation_diagram(
+            mathieu, "q", (0, 0.3), namespace={"q": 0}, subharmonics=1
+        )
+    assert not diagram.complete
+    assert found(diagram) == [("period_doubling", near(0.2, 0.01))]
