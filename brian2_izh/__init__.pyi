@@ -10,6 +10,7 @@ from .dynamics.continuation import bifurcation_diagram as bifurcation_diagram
 from .dynamics.continuation import equilibria as equilibria
 from .dynamics.phase_plane import PhasePlane as PhasePlane
 from .dynamics.phase_plane import phase_plane as phase_plane
+from .dynamics.responses.lyapunov import lyapunov_exponents as lyapunov_exponents
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import ReductionError as ReductionError
@@ -60,6 +61,9 @@ from .spiking.synapses import ExponentialSynapses as ExponentialSynapses
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.f_i_curve import f_i_curve as f_i_curve
+from .studies.fit.api import fit as fit
+from .studies.fit.result import Fit as Fit
+from .studies.phase_response import phase_response as phase_response
 from .studies.rerun import rerun as rerun
 from .studies.sweep.api import sweep as sweep
 

@@ -86,6 +86,23 @@ def _(comparison, **_):
     assert mean(comparison.network.r, 50) == pytest.approx(1030.6, rel=0.03)
 
 
+@example("montbrio_2015_fit", pytest.mark.compiles)
+def _(found, **_):
+    assert found.parameters == pytest.approx({"eta": -5, "J": 15, "delta": 1}, rel=0.05)
+
+
+@example("montbrio_2015_chaos", pytest.mark.compiles, amplitudes="[0, 3]")
+def _(exponents, **_):
+    assert exponents[0] < 0
+    assert exponents[1] == pytest.approx(0.183, rel=0.03)
+
+
+@example("dumont_gutkin_2019", pytest.mark.compiles, pulses="dict(phases=2, amplitude=4, seed=1)")
+def _(adjoint, measured, **_):
+    assert adjoint.min() < 0 < adjoint.max()
+    assert abs(measured - adjoint).max() < 0.25 * adjoint.max()
+
+
 @example("montbrio_2015_bimodal", **SMALL)
 def _(comparison, **_):
     counted, derived = (mean(run.r, 14, 20) for run in (comparison.network, comparison.mean_field))

@@ -9,7 +9,15 @@ import brian2_izh as izh
 from brian2_izh.fields.checks import show
 
 # Users receive these from functions, and never construct them.
-RETURNED = {"BifurcationDiagram", "Branch", "Comparison", "MeanField", "PhasePlane", "Solution"}
+RETURNED = {
+    "BifurcationDiagram",
+    "Branch",
+    "Comparison",
+    "Fit",
+    "MeanField",
+    "PhasePlane",
+    "Solution",
+}
 
 
 def signature(function):

@@ -13,6 +13,7 @@ from ..form.circuit import CircuitForm
 from ..model.circuit import circuit_form
 from ..results.datasets import RUN_KINDS, Result, check_result, circuit_of
 from ..spiking.smoothing import smoothed
+from .fit import plot_fit
 from .style import colour, stacked_axes, with_unit
 from .sweep import plot_sweep
 
@@ -30,7 +31,7 @@ def plot(
     Parameters
     ----------
     result : xarray.Dataset or Comparison
-        From `simulate`, `compare`, `sweep` or `load`.
+        From `simulate`, `compare`, `sweep`, `fit` or `load`.
     rows : sequence of str, optional
         What to draw, from ``"spikes"``, ``"r"``, the cells' variables and ``"s"``. By default all
         but ``"s"``. For a sweep: any statistic, such as ``"period_ms"``, or in one parameter a
@@ -43,7 +44,9 @@ def plot(
     -------
     matplotlib.figure.Figure
     """
-    result = check_result(result, *RUN_KINDS, "comparison", "sweep")
+    result = check_result(result, *RUN_KINDS, "comparison", "sweep", "fit")
+    if result.attrs["kind"] == "fit":
+        return plot_fit(result, rows, ax)
     if result.attrs["kind"] == "sweep":
         return plot_sweep(result, rows, ax)
     circuit = circuit_form(circuit_of(result))

@@ -82,15 +82,17 @@ class Mesh:
         basis = _basis((flat - self.edges[which]) / self.widths[which])
         return (basis[:, None, :] @ with_ends(orbit)[which]).reshape(*times.shape, -1)
 
-    def stencils(self, times: Array) -> tuple[Array, Array]:
-        """Return the points that give the states at any times, and their weights.
+    def stencils(self, times: Array, derivative: int = 0) -> tuple[Array, Array]:
+        """Return the points that give the states at any times, or a derivative, and their weights.
 
         Points are counted from time zero, so those of earlier periods have negative numbers.
         """
         rounds, phases = np.divmod(times, 1)
         which = np.searchsorted(self.edges[1:-1], phases, side="right")
         first = DEGREE * (which + len(self.widths) * rounds.astype(int))
-        weights = _basis((phases - self.edges[which]) / self.widths[which])
+        weights = _basis((phases - self.edges[which]) / self.widths[which], derivative)
+        if derivative:
+            weights /= self.widths[which, None] ** derivative
         return first[..., None] + np.arange(DEGREE + 1), weights
 
     def mean(self, orbit: Array) -> Array:

@@ -1,0 +1,22 @@
+"""How far back, and how finely, a model's past must be kept."""
+
+from ...model.circuit import Circuit, circuit_form
+from ...reduction.mean_field import MeanField
+from ...reduction.model_systems import Model
+from ...simulation.time_step import natural_step
+from ...symbolic.expressions import evaluate
+from ...symbolic.units import to_working
+from ...systems.system import System
+
+
+def delays_of(system: System) -> dict[str, float]:
+    """Return the delay of each symbol that stands for a past value, in ms."""
+    return {n: float(evaluate(past.delay, system.parameters)) for n, past in system.delays.items()}
+
+
+def resolution_for(model: Model) -> float:
+    """Return the spacing of past values, in ms. Derivatives need a finer one than a run does."""
+    circuit = model.circuit if isinstance(model, MeanField) else model
+    if not isinstance(circuit, Circuit):
+        return 1.0  # Only a circuit can have delays.
+    return to_working(natural_step(circuit_form(circuit))) / 20

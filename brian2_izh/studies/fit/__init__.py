@@ -1,0 +1,1 @@
+"""Fits of the parameters of a mean field to recorded means."""

@@ -1,0 +1,132 @@
+"""The input that a phase response is taken of: a field of the cells, or a named parameter."""
+
+import dataclasses
+from typing import NamedTuple
+
+from brian2.units.fundamentalunits import Dimension, get_dimensions
+
+from ..errors import InputError, unknown_name
+from ..fields.checks import check_type, show
+from ..fields.distributions import Lorentzian, Normal
+from ..fields.field import Field, Sum, dimension_of_field, resolve, terms_of, words_in
+from ..fields.stimuli import Step
+from ..model.circuit import Circuit, check_parameter, circuit_form
+from ..symbolic.units import Value, with_dimension
+
+_CENTRES = {Lorentzian: "center", Normal: "mean"}
+
+
+class Input(NamedTuple):
+    """A field of some populations' cells, or with no `populations` a parameter of the circuit."""
+
+    name: str
+    populations: tuple[str, ...]
+    dimension: Dimension
+
+
+def find_input(circuit: Circuit, name: str, population: str | None) -> Input:
+    """Return the input that a user means. A circuit's parameter hides a field of the same name."""
+    check_type("parameter", name, str, "a name, such as 'I_ext'")
+    populations = circuit_form(circuit).populations
+    if population is None and name in circuit.parameters:
+        check_parameter(circuit, name)
+        return Input(name, (), get_dimensions(circuit.parameters[name]))
+    if population is not None and population not in list(populations):
+        raise unknown_name("population", population, populations)
+    chosen = tuple(populations) if population is None else (population,)
+    for key in chosen:
+        if name not in (fields := populations[key].cell.parameters):
+            if name in circuit.parameters:
+                raise InputError(
+                    f"{name} is a parameter of the whole circuit. Leave out population={key!r}, or "
+                    f"choose a field of its cell: {', '.join(fields)}."
+                )
+            others = circuit.parameters if population is None else ()
+            raise unknown_name(f"parameter of {key!r}:", name, [*dict.fromkeys([*fields, *others])])
+    found = {dimension_of_field(populations[key].cell.parameters[name]) for key in chosen}
+    if len(found) > 1:
+        raise InputError(f"{name} has different units in different cells. Give one population.")
+    return Input(name, chosen, found.pop())
+
+
+def _plus(circuit: Circuit, target: Input, term: Field) -> Circuit:
+    populations = dict(circuit.populations)
+    for key in target.populations:
+        cell = populations[key].cell
+        total = Sum((*terms_of(cell.parameters[target.name]), term))
+        populations[key] = dataclasses.replace(
+            populations[key], cell=cell.with_parameters(**{target.name: total})
+        )
+    return dataclasses.replace(circuit, populations=populations)
+
+
+def with_handle(circuit: Circuit, target: Input) -> tuple[Circuit, str]:
+    """Return a circuit in which a named parameter moves the input, and that name."""
+    if not target.populations:
+        return circuit, target.name
+    name = "perturbation"
+    while name in circuit.parameters:
+        name += "_"
+    parameters = {**circuit.parameters, name: with_dimension(0, target.dimension)}
+    return _plus(dataclasses.replace(circuit, parameters=parameters), target, name), name
+
+
+def with_idle_steps(circuit: Circuit, name: str) -> Circuit:
+    """Return a circuit in which each cell's field that holds a parameter could vary in time."""
+    for key, population in circuit_form(circuit).populations.items():
+        for place, field in circuit.populations[key].cell.parameters.items():
+            if name in words_in(field):
+                dimension = dimension_of_field(population.cell.parameters[place])
+                step = Step(with_dimension(0, dimension))
+                circuit = _plus(circuit, Input(place, (key,), dimension), step)
+    return circuit
+
+
+def with_pulse(
+    circuit: Circuit, target: Input, amplitude: Value, start: Value, stop: Value
+) -> Circuit:
+    """Return a circuit whose input is raised for a while. All such circuits share one program."""
+    if target.populations:
+        return _plus(circuit, target, Step(amplitude, start=start, stop=stop))
+    name, before = target.name, circuit.parameters
+    during = {**before, name: before[name] + amplitude}
+
+    def refuse(place: object) -> None:
+        if name in words_in(place):
+            raise InputError(
+                f"A pulse cannot be given to {name} where it stands in {show(place)}. Choose a "
+                "field of the cells, or take the adjoint of mean_field(circuit)."
+            )
+
+    def pulsed(field: Field) -> Field:
+        steps = []
+        for term in terms_of(field):
+            formula, rest = term, None
+            if centre := _CENTRES.get(type(term)):
+                formula = getattr(term, centre)
+                rest = [value for key, value in vars(term).items() if key != centre]
+            elif not isinstance(term, str):
+                formula, rest = None, [term]
+            if name in words_in(tuple(rest or ())):
+                refuse(term)
+            if name in words_in(formula):
+                change = resolve(name, formula, during) - resolve(name, formula, before)
+                steps.append(Step(change, start=start, stop=stop))
+        return Sum((*terms_of(field), *steps)) if steps else field
+
+    def others(owner: object, *handled: str) -> None:
+        skipped = {"source", "target", *handled}
+        if name in words_in(tuple(v for key, v in vars(owner).items() if key not in skipped)):
+            refuse(owner)
+
+    populations, projections = {}, []
+    for key, population in circuit.populations.items():
+        others(population, "cell")
+        fields = {n: pulsed(field) for n, field in population.cell.parameters.items()}
+        cell = population.cell.with_parameters(**fields)
+        populations[key] = dataclasses.replace(population, cell=cell)
+    for projection in circuit.projections:
+        others(projection, "g", "reversal")
+        fields = {"g": pulsed(projection.g), "reversal": pulsed(projection.reversal)}
+        projections.append(dataclasses.replace(projection, **fields))
+    return dataclasses.replace(circuit, populations=populations, projections=projections)
