@@ -1,6 +1,8 @@
-"""Pins what users may rely on. Run this file to print the lines for ``public_api.txt``."""
+"""Pins what users may rely on. Run this file to print the lines to add to ``public_api.txt``."""
 
+import ast
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -18,6 +20,7 @@ RETURNED = {
     "PhasePlane",
     "Solution",
 }
+PINNED = Path(__file__).with_name("public_api.txt").read_text(encoding="utf-8").splitlines()
 
 
 def signature(function):
@@ -49,9 +52,47 @@ def public_lines():
             yield name + (signature(value) if callable(value) and name not in RETURNED else "")
 
 
-def test_the_public_signatures_are_the_pinned_ones():
-    pinned = Path(__file__).with_name("public_api.txt").read_text(encoding="utf-8").splitlines()
-    assert list(public_lines()) == pinned
+def split(line):
+    """Return a line's name, and its positional and keyword-only parameters as they are written."""
+    name, bracket, rest = line.partition("(")
+    if not bracket:
+        return name, None, None
+    # Defaults such as <factory> are no Python.
+    text = re.sub(r"<[^>]*>", "...", rest)
+    found = ast.parse(f"def _({text}: pass").body[0].args
+    defaults = [None] * (len(found.args) - len(found.defaults)) + found.defaults
+    pairs = zip([*found.args, *found.kwonlyargs], [*defaults, *found.kw_defaults], strict=True)
+    written = [(argument.arg, default and ast.unparse(default)) for argument, default in pairs]
+    starred = [(star, "") for star, a in (("*", found.vararg), ("**", found.kwarg)) if a]
+    return name, written[: len(found.args)], {*written[len(found.args) :], *starred}
+
+
+def keeps(new, old):
+    """Return whether a signature only adds optional keywords to an older one."""
+    (name, positional, keywords), before = split(new), split(old)
+    if (name, positional) != before[:2] or keywords is None:
+        return new == old
+    return before[2] <= keywords and all(default for _, default in keywords - before[2])
+
+
+def test_every_signature_is_pinned_and_every_pinned_one_still_holds():
+    current = {split(line)[0]: line for line in public_lines()}
+    assert [line for line in current.values() if line not in PINNED] == []
+    assert [old for old in PINNED if not keeps(current.get(split(old)[0], ""), old)] == []
+
+
+@pytest.mark.parametrize(
+    ("new", "is_kept"),
+    [
+        ("f(a, b=1, *, d=0, c=2)", True),
+        ("f(a, b=1, *, c=2, d)", False),
+        ("f(a, b=2, *, c=2)", False),
+        ("f(a, *, b=1, c=2)", False),
+        ("f(a, b=1)", False),
+    ],
+)
+def test_only_an_optional_keyword_is_no_break(new, is_kept):
+    assert keeps(new, "f(a, b=1, *, c=2)") == is_kept
 
 
 def test_everything_public_has_a_docstring():
@@ -66,4 +107,4 @@ def test_a_misspelt_name_is_an_attribute_error():
 
 
 if __name__ == "__main__":
-    print("\n".join(public_lines()))
+    print("\n".join(line for line in public_lines() if line not in PINNED))
