@@ -121,40 +121,45 @@
     {{openmp_pragma('parallel-static')}}
     for (int _part = 0; _part < _part_count; _part++)
     {
-        #if defined(__GNUC__)
-        // Rows lie far apart in memory, so all their beginnings are asked for at once.
-        for (int32_t _spike = 0; _spike < _spike_count && !_places; _spike++)
-        {
-            const int _cell = {{_source_spikes}}[_spike];
+        auto _row_of = [&](int32_t _spike) -> const int64_t * {
+            const int _cell = _spike < _spike_count ? {{_source_spikes}}[_spike] : -1;
             if (_cell < {{source_start}} || _cell >= {{source_stop}})
-                continue;
-            const int64_t _k = _row_starts[(size_t)(_cell - {{source_start}})*_part_count + _part];
-            for (int _line = 0; _line < 4; _line++)
-            {
-                __builtin_prefetch((const char *)(_post + _k) + 64*_line);
-                {% if is_weighted %}
-                __builtin_prefetch((const char *)(_weight_of + _k) + 64*_line);
-                {% endif %}
-            }
-        }
-        #endif
+                return nullptr;
+            return _row_starts + (size_t)(_cell - {{source_start}})*_part_count + _part;
+        };
+        // Rows lie far apart in memory, so each is asked for before it is needed.
+        auto _ask_for = [&](int64_t _k) {
+            #if defined(__GNUC__)
+            __builtin_prefetch(_post + _k);
+            {% if is_weighted %}
+            __builtin_prefetch(_weight_of + _k);
+            {% endif %}
+            #endif
+        };
+        for (int32_t _spike = 0; _spike < _spike_count && !_places; _spike++)
+            if (const int64_t *const _ends = _row_of(_spike))
+                _ask_for(_ends[0]);
         for (int32_t _spike = 0; _spike < _spike_count; _spike++)
         {
-            const int _cell = {{_source_spikes}}[_spike];
-            if (_cell < {{source_start}} || _cell >= {{source_stop}})
+            const int64_t *const _ends = _row_of(_spike), *const _next = _row_of(_spike + 1);
+            if (!_ends)
                 continue;
-            const auto *const _ends = _row_starts + (size_t)(_cell - {{source_start}})*_part_count + _part;
             const int64_t _begin = _ends[0], _end = _ends[1];
             {% if is_plastic %}
-            const double _release = {{_released}}[_cell];
+            const double _release = {{_released}}[{{_source_spikes}}[_spike]];
             {% endif %}
             if (_has_one_wait && !_places)
             {
                 double *const _coming = _slot_zero + (size_t)((_now + _waits[0])%_slot_count)*N;
-                #if defined(__GNUC__) && !defined(__clang__)
-                #pragma GCC unroll 4
-                #endif
-                for (int64_t _k = _begin; _k < _end; _k++)
+                const int64_t _ahead = _next ? _next[0] - _begin : 0;
+                int64_t _k = _begin;
+                while (_k + 16 <= _end)
+                {
+                    _ask_for(_k + _ahead);
+                    for (int _count = 0; _count < 16; _count++, _k++)
+                        _coming[_post[_k]] += {{_gift}};
+                }
+                for (; _k < _end; _k++)
                     _coming[_post[_k]] += {{_gift}};
                 continue;
             }
