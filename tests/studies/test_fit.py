@@ -90,6 +90,12 @@ def test_a_poor_fit_is_called_so():
     assert "of the variance of r" in str(caught[0].message)
 
 
+def test_data_in_a_wrong_unit_gives_no_fit():
+    with pytest.raises(izh.SimulationError, match="check the data's units") as caught:
+        izh.fit(CIRCUIT, (TIMES * ms, RATES * Hz / 1000), {"J": (5, 30)}, seed=1)
+    assert caught.value.partial is None
+
+
 @pytest.mark.long
 def test_a_second_solution_is_named():
     circuit = izh.catalog.bimodal()

@@ -31,6 +31,7 @@ from .result import Fit
 from .search import Candidate, polished, search
 
 _MOST_CORNERS, _POINTS_OF_CURVE = 32, 4000
+_HOPELESS = FAILED**2 / 2  # the cost if half the values count as failed
 
 
 def fit(
@@ -79,8 +80,8 @@ def fit(
     Raises
     ------
     SimulationError
-        If the mean field blows up wherever it is tried. The ``partial`` of an interrupt holds the
-        best fit until then.
+        If the mean field blows up, or is far from the data, wherever it is tried. The ``partial``
+        of an interrupt holds the best fit until then.
 
     Warns
     -----
@@ -113,7 +114,7 @@ def fit(
 
     def so_far() -> Fit | None:
         best = min(found, key=lambda one: one.cost, default=None)
-        if best is None or best.cost >= FAILED**2:
+        if best is None or best.cost > _HOPELESS:
             return None
         doubt = "The search was stopped early, so better values may exist."
         return _gathered(field, misfit, best.point, found, [doubt], seed)
@@ -178,8 +179,8 @@ def _search_until_agreed(
             found.append(candidate)  # one at a time, so that an interrupt loses none
         winners.append(min(found[before:], key=lambda one: one.cost))
         best = min(winners, key=lambda one: one.cost)
-        if best.cost >= FAILED**2:
-            reason = misfit.failure or "It is a thousand times too large; check the data's units."
+        if best.cost > _HOPELESS:
+            reason = misfit.failure or "It is far from the data; check the data's units."
             raise SimulationError(f"The mean field failed wherever it was tried. {reason}")
         assessment = Assessment(misfit, best.point)
         is_agreed = sum(map(assessment.is_as_good, winners)) > 1
@@ -204,14 +205,14 @@ def _gathered(
     unknowns, recording, assessment = misfit.unknowns, misfit.recording, Assessment(misfit, point)
     first, last = recording.times[[0, -1]]
     times = np.linspace(first, last, max(_POINTS_OF_CURVE, len(recording.times)))
+    gaps = misfit.traces(point, recording.times) - recording.values
     curves, variables, residual = misfit.traces(point, times), {}, {}
     for k, name in enumerate(recording.names):
         dimension = field.system.dimensions[name]
         unit = working_unit(dimension)
         variables[name] = labelled("t", unit * recording.values[k], dimension)
         variables[f"fitted_{name}"] = labelled("fitted_t", unit * curves[k], dimension)
-        size = np.sqrt(np.mean(assessment.residuals[k] ** 2)) * misfit.spreads[k]
-        residual[name] = from_working(size, dimension)
+        residual[name] = from_working(np.sqrt(np.nanmean(gaps[k] ** 2)), dimension)
     summary = {
         "values": unknowns.named(unknowns.at(point)),
         "errors": unknowns.named(assessment.errors * unknowns.ranges),

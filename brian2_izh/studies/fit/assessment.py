@@ -42,8 +42,6 @@ class Assessment:
 
     Attributes
     ----------
-    residuals
-        Those of each variable, in units of its spread.
     errors
         The standard error of each unknown, as a share of its range.
     """
@@ -52,10 +50,10 @@ class Assessment:
         self._misfit, self._point, recording = misfit, point, misfit.recording
         joined, slopes = misfit.residuals(point, recording), misfit.slopes(point, recording)
         counts = (~np.isnan(recording.values)).sum(axis=1)
-        self.residuals = np.split(joined, np.cumsum(counts)[:-1])
+        self._residuals = np.split(joined, np.cumsum(counts)[:-1])
         self._cost = float(np.mean(joined**2))
         freedom = 1 - len(point) / len(joined)
-        noises = [np.mean(own**2) * _correlated_samples(own) / freedom for own in self.residuals]
+        noises = [np.mean(own**2) * _correlated_samples(own) / freedom for own in self._residuals]
         variances = np.maximum(np.repeat(noises, counts), len(joined) * _NEGLIGIBLE**2)
         #: The rise in cost that one standard error brings.
         self._unit = float(variances.mean()) / len(joined)
@@ -75,7 +73,7 @@ class Assessment:
         """Return the share of the variance that is missed, for the variables that fit badly."""
         shares = {
             name: (np.mean(own**2) - _noise(own)) / max(1 - _noise(own), 0.5)
-            for name, own in zip(self._misfit.recording.names, self.residuals, strict=True)
+            for name, own in zip(self._misfit.recording.names, self._residuals, strict=True)
         }
         return {name: share for name, share in shares.items() if share > _UNEXPLAINED}
 
