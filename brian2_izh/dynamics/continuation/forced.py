@@ -40,8 +40,10 @@ class ForcedSurvey(Survey):
         )
         resting.scale = field.scale[:-2]
         self._guide = Survey(resting, limits, search._replace(doublings=0))
+        self._shares = _SHARES
 
     def add_equilibria(self, low: float, high: float, *, is_one_of_many: bool = False) -> None:
+        self._shares = _SHARES[:4] if is_one_of_many else _SHARES
         self._guide.add_equilibria(low, high, is_one_of_many=is_one_of_many)
         self.field.scale = np.append(self._guide.field.scale, np.ones(2))
 
@@ -54,7 +56,7 @@ class ForcedSurvey(Survey):
             self._guide.add_cycles(low, high, isolas=False)
         for seed in self._resonances(low, high):
             self.add(seed)
-        shares = np.append(_SHARES, np.linspace(0, 1, 26)[1:-1]) if isolas else _SHARES
+        shares = np.append(_SHARES, np.linspace(0, 1, 26)[1:-1]) if isolas else self._shares
         for value in low + (high - low) * shares:
             for seed in self._seeds(np.array([value])):
                 self.add(seed)

@@ -48,7 +48,7 @@ def settle_any(field: VectorField, p: Array, x: Array, time_scale: float) -> Nod
     longest = field.lags.delays(p).max() if field.lags else 0.0
     # No step is longer than a delay. A very short one can wait until the cycle is corrected.
     is_slow = field.is_large and not (field.lags or field.stimulus_period or len(field.ramp_widths))
-    if longest < time_scale / 200 and not is_slow:
+    if longest < time_scale / 50 and not is_slow:
         return settle(field, p, x, time_scale)
     with suppress(NoConvergence, SimulationError):
         run = _Run(field, p, x)
