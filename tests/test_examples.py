@@ -110,6 +110,13 @@ def _(comparison, **_):
     assert derived > 1.5 * mean(comparison.mean_field.r, 25)
 
 
+@example("di_volo_2018_balanced")
+def _(focus, network, derived, **_):
+    assert focus.classification == "stable focus"
+    late = slice(250, None)
+    assert network.r.sel(t=late).std() > 10 * derived.r.sel(t=late).std()
+
+
 @example("inhibitory_qif", size="2000")
 def _(network, derived, **_):
     assert np.corrcoef(network.r[100:], derived.r[100:])[0, 1] > 0.8
@@ -188,6 +195,7 @@ def has_points(count):
 
 
 example("diagram_chen_campbell", size="500", count="2")(has_points(4))
+example("diagram_adaptation_classes", size="500", count="2", cycles="False")(has_points(2))
 example("diagram_e_pv_som", lams="[0]", isolas="False")(has_points(2))
 example("diagram_memristive", cycles="False")(has_points(3))
 example("diagram_routh_hurwitz")(has_points(1))

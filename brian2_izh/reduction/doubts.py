@@ -70,6 +70,17 @@ def doubt_means(
         terms.doubts.append(Doubt(words, (decay - cell.rate, abs(effect) - _SMALL_JUMP * reach)))
 
 
+def doubt_reset(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> None:
+    """Note that cells which are reset above the vertex burst, as none that spike at infinity do."""
+    words = (
+        f"The cells of population {population!r} are reset above the lowest point of dv/dt, so one "
+        "spike can bring on the next. The Lorentzian reduction cannot follow such bursts. Check "
+        "with compare, and rely on the network or on reduction='lumped'."
+    )
+    height = cell.after_spike[cell.voltage.name] - vertex_and_drive(form)[0]
+    terms.doubts.append(Doubt(words, (height,)))
+
+
 def borne_out(terms: Terms, system: System, known: Mapping[str, Values]) -> list[str]:
     """Return the words of each doubt that a run bears out.
 

@@ -1,5 +1,7 @@
 """A finite peak and reset, as a cell that spikes at infinity but fires at the same steady rate."""
 
+from typing import NamedTuple
+
 import sympy
 
 from ..symbolic.expressions import clip
@@ -31,14 +33,32 @@ def extra_drive(cell: MeanCell, form: Quadratic) -> sympy.Expr:
     return form.A * drive * (_speedup(cell, vertex, drive) ** 2 - 1)
 
 
-def pace_slope(cell: MeanCell, form: Quadratic, width: sympy.Expr, pace: sympy.Expr) -> sympy.Expr:
-    """Return the derivative of the factor on a class's clock that gives it the right rate.
+class Allowance(NamedTuple):
+    """What makes up for the finite peak in a class: a factor on its rate, and a rise of its v.
 
-    Unlike extra drive, a faster clock also speeds up the loss of synchrony. It follows its target
-    within a spike's upstroke; at once, an instantaneous synapse would make it define itself.
-    `width` is that of the drives in the class.
+    The time that a cell saves comes after its spike, whereas extra drive or a faster clock would
+    also bring its first spike forward, and so shorten every burst's cycle.
+    """
+
+    boost: sympy.Expr
+    lift: sympy.Expr
+
+
+def allowance_slopes(
+    cell: MeanCell, form: Quadratic, width: sympy.Expr, now: Allowance
+) -> Allowance:
+    """Return the derivatives of an allowance, for a class whose drives have this `width`.
+
+    It follows its steady value within an upstroke. If it did so at once, an instantaneous synapse
+    or a gap junction would make it define itself.
     """
     vertex, drive = vertex_and_drive(form)
     firing = (drive + sympy.sqrt(drive**2 + width**2)) / 2
-    typical = sympy.sqrt(firing**2 + width**2 / 2)
-    return 4 * form.A * _span(cell) * (_speedup(cell, vertex, typical) - pace)
+    typical = sympy.sqrt(firing**2 + (width / 10) ** 2)
+    peak, reset = cell.peak - vertex, cell.after_spike[cell.voltage.name] - vertex
+    # The mean of v - vertex on the way from reset to peak.
+    lift = cell.rate * sympy.log((peak**2 + typical) / (reset**2 + typical)) / (2 * form.A)
+    speed = 4 * form.A * _span(cell)
+    return Allowance(
+        speed * (_speedup(cell, vertex, typical) - now.boost), speed * (lift - now.lift)
+    )

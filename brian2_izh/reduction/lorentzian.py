@@ -23,9 +23,9 @@ from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian
 from ..symbolic.quadratic import Quadratic
 from ..symbolic.units import RATE, UNITS
 from . import poles
-from .doubts import doubt_means, doubt_truncation
+from .doubts import doubt_means, doubt_reset, doubt_truncation
 from .effects import Effect, Effects
-from .finite_peak import extra_drive, pace_slope, vertex_and_drive
+from .finite_peak import Allowance, allowance_slopes, extra_drive, vertex_and_drive
 from .mean_cell import mean_cell
 from .noise_modes import Frame, add_modes, starting_frame
 from .recipe import Recipe
@@ -43,6 +43,11 @@ class _Class(NamedTuple):
     share: sympy.Expr
     centers: dict[str, sympy.Expr]
     shapes: list[tuple[Effect, poles.Class]]
+
+    @property
+    def width(self) -> sympy.Expr:
+        """About how far dv/dt differs between these cells."""
+        return sympy.Add(*(e.size * e.width * shape.width for e, shape in self.shapes))
 
 
 def add_lorentzian(terms: Terms, population: str, recipe: Recipe) -> None:
@@ -103,13 +108,14 @@ class _Population:
 
     def _state_assumptions(self, whole: dict[str, sympy.Expr]) -> None:
         terms, cell = self.terms, self.cell
+        form = Quadratic(*(substitute(part, whole) for part in self.form))
         if self.private:
             terms.approximations["variables other than the voltage stand as their means"] = None
-            form = Quadratic(*(substitute(part, whole) for part in self.form))
             slopes = {name: substitute(slope, whole) for name, slope in self.private.items()}
             doubt_means(terms, self.name, cell, form, slopes)
         if cell.peak is not None:
             terms.approximations["a finite peak and reset only rescale the rate"] = None
+            doubt_reset(terms, self.name, cell, form)
         fitted = [len(s.poles) for cells in self.classes for _, s in cells.shapes if s.error]
         if fitted:
             terms.series[f"a Normal is a sum of {fitted[0]} Lorentzians"] = None
@@ -123,10 +129,14 @@ class _Population:
         """Return the classes of a block. The first draw that is fixed in time is resolved."""
         draws = [draw for draw in block.draws if any(w != 0 for w in draw.widths.values())]
         effects = [self.effects.of(draw) for draw in draws]
-        resolved = next((draw for draw in draws if draw.is_fixed), None)
-        # Without any of these one class is exact, and more could only add an error of their own.
-        gains = self.private or self.cell.peak is not None or any(e.tilt != 0 for e in effects)
-        is_resolved = self.recipe.classes > 1 and bool(gains) and resolved is not None
+        fixed = [(draw, e) for draw, e in zip(draws, effects, strict=True) if draw.is_fixed]
+        # Far classes would rest just where a spread that multiplies v changes its sign.
+        resolved = next((draw for draw, effect in fixed if effect.tilt == 0), None)
+        # Without either of these, one class is exact, and more could only add their own error.
+        is_wanted = self.recipe.classes > 1 and (bool(self.private) or self.cell.peak is not None)
+        if is_wanted and fixed and resolved is None:
+            self.terms.approximations["a spread that multiplies the voltage stays one class"] = None
+        is_resolved = is_wanted and resolved is not None
         count = pole_count(self.recipe, draws, is_resolved, is_noisy=self.diffusion != 0)
         shapes = [poles.normal(count) if draw.is_normal else poles.LORENTZIAN for draw in draws]
         if resolved is None or not is_resolved:
@@ -193,18 +203,18 @@ class _Population:
         terms, cell, A = self.terms, self.cell, self.form.A
         fixed = cells.centers | {_MEAN_VOLTAGE.name: cell.voltage}
         r, v = names[cell.rate.name], names[cell.voltage.name]
-        pace = sympy.S.One
+        boost, lift = sympy.S.One, sympy.S.Zero
         if cell.peak is not None and not self.is_plain:
-            pace = self._add_pace(cells, names | fixed, _tag(r))
+            boost, lift = self._add_allowance(cells, names | fixed, _tag(r))
         members = list(product(*(shape.poles for _, shape in cells.shapes)))
-        is_bare = len(members) == 1 and not self.modes and pace == 1
+        is_bare = len(members) == 1 and not self.modes and boost == 1
         rate = voltage = sympy.S.Zero
         for number, chosen in enumerate(members, 1):
             own = dict(names)
             for name in () if is_bare else (cell.rate.name, cell.voltage.name):
                 own[name] = terms.fresh(f"{names[name]}_{number}", self.dimensions[name])
             widths = [pole.half_width for pole in chosen]
-            part_r, part_v, remainder = self._add_pole(cells, widths, own, fixed, pace)
+            part_r, part_v, remainder = self._add_pole(cells, widths, own, fixed)
             weight = complex(math.prod(pole.weight for pole in chosen))
             real, imaginary = _number(weight.real), _number(weight.imag)
             rate += real * part_r + imaginary * A * part_v / sympy.pi
@@ -213,19 +223,21 @@ class _Population:
             error = sum(shape.error for _, shape in cells.shapes)
             self.fit_error += cells.share * error / len(members) * part_r
         if not is_bare:
-            terms.define(r, pace * rate)
-            terms.define(v, voltage)
+            terms.define(r, boost * rate)
+            terms.define(v, voltage + lift)
         for name, slope in self.private.items():
             start = substitute(self.starts[name], fixed)
             terms.derivative(names[name], substitute(slope, names | fixed), start)
 
-    def _add_pace(self, cells: _Class, names: dict[str, sympy.Expr], tag: str) -> sympy.Symbol:
-        A, pace = self.form.A, self.terms.fresh(f"pace{tag}", DIMENSIONLESS)
-        width = sympy.Add(*(e.size * e.width * shape.width / A for e, shape in cells.shapes))
-        width += (self.diffusion / A) ** sympy.Rational(2, 3)
-        slope = pace_slope(self.cell, self.form, width, pace)
-        self.terms.derivative(pace, substitute(slope, names), sympy.S.One)
-        return pace
+    def _add_allowance(self, cells: _Class, names: dict[str, sympy.Expr], tag: str) -> Allowance:
+        terms, A = self.terms, self.form.A
+        volts = self.dimensions[self.cell.voltage.name]
+        now = Allowance(terms.fresh(f"boost{tag}", DIMENSIONLESS), terms.fresh(f"lift{tag}", volts))
+        width = cells.width / A + (self.diffusion / A) ** sympy.Rational(2, 3)
+        slopes = allowance_slopes(self.cell, self.form, width, now)
+        for variable, slope, start in zip(now, slopes, (sympy.S.One, sympy.S.Zero), strict=True):
+            terms.derivative(variable, substitute(slope, names), start)
+        return now
 
     def _add_pole(
         self,
@@ -233,7 +245,6 @@ class _Population:
         widths: list[complex],
         names: dict[str, sympy.Symbol],
         fixed: dict[str, sympy.Expr],
-        pace: sympy.Expr,
     ) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
         """Add the equations of one W. Return its rate, its voltage and its modes' remainder."""
         terms, cell, (A, B, _) = self.terms, self.cell, self.form
@@ -252,19 +263,18 @@ class _Population:
         first = rate = substitute(self.starts[r.name], fixed)
         if self.modes:
             r_slope.append(frame.added_slope)
-            sizes = sympy.Add(*(e.size * e.width * shape.width for e, shape in cells.shapes))
             first = starting_frame(
-                rate, A, *(self._at_start(x, fixed) for x in (self.diffusion, sizes))
+                rate, A, *(self._at_start(x, fixed) for x in (self.diffusion, cells.width))
             )
         starts = first, substitute(self.starts[v.name], fixed)
         for name, slope, start in zip((r.name, v.name), (r_slope, v_slope), starts, strict=True):
             tidied = substitute(_tidy(slope, cell.gain), names | fixed)
-            terms.derivative(names[name], pace * tidied, start)
+            terms.derivative(names[name], tidied, start)
         terms.rates.add(names[r.name].name)
         if not self.modes:
             return names[r.name], names[v.name], sympy.S.Zero
         frame = Frame(*(substitute(part, names | fixed) for part in frame))
-        return add_modes(terms, frame, self.modes, rate, pace, _tag(frame.rate))
+        return add_modes(terms, frame, self.modes, rate, _tag(frame.rate))
 
 
 def _tag(rate: sympy.Symbol) -> str:

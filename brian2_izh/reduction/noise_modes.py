@@ -67,13 +67,8 @@ def starting_frame(
     return clip(rate, curvature * least / sympy.pi, sympy.oo)
 
 
-def add_modes(
-    terms: Terms, frame: Frame, count: int, rate: sympy.Expr, pace: sympy.Expr, tag: str
-) -> Corrected:
-    """Add the equations of the modes, with the factor `pace` on their clock.
-
-    They start as the Lorentzian that has the given `rate`. Their names end in `tag`.
-    """
+def add_modes(terms: Terms, frame: Frame, count: int, rate: sympy.Expr, tag: str) -> Corrected:
+    """Add modes whose names end in `tag`. They start as the Lorentzian with the given `rate`."""
     orders = range(1, count + 1)
     x, y = (
         {n: terms.fresh(f"{part}{n}{tag}", DIMENSIONLESS) for n in orders}
@@ -104,7 +99,7 @@ def add_modes(
                 - n * damping * (own[n] + own.get(n + 1, 0))
                 + noise * spreading
             )
-            terms.derivative(own[n], pace * slope, begins)
+            terms.derivative(own[n], slope, begins)
             terms.corrections.add(own[n].name)
     at_spike = [sympy.Add(*((-1) ** n * 2 * part[n] for n in orders)) for part in (x, y)]
     return Corrected(

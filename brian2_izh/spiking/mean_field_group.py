@@ -32,7 +32,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
     ----------
     model : Circuit or MeanField
     method : str
-        A Brian2 method. Resolved classes and the lumped reduction are stiff, and need a step of
+        A Brian2 method. Classes, noise and the lumped reduction are stiff, and need a step of
         about 0.01 ms; `simulate` chooses its own steps.
     dt, clock, order, name
         As for ``NeuronGroup``.

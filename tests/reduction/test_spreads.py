@@ -181,3 +181,22 @@ def test_noise_and_spreads_combine_with_every_other_term():
     both = izh.compare(izh.Circuit(populations, synapses), 400 * ms, discard=150 * ms, seed=1)
     for name in populations:
         assert abs(both.differences[name]["mean_rate_hz"]) < 0.02
+
+
+def test_cells_that_burst_by_their_reset_warn():
+    circuit = one(izh.Izhikevich("CH", I_ext=izh.Lorentzian(10, 1)))
+    with pytest.warns(izh.AccuracyWarning, match="reset above the lowest point"):
+        izh.simulate(izh.mean_field(circuit), 20 * ms, device="numpy")
+
+
+def test_a_spread_of_thresholds_says_that_it_stays_one_class():
+    field = izh.mean_field(regular_spiking(20), classes=24)
+    assert field.equations == izh.mean_field(regular_spiking(20)).equations
+    assert "a spread that multiplies the voltage stays one class" in field.approximations
+
+
+@pytest.mark.long
+def test_a_finite_peak_lifts_the_voltage_that_drives_recovery():
+    circuit = one(izh.Izhikevich("FS", I_ext=izh.Normal(12, 2)), size=4000)
+    both = izh.compare(circuit, 300 * ms, discard=150 * ms, seed=1)
+    assert abs(both.differences["p"]["mean_rate_hz"]) < 0.1
