@@ -91,7 +91,10 @@ def add_modes(terms: Terms, frame: Frame, count: int, rate: sympy.Expr, tag: str
             n + 2: -1 - n,
         }
         start = ratio**n * sympy.exp(-_BLUR * ratio**4 * sympy.Rational(n, count) ** 2)
-        for own, other, side, begins in (({0: 1} | x, y, -1, start), (y, x, 1, sympy.S.Zero)):
+        for own, other, side, begins in (
+            ({0: sympy.S.One} | x, y, -1, start),
+            (y, x, 1, sympy.S.Zero),
+        ):
             spreading = sympy.Add(*(n * c * own.get(m, 0) for m, c in stencil.items())) / 4
             slope = (
                 side * n * 2 * sympy.pi * frame.rate * other[n]

@@ -99,7 +99,8 @@ def lorentzian_classes(count: int) -> tuple[Class, ...]:
     inputs = np.sinh(np.linspace(-end, end, 25 * count))
 
     def rate(cells: Class) -> np.ndarray:
-        return sum(c * np.sqrt(inputs + cells.offset + 1j * w) for c, w in cells.poles).real
+        roots = [c * np.sqrt(inputs + cells.offset + 1j * w) for c, w in cells.poles]
+        return np.sum(roots, axis=0).real
 
     ratios = np.transpose([rate(cells) / rate(LORENTZIAN) for cells in classes])
     # The last row makes the shares add up to one.

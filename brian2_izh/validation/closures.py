@@ -77,7 +77,7 @@ def _adaptation_classes(bench: Bench) -> Iterator[Row]:
 @check("bursting-range", _SOURCE, circuit="chen-campbell")
 def _bursting_range(bench: Bench) -> Iterator[Row]:
     diagram = bifurcation_diagram(mean_field(catalog.chen_campbell(), classes=24), "eta", (0, 0.3))
-    bench.figure("bursting_range", lambda: diagram.plot("w").figure)
+    bench.figure("bursting_range", lambda: diagram.plot("w"))
     values = [
         float(one.value or 0)
         for branch in diagram.branches
