@@ -43,8 +43,8 @@ class GaussianNoise(Noise):
     interval : Quantity or str
         For white noise only.
     common : bool
-        Whether all cells of a circuit's population get the same draw. For one seed and dt its
-        network and its mean field do too, and other populations get independent ones.
+        Whether all cells of a population or group get the same draw. For one seed and dt a
+        circuit's network and mean field do too, and other populations get independent ones.
     tau : Quantity or str, optional
         The correlation time of common noise, which is then an Ornstein-Uhlenbeck process.
     """

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 import sympy
 from brian2 import Group
-from brian2.units.fundamentalunits import Dimension, get_dimensions
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
 
-from ..errors import InputError
-from ..fields.checks import Scalar, check_count, show
+from ..fields.checks import Scalar, check_count
 from ..fields.common_noise import is_common_noise
 from ..fields.distributions import Distribution, sample
 from ..fields.field import Field, Sampled, Varying, dimension_of_field, terms_of
@@ -17,7 +16,7 @@ from ..fields.lowering import Lowering
 from ..fields.noise import STANDARD, Draw, Noise, draw_of
 from ..fields.stimuli import Stimulus, course_of
 from ..symbolic.equations import Line
-from ..symbolic.expressions import T, names_in, parse, substitute, symbol, to_brian
+from ..symbolic.expressions import DT, T, names_in, parse, substitute, symbol, to_brian
 from ..symbolic.units import Values
 from . import internals
 from .parameter_views import NumberParameter
@@ -25,6 +24,12 @@ from .timed_inputs import TimedInputs
 
 # Rounding must not put a step's time just before an edge that it falls on.
 _NUDGED_TIME = T + 1e-12 * symbol("second")
+# The exact step of `CommonDraws`, one at a time, since a group does not know how long it will run.
+_CORRELATED = """
+{x} = {x}_end
+{x}_end = {x}*exp(-{step}) + sqrt(-expm1(-2*{step}))*randn()
+{x} = tanh({step}/2)*({x} + {x}_end)/{step}
+{x} += sqrt(abs(2*{step} - 4*tanh({step}/2)))/{step}*randn()"""
 
 
 class Draws:
@@ -73,6 +78,7 @@ class Binding(Lowering):
         self.lines: list[Line] = []
         self.values: dict[str, Values] = {}  # in SI units
         self.noises: dict[str, Draw] = {}
+        self.each_step: list[str] = []  # code that draws common noise
         self.numbers: list[str] = []  # the variables that were given as one number
 
     def add(self, name: str, field: Field) -> None:
@@ -132,14 +138,12 @@ class Binding(Lowering):
         return sympy.Function(function)(*[T, symbol("i")][: stimulus.values.ndim])
 
     def noise(self, name: str, noise: Noise) -> sympy.Expr:
-        if is_common_noise(noise):
-            raise InputError(
-                f"{name} holds {show(noise)}, and noise with common=True is drawn only for a "
-                "Circuit, by simulate. For a group of your own, draw it with NumPy, and give it "
-                "as Sampled(values, dt=...)."
-            )
         scale, kind = draw_of(noise)
-        size = substitute(parse(scale), self.arguments(name, noise))
+        arguments = self.arguments(name, noise)
+        size = substitute(parse(scale), arguments)
+        if is_common_noise(noise):
+            unit = self._common_draw(f"{name}_common", arguments.get("tau"))
+            return unit * (arguments["std"] if "tau" in arguments else size)
         self.noises[f"{name}_draw"] = Draw(to_brian(size), kind)
         draw = to_brian(size * parse(STANDARD[kind]))
         # Under a name of its own, since Brian2 lets such a variable be set and then overwrites it.
@@ -148,3 +152,12 @@ class Binding(Lowering):
         )
         self.lines.append(line)
         return symbol(line.name)
+
+    def _common_draw(self, name: str, tau: sympy.Expr | None) -> sympy.Symbol:
+        """Return one standard number for all cells: white, or a correlated process's step mean."""
+        if tau is None:
+            self.each_step.append(f"{name} = randn()")
+        else:
+            self._parameter(f"{name}_end", self._draws.standard_normal(1)[0], DIMENSIONLESS)
+            self.each_step.append(_CORRELATED.format(x=name, step=f"({to_brian(DT / tau)})"))
+        return self._parameter(name, 0.0, DIMENSIONLESS)

@@ -137,6 +137,9 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             )
             internals.drop_numbering(self)
             binding.install(self)
+            if binding.each_step:
+                code, label = "\n".join(binding.each_step), f"{name}_common_noise"
+                self.run_regularly(code, when="before_start", name=label)
             self._noise = None
             if binding.noises and internals.targets_cpp_standalone():
                 self._noise = BlockNoise(self, binding.noises, None if self._is_open else seed)

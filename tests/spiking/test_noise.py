@@ -93,6 +93,26 @@ def test_drop_in_noise_has_its_size_and_follows_brian2s_seed(standalone):
     assert record.c.mean() == pytest.approx(0.5, abs=0.01)
 
 
+def test_a_group_shares_common_noise_white_or_correlated(finish):
+    fields = {
+        "a": izh.GaussianNoise(3, common=True),
+        "b": izh.GaussianNoise(2, common=True, tau=0.2 * ms),
+    }
+    cell = izh.Cell("dv/dt = (a + b)/ms : 1", fields, threshold="v > 1e9", reset="v = 0")
+    cells = izh.CellGroup(3, cell, method="euler")
+    record = StateMonitor(cells, ["a", "b", "v"], record=True)
+    Network(cells, record).run(500 * ms)
+    finish()
+    a, b = record.a[0], record.b[0]
+    assert (record.v == record.v[0]).all()
+    np.testing.assert_allclose(np.diff(record.v[2]), 0.1 * (a + b)[:-1], atol=1e-9)
+    assert a.std() == pytest.approx(3 * 10**0.5, rel=0.04)
+    assert abs(np.corrcoef(a[1:], a[:-1])[0, 1]) < 0.05
+    # The variance and covariance of an Ornstein-Uhlenbeck process's means over half its time.
+    assert b.var() == pytest.approx(4 * 8 * (np.exp(-0.5) - 0.5), rel=0.1)
+    assert np.mean(b[1:] * b[:-1]) == pytest.approx(4 * 4 * np.expm1(-0.5) ** 2, rel=0.12)
+
+
 @pytest.mark.long
 def test_populations_get_their_own_noise_and_threads_change_no_spike():
     cells = izh.Population(1300, izh.Izhikevich("RS", I_ext=izh.GaussianNoise(6)))
