@@ -29,7 +29,7 @@ class Breaks:
         }
         self._timed = []
         for system in systems:
-            slopes = tuple(system.derivatives.values()) if system.has_own_time else ()
+            slopes = tuple(system.derivatives.values())
             if any(dependence := pulses.time_dependence(slopes, tuple(system.parameters))):
                 self._timed.append((dependence, system.parameters))
         self._stops, self._horizon = np.empty(0), -np.inf

@@ -95,11 +95,11 @@ def _cell_system(declared: Cell) -> System:
     dimensions = dict(cell.dimensions)
     parameters = {name: to_working(value) for name, value in cell.parameters.items()}
     start = dict.fromkeys([*cell.variables, cell.phase or cell.voltage], 0.0)
-    for name, value in cell.initial.items():
-        if isinstance(value, str):
-            start[name] = float(evaluate(in_one_cell(parse(value)), parameters | start))
-        else:
-            start[name] = to_working(value)
+    formulas = {name: value for name, value in cell.initial.items() if isinstance(value, str)}
+    start |= {name: to_working(v) for name, v in cell.initial.items() if name not in formulas}
+    for name, text in formulas.items():
+        formula = in_one_cell(substitute(parse(text), cell.subexpressions))
+        start[name] = float(evaluate(formula, parameters | start | {"t": 0}))
     if cell.phase:
         start[cell.voltage] = float(np.tan(start.pop(cell.phase) / 2))
     derivatives = {name: in_one_cell(slope) for name, slope in cell.derivatives.items()}

@@ -50,8 +50,6 @@ class System:
     edges
         For each stimulus that jumps, its first jump and the period after which that recurs (zero
         for never), so that an adaptive integrator does not step over a pulse.
-    has_own_time
-        False if t is known to enter only through stimuli, which spares the search for pulses.
     """
 
     derivatives: dict[str, sympy.Expr]
@@ -63,7 +61,6 @@ class System:
     delays: dict[str, Delayed] = field(default_factory=dict)
     tables: dict[str, Sampled] = field(default_factory=dict)
     edges: tuple[tuple[sympy.Expr, sympy.Expr], ...] = ()
-    has_own_time: bool = True
     corrections: frozenset[str] = frozenset()
 
     @classmethod

@@ -21,6 +21,12 @@ def test_the_classic_cell_has_its_parabola_line_and_equilibria():
     assert float(abs(field.du_dt - 0.02 * (0.2 * field.v - field.u)).max()) < 1e-12
 
 
+def test_a_cell_whose_start_uses_its_subexpressions_has_its_resting_state():
+    (rest,) = izh.equilibria(izh.HodgkinHuxley())
+    assert rest.stable
+    assert rest.state["v"] / mV == pytest.approx(-65, abs=0.01)
+
+
 def test_horizontal_and_vertical_nullclines_are_found_and_a_pole_is_not():
     text = "dx/dt = (y - 1)/ms : 1\ndy/dt = (x - 2)/(x - 0.51)/ms : 1"
     plane = izh.phase_plane(text, ranges={"x": (-1, 3), "y": (-2, 2)})
