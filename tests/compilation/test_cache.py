@@ -38,6 +38,7 @@ def fetch(tmp_path, structure, built, name="program"):
     return (tmp_path / name).read_text()
 
 
+@pytest.mark.long
 def test_new_values_compile_nothing_and_take_effect(folder):
     def circuit(eta, amplitude, samples, size=300):
         drive = izh.Step(amplitude, start=5 * ms) + izh.Sampled(samples, dt=20 * ms)
@@ -195,6 +196,7 @@ def test_ctrl_c_leaves_nothing_behind(stage, tmp_path, request):
     assert stage is is_running or not cache.entries()
 
 
+@pytest.mark.long
 def test_a_killed_program_is_reported(tmp_path):
     process, children, program = start_long_run(tmp_path, is_running)
     program.kill()

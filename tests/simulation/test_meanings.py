@@ -92,6 +92,7 @@ def test_both_levels_hold_every_variable_and_agree_on_it():
 
 @pytest.mark.compiles
 @pytest.mark.parametrize("device", ["numpy", "cpp"])
+@pytest.mark.long
 def test_two_threads_can_simulate(device):
     def run(eta):
         cell = izh.QIF(eta=eta + izh.GaussianNoise(1))
@@ -104,6 +105,7 @@ def test_two_threads_can_simulate(device):
 
 
 @pytest.mark.compiles
+@pytest.mark.long
 def test_a_preference_is_part_of_the_cache_key(monkeypatch):
     circuit, rates = one(izh.LIF(I_ext=1000 * pA, refractory=2 * ms), 5), []
     for legacy in (True, False):

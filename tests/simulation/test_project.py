@@ -42,6 +42,7 @@ def finished(tmp_path_factory):
 
 @pytest.mark.compiles
 @pytest.mark.skipif(shutil.which("make") is None, reason="needs make")
+@pytest.mark.long
 def test_a_project_runs_anywhere_and_equals_simulate(finished, tmp_path):
     # One test, so that parallel workers do not each build the project.
     loaded, direct = izh.load_project(finished), izh.simulate(circuit(), device="cpp", **OPTIONS)

@@ -54,6 +54,7 @@ def test_devices_agree_with_numpy(options):
 
 
 @pytest.mark.compiles
+@pytest.mark.long
 def test_cells_with_a_finite_peak_agree_between_devices():
     cell = izh.Izhikevich("CH", I_ext=izh.Normal(10, 2))
     synapse = izh.Projection("a", "a", g=0.1, reversal=0, tau=3 * ms, delay=1 * ms)
@@ -63,6 +64,7 @@ def test_cells_with_a_finite_peak_agree_between_devices():
 
 
 @pytest.mark.compiles
+@pytest.mark.long
 def test_float32_stays_close():
     double, single = (
         izh.statistics(izh.simulate(catalog.chen_campbell(), precision=precision))["cells"]
@@ -74,6 +76,7 @@ def test_float32_stays_close():
 
 
 @pytest.mark.parametrize("device", ["numpy", pytest.param("cpp", marks=pytest.mark.compiles)])
+@pytest.mark.long
 def test_global_state_and_earlier_results_survive(device):
     brian2.defaultclock.dt = 0.03 * ms
     group = brian2.NeuronGroup(1, "dv/dt = 1/ms : 1", method="euler")
@@ -130,6 +133,7 @@ def test_a_saved_result_runs_again_to_the_same_numbers(device, tmp_path):
     assert not izh.rerun(loaded, seed=settings_of(loaded)["seed"] + 1)["v"].equals(result["v"])
 
 
+@pytest.mark.long
 def test_mean_fields_and_hybrids_run_again():
     circuit = catalog.two_population(size=500)
     for result in (

@@ -114,6 +114,7 @@ def test_method_exact_is_the_exact_step():
     ],
     ids=["negative input", "coarse step"],
 )
+@pytest.mark.long
 def test_false_spikes_under_euler_raise(cell, dt, finish):
     cells = izh.CellGroup(1, cell, method="euler", dt=dt * ms)
     monitor = izh.PopulationMonitor(cells)

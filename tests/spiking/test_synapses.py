@@ -57,6 +57,7 @@ def test_all_to_all_equals_plain_brian2_with_explicit_synapses(finish):
 
 
 @pytest.mark.parametrize("extra", [{}, {"tau_rise": 1 * ms, "delay": 2 * ms}])
+@pytest.mark.long
 def test_all_to_all_equals_explicit_connections_under_the_exact_step(extra, finish):
     network, monitors = Network(), []
     for connectivity in ({}, {"p": 1}, {"weights": np.ones((200, 200))}):
@@ -193,6 +194,7 @@ def test_synapses_left_out_of_a_network_are_noticed():
 
 
 @pytest.mark.parametrize("extra", [{}, {"p": 1.0}, {"delay": 1 * ms}, {"tau": 0 * ms}], ids=str)
+@pytest.mark.long
 def test_inactive_synapses_pass_no_spike_on_and_go_on_decaying(extra, finish):
     source = SpikeGeneratorGroup(1, [0] * 3, [4.9, 20, 110] * ms)
     meter = izh.CellGroup(1, METER)

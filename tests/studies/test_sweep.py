@@ -69,6 +69,7 @@ def test_points_in_workers_equal_separate_runs_and_compile_once(monkeypatch, tmp
     xr.testing.assert_identical(izh.load(tmp_path / "sweep.nc"), result)
 
 
+@pytest.mark.long
 def test_sizes_seeds_and_a_name_that_is_an_option(measured):
     options = {"device": "numpy", "discard": 2 * ms}
     grid = {"level": [1, 2], "size": [20, 40]}
