@@ -224,8 +224,8 @@ def classes(_: str) -> Iterator[Row]:
         return min(run.build_s + run.loop_s for run in runs)
 
     circuit = izh.catalog.chen_campbell(size=10 * SIZE)
-    measure = "Mean field with 32 classes, warm `simulate`"
-    resolved = whole(izh.mean_field(circuit, classes=32))
+    measure = "Mean field with 24 classes, warm `simulate`"
+    resolved = whole(izh.mean_field(circuit, classes=24))
     yield speed_row(measure, resolved, whole(circuit), "warm `simulate` of 10⁵ cells")
 
 

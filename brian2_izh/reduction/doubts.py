@@ -110,20 +110,21 @@ def warn_if_truncated(
 def _in_state(condition: sympy.Expr, system: System) -> sympy.Expr:
     """Return a condition in a system's variables. On average, a past value is the present one."""
     meanings = {name: symbol(past.variable) for name, past in system.delays.items()}
-    meanings |= system.outputs
-    condition = _in_working_units(condition)
+    return _written_out(condition, tuple((meanings | system.outputs).items()))
+
+
+@lru_cache(maxsize=64)  # A sweep asks at every point.
+def _written_out(condition: sympy.Expr, known: tuple[tuple[str, sympy.Expr], ...]) -> sympy.Expr:
+    meanings, condition = dict(known), units_to_working(condition)
     while names_in(condition) & meanings.keys():
         condition = substitute(condition, meanings)
     return condition
 
 
-_in_working_units = lru_cache(maxsize=64)(units_to_working)
-
-
 def _settled(values: Values) -> Values:
-    if not np.ndim(values):
+    if not isinstance(values, np.ndarray) or not values.ndim:
         return values
-    half = np.asarray(values)[np.size(values) // 2 :]
+    half = values[len(values) // 2 :]
     return half[:: 1 + len(half) // _MOST_SAMPLES]
 
 

@@ -182,6 +182,8 @@ def numeric_function(
 
 @lru_cache(maxsize=4096)
 def _evaluator(expression: sympy.Expr) -> tuple[list[str], NumericFunction]:
+    if expression.has(sympy.zoo, sympy.nan, sympy.I):
+        return [], lambda: np.nan
     names = sorted(names_in(expression))
     return names, numeric_function(names, expression)
 
@@ -190,8 +192,6 @@ def evaluate(expression: sympy.Expr, values: Mapping[str, Any]) -> Any:
     """Return the value of an expression for plain numbers or arrays."""
     if expression.is_Symbol:
         return values[expression.name]
-    if expression.has(sympy.zoo, sympy.nan, sympy.I):
-        return np.nan
     names, function = _evaluator(expression)
     with np.errstate(all="ignore"):
         return function(*(np.asarray(values[name], dtype=float) for name in names))
