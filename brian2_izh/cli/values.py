@@ -4,6 +4,7 @@ import argparse
 import math
 import re
 import unicodedata
+import warnings
 
 from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
@@ -13,12 +14,12 @@ from ..errors import InputError, unknown_name
 from ..fields.checks import Option, check_count, check_number, within
 from ..model.circuit import Circuit, check_parameter
 from ..symbolic.expressions import quantity_of
-from ..symbolic.units import TIME, UNITS, from_working, to_working
+from ..symbolic.units import SPEED, TIME, UNITS, from_working, to_working
 from .circuits import find_circuit, is_in_catalogue
 
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "μ": "u", "×": "*", "^": "**"})
-_UNIT_NAMES = {"s": "second", "sec": "second", "msec": "ms", "V": "volt", "hz": "Hz"}
+_UNIT_NAMES = {"s": "second", "sec": "second", "msec": "ms", "V": "volt", "hz": "Hz", "m": "metre"}
 
 
 def read_value(label: str, text: str, dimension: Dimension) -> Quantity:
@@ -38,6 +39,10 @@ def read_value(label: str, text: str, dimension: Dimension) -> Quantity:
     if not math.isfinite(number):
         raise InputError(f"{label}={text!r} is not finite. Give a smaller value.")
     if unit is None:
+        if dimension is SPEED:
+            warnings.warn(
+                f"{label}={text!r} is read in cm/s. For m/s, write {text}m/s.", stacklevel=2
+            )
         return from_working(number, dimension)
     unit = re.sub(r"[A-Za-z]\w*", lambda word: _UNIT_NAMES.get(word[0], word[0]), unit)
     with within(f"{label}={text!r}"):

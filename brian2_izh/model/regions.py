@@ -9,7 +9,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from ..errors import InputError, unknown_name
 from ..fields.checks import Option, check_array, check_number, check_scalar, check_type, show
 from ..fields.field import Field, check_dimension, resolve
-from ..symbolic.units import TIME, with_dimension
+from ..symbolic.units import SPEED, TIME, with_dimension
 from .circuit import Circuit, Population
 from .projection import Projection, between
 
@@ -109,7 +109,7 @@ def _delays(
         speed = check_scalar("speed", speed)
         check_type("parameters", parameters, Mapping, "a dict of values")
         value = resolve("speed", speed, parameters)
-        times = distances / float(check_number("speed", value, metre.dim / TIME, "positive"))
+        times = distances / float(check_number("speed", value, SPEED, "positive"))
         if isinstance(speed, str):
             divisor = speed if speed.isidentifier() else f"({speed})"
             return [f"{way!r}*metre/{divisor}" if way else None for way in distances.tolist()]

@@ -21,6 +21,7 @@ Array: TypeAlias = NDArray[Any]
 
 TIME: Dimension = second.dim
 RATE: Dimension = hertz.dim
+SPEED: Dimension = (metre / second).dim
 UNITS: dict[str, Quantity] = dict(DEFAULT_UNITS)
 
 # The powers of ten of the base units. This length makes one pF per unit area 1 µF/cm².
@@ -36,6 +37,7 @@ _NAMES = {
     ohm.dim: ("ohm", "Gohm"),
     (siemens / volt).dim: ("siemens/volt", "nS/mV"),
     (volt / second).dim: ("volt/second", "mV/ms"),
+    SPEED: ("metre/second", "cm/second"),
     (amp / metre**2).dim: ("amp/metre**2", "uA/cm**2"),
     (siemens / metre**2).dim: ("siemens/metre**2", "mS/cm**2"),
     (farad / metre**2).dim: ("farad/metre**2", "uF/cm**2"),

@@ -8,6 +8,8 @@ from brian2 import ms
 
 import brian2_izh as izh
 from brian2_izh.cli import main
+from brian2_izh.cli.values import read_value
+from brian2_izh.symbolic.units import SPEED, describe
 
 SCRIPT = """\
 import os
@@ -43,6 +45,13 @@ def test_a_script_runs_without_its_main_block_and_its_output_stays_out_of_json(c
     status, out, err = call("list", f"models/mine.py{name}", "--json")
     assert (status, err) == (0, "chatter\nmore chatter\n")
     assert json.loads(out)["parameters"]["drive"]["value"] == drive
+
+
+def test_a_speed_is_read_with_its_unit_and_a_bare_one_is_not_taken_in_silence():
+    for text in ("4m/s", "4 mm/ms", "400cm/second"):
+        assert float(read_value("c", text, SPEED)) == pytest.approx(4)
+    with pytest.warns(UserWarning, match="read in cm/s"):
+        assert describe(read_value("c", "4", SPEED)) == "4*cm/second"
 
 
 def test_a_saved_result_stands_for_its_circuit(call):
