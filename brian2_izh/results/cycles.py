@@ -61,12 +61,23 @@ def exact_repeat(cycles: Cycles, errors: np.ndarray) -> int | None:
         late = changes[-max(len(changes) // 2, stride, 2) :]
         # Among many strides one nearly fits by chance, so a long one must fit more closely.
         tolerance = _NEGLIGIBLE / stride**1.5 + errors
-        if (np.abs(late) <= tolerance).all():
-            return stride
         is_tested = stride == 1 or (stride <= 4 and count >= 8 * stride)
-        if is_tested and (_fades(changes) or _drifts(changes, stride, tolerance)):
-            return stride
+        if (np.abs(late) <= tolerance).all() or (
+            is_tested and (_fades(changes) or _drifts(changes, stride, tolerance))
+        ):
+            return None if _is_transient_pattern(shapes, stride) else stride
     return None
+
+
+def _is_transient_pattern(shapes: np.ndarray, stride: int) -> bool:
+    """Return whether what sets a stride apart from one that divides it is dying away."""
+    for shorter in (k for k in range(1, stride) if stride % k == 0):
+        changes = np.abs(shapes[shorter:] - shapes[:-shorter])
+        if (part := len(changes) // 5) >= stride:
+            first, middle, last = changes[-3 * part :].reshape(3, -1).max(axis=1)
+            if last < 0.75 * middle and middle < 0.75 * first:
+                return True
+    return False
 
 
 def _fades(changes: np.ndarray) -> bool:

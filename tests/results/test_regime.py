@@ -57,6 +57,20 @@ def test_a_doubled_cycle_has_its_full_period(seed):
     assert judged_counts(rate, seed) == ("rhythmic", pytest.approx(200, rel=2e-3))
 
 
+@pytest.mark.parametrize(("beat", "fading"), [(3, 1500), (2, 1500), (3, np.inf), (2, np.inf)])
+def test_a_pattern_of_cycles_counts_only_if_it_lasts(beat, fading):
+    t = np.arange(0, 3000, 0.2)
+    phase = 2 * np.pi * t / 20
+    rate = 30 + 20 * np.sin(phase) + 4 * np.exp(-2 * t / fading) * np.sin(phase / beat + 0.4)
+    form = circuit_form(catalog.montbrio())
+    series = {"r": rate, "v": np.sin(phase)}
+    found = population_statistics(form, *form.populations, series, 0.2, is_finite=False)
+    if np.isinf(fading):
+        assert found["period_ms"] == pytest.approx(20 * beat, rel=1e-3)
+    else:
+        assert found["period_ms"] in (None, pytest.approx(20, rel=1e-3))
+
+
 def test_two_unrelated_frequencies_have_no_period():
     rate = 500 + 300 * np.sin(T / 15) + 60 * np.sin(T / 15 * (5**0.5 - 1) / 2)
     assert judged_counts(rate) == ("irregular", None)
