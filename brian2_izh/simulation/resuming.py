@@ -131,6 +131,7 @@ def check_resumable(model: Circuit | Derivation, settings: Settings) -> None:
             f"start is of another structure: {subject} is {old} there, and {new} here. {remedy}"
         )
     if spiking:
+        _warn_of_seam(settings)
         _warn_of_long_step(circuit, settings, settings.start.defaults["default_dt"])
 
 
@@ -151,6 +152,18 @@ def _abridged(text: str, other: str) -> str:
         (k for k, (a, b) in enumerate(zip(text, other, strict=False)) if a != b), len(other)
     )
     return f"... {text[max(same - 40, 0) : same + 60]} ..."
+
+
+def _warn_of_seam(settings: Settings) -> None:
+    resumed = settings.first_sample * settings.interval
+    if resumed - settings.start_time > settings.dt / 2:
+        warnings.warn(
+            f"start ends at {show(settings.start_time)}, and the next sample is at "
+            f"{show(resumed)}, so neither result's rate counts the spikes in between. End a run on "
+            f"a multiple of interval={show(settings.interval)}.",
+            AccuracyWarning,
+            stacklevel=5,
+        )
 
 
 def _warn_of_long_step(circuit: CircuitForm, settings: Settings, earlier: Quantity) -> None:

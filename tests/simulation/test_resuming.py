@@ -126,7 +126,8 @@ def test_a_run_may_end_between_two_samples_and_two_steps():
     options = {"device": "numpy", "seed": 1, **STEP}
     whole = izh.simulate(plain(), 6 * ms, **options)
     first = izh.simulate(plain(), 3.23 * ms, keep_state=True, **options)
-    second = izh.simulate(plain(), 2.77 * ms, start=first)
+    with pytest.warns(izh.AccuracyWarning, match="neither result's rate counts"):
+        second = izh.simulate(plain(), 2.77 * ms, start=first)
     xr.testing.assert_allclose(second[["r", "v", "s"]], whole[["r", "v", "s"]].sel(t=slice(3.3, 6)))
 
 

@@ -41,7 +41,7 @@ def lyapunov_exponents(
 
     The exact variational equations are integrated beside it. It may have stimuli and delays. A
     stimulus adds no exponent, so the first one is negative for a locked rhythm, zero for a free
-    one, and positive for chaos. An exponent of zero comes out within about ``1/duration``.
+    one, and positive for chaos. Each can be off by about ``1/duration``, zero included.
 
     Parameters
     ----------
@@ -72,7 +72,8 @@ def lyapunov_exponents(
     Warns
     -----
     AccuracyWarning
-        If the parts of the run disagree, so that an exponent is uncertain by more than 5%.
+        If the parts of the run disagree by more than 5%, or it holds few of an exponent's
+        e-foldings.
     """
     # A cell's equations leave out its reset, so their exponents would not be the cell's.
     check_type("model", model, MeanField | Circuit | str, "a MeanField, a Circuit or equations")
@@ -161,13 +162,16 @@ def _warn_if_uncertain(times: Array, totals: Array, duration: Quantity) -> None:
     span = times[-1] - times[0]
     values = _slopes(times, totals)
     errors = blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
+    # Perturbations take an e-folding or so to turn into their directions, in all parts alike.
+    e_foldings = np.abs(values) * span
+    errors = np.where((e_foldings > 2) & (e_foldings < 10), np.hypot(errors, 1 / span), errors)
     # An exponent of zero has no relative error. Its perturbation keeps returning to one size.
     is_bounded = np.ptp(totals, axis=0) < 1.5 * np.ptp(totals[: len(totals) // 2], axis=0) + 0.1
     is_zero = is_bounded & (np.abs(values) < 2 * errors + 0.1 / span)
     for k in np.flatnonzero((errors > 0.05 * np.abs(values)) & ~is_zero):
         warnings.warn(
             f"Exponent {k + 1} is {values[k]:.3g} ± {errors[k]:.2g} for each ms, going by the "
-            f"parts of the run. Raise duration={show(duration)}, or discard.",
+            f"length and the parts of the run. Raise duration={show(duration)}, or discard.",
             AccuracyWarning,
             stacklevel=3,
         )

@@ -46,6 +46,11 @@ def test_a_jump_in_the_equations_counts():
     assert found == pytest.approx([0, -0.1], abs=1e-3)
 
 
+def test_a_run_of_few_e_foldings_is_uncertain():
+    with pytest.warns(izh.AccuracyWarning, match="Exponent 1 is -0.05 ±"):
+        izh.lyapunov_exponents("dx/dt = -x/(20*ms) : 1", 100 * ms)
+
+
 def test_a_short_chaotic_run_is_uncertain_and_an_interrupted_one_is_kept(monkeypatch):
     forced = izh.catalog.montbrio(eta=-2.5, J=10.5).with_stimulus(izh.Sine(3, frequency=0.5 * kHz))
     with pytest.warns(izh.AccuracyWarning, match="Exponent 1 is .* ±"):
