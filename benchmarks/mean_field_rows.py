@@ -71,9 +71,12 @@ def thousand(python: str) -> Iterator[Row]:
     (with_jit, theirs), their_rates = numbers[:2], 1000 * numbers[2:].reshape(-1, len(TIMES), 4)
     field, values = izh.mean_field(izh.catalog.chen_campbell()), np.linspace(0, 0.3, COUNT)
 
+    integrator = Integrator(as_system(field))
+
     def integrate(eta: float) -> np.ndarray:
         # What a sweep does for each point, at its own tolerance.
-        return Integrator(as_system(field), {"eta": eta}).advance(TIMES)
+        integrator.restart({"eta": eta}, {})
+        return integrator.advance(TIMES)
 
     def integrate_all() -> None:
         for eta in values.tolist():

@@ -13,6 +13,11 @@ from . import compiler
 _COMMON = ["-w", *compiler.LANGUAGE, "-I.", "-Ibrianlib"]
 # Brian2's own choices: they allow sums to be reordered, and keep NaN meaningful.
 _FAST = ["-O3", "-ffast-math", "-fno-finite-math-only"]
+# Brian2 shares out even a loop over one value or a few spikes, for which waking threads costs more.
+_BRIAN2S_LOOP = re.compile(
+    r"(#pragma omp parallel for schedule\(static\))"
+    r"(\s*for ?\([^;]*;[^;<]*< ?(_N|_num_events|\(int\)_num_indices);)"
+)
 
 
 def _merged(paths: list[Path], *, isolate: bool) -> str:
@@ -26,6 +31,7 @@ def _merged(paths: list[Path], *, isolate: bool) -> str:
             includes |= dict.fromkeys(line.strip() for line in pattern.findall(text))
             entries = re.findall(r"^void (_\w*run_\w+)\(\)", text, re.MULTILINE)
             calls = "".join(f"void {name}() {{ unit{number}::{name}(); }}\n" for name in entries)
+            text = _BRIAN2S_LOOP.sub(r"\1 if(\3 > 2000)\2", text)
             text = f"namespace unit{number} {{\n{pattern.sub('', text)}\n}}\n{calls}"
         bodies.append(text)
     return "\n".join([*includes, *bodies])
