@@ -116,7 +116,7 @@ def load_project(directory: PathLike) -> xr.Dataset:
     folder = _as_path(directory)
     circuit, settings, versions, is_current = _read_manifest(folder)
     loop_s = _loop_time(folder)
-    device = internals.ReusableDevice()
+    device = internals.PortableDevice() if settings.device == "cuda" else internals.ReusableDevice()
     # The objects are built again for their knowledge of the files. Nothing is generated or run.
     with _assembled(circuit, settings, device) as assembly:
         try:

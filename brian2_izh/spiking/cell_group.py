@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import sympy
-from brian2 import Clock, CodeRunner, Equations, Group, NeuronGroup, Quantity, defaultclock
-from brian2.core.variables import LinkedVariable
+from brian2 import Clock, CodeRunner, Equations, NeuronGroup, Quantity, defaultclock
 from brian2.units.fundamentalunits import Dimension
 
 from ..errors import InputError
@@ -164,10 +163,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
                 f"{name}={show(field)} changes in time, so it cannot be set. Make a new group "
                 "with the sum that you want, or use another parameter for the part to be set."
             )
-        if isinstance(value, LinkedVariable):
-            super().__setattr__(name, value)
-        else:  # Before Brian2 2.9, NeuronGroup's own method takes no level.
-            Group.__setattr__(self, name, value, level + 1)
+        internals.set_attribute(self, name, value, level + 1)
 
     def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Derive the update, now that all synapses are known."""

@@ -34,7 +34,7 @@ from brian2.codegen.codeobject import create_runner_codeobj
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.codegen.translation import analyse_identifiers
 from brian2.core.names import find_name
-from brian2.core.variables import ArrayVariable, DynamicArrayVariable, Subexpression
+from brian2.core.variables import ArrayVariable, DynamicArrayVariable, LinkedVariable, Subexpression
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 from brian2.devices.device import Device
@@ -126,6 +126,14 @@ def assign(group: Group, name: str, expression: str) -> None:
     # Brian2's own setter cannot write to a shared variable in standalone mode.
     code = f"{name} = {expression}"
     create_runner_codeobj(group, code, "stateupdate", run_namespace={}, check_units=False)()
+
+
+def set_attribute(group: NeuronGroup, name: str, value: object, level: int) -> None:
+    """Do what ``NeuronGroup`` would, whose own method takes no `level` before Brian2 2.9."""
+    if isinstance(value, LinkedVariable):
+        NeuronGroup.__setattr__(group, name, value)
+    else:
+        Group.__setattr__(group, name, value, level + 1)
 
 
 def has_run(brian_object: BrianObject) -> bool:
@@ -421,3 +429,10 @@ class ReusableDevice(CPPStandaloneDevice):
                 expected = var.owner.variables["N"].get_value()[0] * np.dtype(var.dtype).itemsize
             if path.stat().st_size < expected:
                 raise OSError(f"{path} was cut short")
+
+
+class PortableDevice(ReusableDevice):
+    """Gets the objects that CUDA would, without what is made for C++ alone, to read their files."""
+
+    def code_object_class(self, *arguments: object, **options: object) -> type:
+        return _with_our_templates(super().code_object_class(*arguments, **options))

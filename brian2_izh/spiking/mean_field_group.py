@@ -119,7 +119,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
                 check_number(name, np.min(np.asarray(value)) * hertz, sign="non-negative")
             if name in self._parameters and np.asarray(value).size == 1:
                 self._check_signs({name: np.asarray(value).item()})
-        super().__setattr__(name, value, level + 1)
+        internals.set_attribute(self, name, value, level + 1)
 
     def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Check the parameters, and warn about a sampled stimulus that is too short."""
