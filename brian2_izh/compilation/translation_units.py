@@ -15,9 +15,29 @@ _COMMON = ["-w", *compiler.LANGUAGE, "-I.", "-Ibrianlib"]
 _FAST = ["-O3", "-ffast-math", "-fno-finite-math-only"]
 # Brian2 shares out even a loop over one value or a few spikes, for which waking threads costs more.
 _BRIAN2S_LOOP = re.compile(
-    r"(#pragma omp parallel for schedule\(static\))"
-    r"(\s*for ?\([^;]*;[^;<]*< ?(_N|_num_events|\(int\)_num_indices);)"
+    r"#pragma omp parallel for schedule\(static\)"
+    r"(?=\s*for ?\([^;]*;[^;<]*< ?(_N|_num_events|\(int\)_num_indices);[^;{]*\{)"
 )
+_FEWEST_SHARED = 2000
+# A vector that straddles two cache lines takes twice as long to load or store.
+_LINE = "std::align_val_t(64)"
+_ALIGNING = {
+    re.compile(r"\b(_array_\w+ = new) "): rf"\1 ({_LINE}) ",
+    re.compile(r"\bdelete ?\[\] (_array_\w+);"): rf"::operator delete[](\1, {_LINE});",
+}
+
+
+def _with_short_loops_unshared(text: str) -> str:
+    """Give each such loop a plain twin. OpenMP's own ``if`` would still set up a team."""
+    for found in reversed(list(_BRIAN2S_LOOP.finditer(text))):
+        depth, end = 0, found.end()
+        for brace in re.finditer("[{}]", text[found.end() :]):
+            depth, end = depth + (1 if brace[0] == "{" else -1), found.end() + brace.end()
+            if not depth:
+                break
+        twin = f"if ({found[1]} <= {_FEWEST_SHARED}) {text[found.end() : end]} else\n"
+        text = text[: found.start()] + twin + text[found.start() :]
+    return text
 
 
 def _merged(paths: list[Path], *, isolate: bool) -> str:
@@ -31,8 +51,12 @@ def _merged(paths: list[Path], *, isolate: bool) -> str:
             includes |= dict.fromkeys(line.strip() for line in pattern.findall(text))
             entries = re.findall(r"^void (_\w*run_\w+)\(\)", text, re.MULTILINE)
             calls = "".join(f"void {name}() {{ unit{number}::{name}(); }}\n" for name in entries)
-            text = _BRIAN2S_LOOP.sub(r"\1 if(\3 > 2000)\2", text)
+            text = _with_short_loops_unshared(text)
             text = f"namespace unit{number} {{\n{pattern.sub('', text)}\n}}\n{calls}"
+        elif path.name == "objects.cpp":
+            includes["#include <new>"] = None
+            for allocation, aligned in _ALIGNING.items():
+                text = allocation.sub(aligned, text)
         bodies.append(text)
     return "\n".join([*includes, *bodies])
 

@@ -1,5 +1,7 @@
 """Takes spikes along explicit connections on C++ standalone, row by row."""
 
+import re
+
 import numpy as np
 from brian2 import CodeRunner, Group, Synapses
 
@@ -9,6 +11,8 @@ from ..form.projection import ProjectionForm
 from ..symbolic.expressions import Namespace, parse, substitute, symbol, to_brian
 from . import internals
 from .stores import add_scalar, whole_group
+
+_USE_OF_BEFORE = re.compile(r"\b_before\b(?: =)?")
 
 
 class Delivery(CodeRunner):
@@ -74,6 +78,8 @@ class Delivery(CodeRunner):
     def before_run(self, run_namespace: Namespace) -> None:
         self.codeobj_class = internals.code_object_class()
         self.template_kwds["is_active"] = self._synapses is None or self._synapses.active
+        uses = _USE_OF_BEFORE.findall(self.abstract_code["filter"])
+        self.template_kwds["overwrites_before"] = uses == ["_before ="]
         super().before_run({})
 
 

@@ -195,7 +195,10 @@ class ExactStep(StateUpdateMethod):
         zP = code.set(f"_z_p{tag}", f"{z}*{P}")
         gap = code.set(f"_gap{tag}", f"{Q} - {y}*{P}")
         # Round starting values can land on the pole exactly.
-        D = code.set(f"_divisor{tag}", f"izh_select({gap} != 0, {gap}, {code.opaque(1e-10)})")
+        tiny = code.opaque(1e-10)
+        divisor = f"izh_select({gap} != 0, {gap}, {tiny})"
+        stays_put = self._cell.peak is not None and not tag  # if it would pass the pole
+        D = code.set(f"_divisor{tag}", f"izh_larger({gap}, {tiny})" if stays_put else divisor)
         y_new = code.set(f"_y_new{tag}", f"({y}*{Q} + {zP})/{D}")
         unscale = code.text(1 / scale)
         new = {voltage: code.set(f"_new{tag}", f"({y_new} - {shift})*{unscale}").name}
@@ -206,7 +209,7 @@ class ExactStep(StateUpdateMethod):
             middle = middle | {voltage: code.set(f"_v_mean{tag}", mean)}
         for name in sorted(slopes.keys() - {voltage}):
             new[name] = f"{old[name]} + {code.text(h * substitute(slopes[name], middle))}"
-        return new, D.name
+        return new, (gap if stays_put else D).name
 
     def _jump(self, code: _Code) -> None:
         for name, value in self._cell.statements:

@@ -8,8 +8,8 @@ from brian2 import Function
 from ..symbolic.expressions import NumericFunction
 
 # The library's log is a call, which stops the compiler from vectorising the loop around it. This
-# one scales the ratio by a power of two until it is near 1, and sums the series of artanh. Its
-# error is below 5e-9, and far smaller for the ratios near 1 that most steps have.
+# one scales the ratio by a power of two until it is near 1, and takes a minimax polynomial for
+# artanh. Its error is below 1e-9, and far smaller for the ratios near 1 that most steps have.
 _LOG_RATIO = """
 template<typename Real, typename Bits, int Mantissa>
 static inline Real _log_ratio_of(Real a, Real b)
@@ -23,7 +23,7 @@ static inline Real _log_ratio_of(Real a, Real b)
     power.bits = shift ^ (offset.bits | sign);
     offset.bits |= sign;
     const Real s = (top.real - b)/(top.real + b), q = s*s;
-    const Real series = (2 + q*Real(2./3)) + q*q*(Real(2./5) + q*Real(2./7) + q*q*Real(2./9));
+    const Real series = 2 + q*(Real(0.6666705074) + q*(Real(0.3995039688) + q*Real(0.3048483297)));
     Word exponent = {power.real - offset.real};
     // Passing through the integers keeps -ffast-math from spreading the subtraction out.
     exponent.bits &= ~one;

@@ -19,6 +19,11 @@ _TOLERATED_SHARE = 0.005
 _STIFFEST_Z = -6  # below this the exact step's mean of v is more than 1% off
 
 
+def _count(condition: str) -> str:
+    # With int(), the sums would not be vectorised.
+    return f"izh_select({condition}, 1.0, 0.0)"
+
+
 class Health(Store):
     """Samples a group during the run, and reports on it afterwards."""
 
@@ -33,11 +38,11 @@ class Health(Store):
         self.add_attribute("label")
         self.label, self._step = group.name, group.clock.dt
         self._terms = {
-            f"_faults_{n}": f"int(not (abs({n}) < {_LARGEST}))"
+            f"_faults_{n}": _count(f"not (abs({n}) < {_LARGEST})")
             for n in sorted(group.equations.diff_eq_names, key=lambda n: (n != voltage, n))
         }
         if "_stiffness" in group.variables:
-            self._terms["_faults__stiffness"] = f"int(_stiffness > {_STABILITY_LIMIT})"
+            self._terms["_faults__stiffness"] = _count(f"_stiffness > {_STABILITY_LIMIT}")
         code = [f"_until{n} = izh_select({n} == 0, t, _until{n})" for n in self._terms]
         for fault in self._terms:
             add_scalar(self, f"_until{fault}")
@@ -60,9 +65,9 @@ class Health(Store):
         terms = {
             "_owed": "_due",
             "_lost": "izh_larger(_due - 1, 0)",
-            "_stiff": f"int(_z < {_STIFFEST_Z})",
+            "_stiff": _count(f"_z < {_STIFFEST_Z}"),
         }
-        setup = f"_z = {to_brian(z)}\n_due = sqrt(izh_larger(_z, 0))/pi"
+        setup = f"_z = {to_brian(z)}\n_due = sqrt((_z + abs(_z))/2)/pi"
         self._sums.set_terms(self._terms | terms, setup)
 
     def report(self, group: NeuronGroup) -> None:

@@ -92,7 +92,7 @@
         }
         _new_slots = std::max(_new_slots, _wait + 1);
     }
-    _new_slots = std::max(_new_slots, 1);
+    _new_slots = std::max(_new_slots, _old_slots > 1 ? 2 : 1);
     std::vector<double> _moved((size_t)_new_slots*N);
     for (int _slot = 0; _slot < _old_slots; _slot++)
         for (size_t _k = 0; _k < N; _k++)
@@ -107,7 +107,14 @@
     {{blocks.partition(prefs)}}
     const int _now = (int){{_head}}, _slot_count = (int){{_slots}};
     const int32_t _spike_count = {{ _source_spikes ~ '[%d]' % source_size if is_active else 0}};
+    {% if overwrites_before and c_data_type(variables['_before'].dtype) == 'double' %}
+    // Without delays, arrivals gather in an array that the filter overwrites. That spares the cache.
+    const bool _skips_ring = _slot_count == 1;
+    double *const _slot_zero = _skips_ring ? {{_before}} : {{_dynamic__ring}}.data();
+    {% else %}
+    const bool _skips_ring = false;
     double *const _slot_zero = {{_dynamic__ring}}.data();
+    {% endif %}
     const auto *const _row_starts = {{_dynamic__starts}}.data();
     const auto *const _post = {{_dynamic__targets}}.data();
     const auto *const _waits = {{_dynamic__steps}}.data();
@@ -121,24 +128,27 @@
     {{openmp_pragma('parallel-static')}}
     for (int _part = 0; _part < _part_count; _part++)
     {
+        const int _first = _part*_part_size, _last = _first + _part_size < N ? _first + _part_size : N;
         auto _row_of = [&](int32_t _spike) -> const int64_t * {
             const int _cell = _spike < _spike_count ? {{_source_spikes}}[_spike] : -1;
             if (_cell < {{source_start}} || _cell >= {{source_stop}})
                 return nullptr;
             return _row_starts + (size_t)(_cell - {{source_start}})*_part_count + _part;
         };
-        // Rows lie far apart in memory, so each is asked for before it is needed.
+        // Rows lie far apart in memory, so each is asked for before it is needed, and not kept.
         auto _ask_for = [&](int64_t _k) {
             #if defined(__GNUC__)
-            __builtin_prefetch(_post + _k);
+            __builtin_prefetch(_post + _k, 0, 0);
             {% if is_weighted %}
-            __builtin_prefetch(_weight_of + _k);
+            __builtin_prefetch(_weight_of + _k, 0, 0);
             {% endif %}
             #endif
         };
         for (int32_t _spike = 0; _spike < _spike_count && !_places; _spike++)
             if (const int64_t *const _ends = _row_of(_spike))
                 _ask_for(_ends[0]);
+        for (int _idx = _first; _skips_ring && _idx < _last; _idx++)
+            _slot_zero[_idx] = 0;
         for (int32_t _spike = 0; _spike < _spike_count; _spike++)
         {
             const int64_t *const _ends = _row_of(_spike), *const _next = _row_of(_spike + 1);
@@ -173,13 +183,13 @@
         }
 
         double *const _present = _slot_zero + (size_t)_now*N;
-        const int _first = _part*_part_size, _last = _first + _part_size < N ? _first + _part_size : N;
         {{blocks.independent()}}
         for (int _idx = _first; _idx < _last; _idx++)  // vectorised: filter
         {
             const size_t _vectorisation_idx = _idx;
             const double _arrived = _present[_idx];
-            _present[_idx] = 0;
+            if (!_skips_ring)
+                _present[_idx] = 0;
             {{vector_code['filter']|autoindent}}
         }
     }

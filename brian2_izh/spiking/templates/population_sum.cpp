@@ -24,7 +24,8 @@
     }
     {% else %}
     // Blocks are summed in parallel and then added in order, so that a run can be repeated exactly.
-    const int _block_size = {{[4096, (last - first) // 1024] | max}};
+    // They are small, so that a thread meets much the same cells as in its update.
+    const int _block_size = {{[512, (last - first) // 1024] | max}};
     const int _block_count = ({{last - first}} + _block_size - 1)/_block_size;
     double _partial[_block_count][{{sum_count}}];
     {{openmp_pragma('parallel-static') if last - first > 4096 else ''}}
