@@ -10,7 +10,8 @@ enum { BREAKS_PASSED, TIMES_PASSED };
 
 enum { BLOCK = 8, OVERLAP = 10 };
 enum { FINISHED, PAUSED, STALLED };
-static const double SIMULTANEOUS = 1e-9;
+static const double SIMULTANEOUS = 1e-9, SHORTEST_STEP = 1e-10;
+static const int64_t WORK_BETWEEN_PAUSES = 2000000;
 
 static inline void cubic_weights(double x, double *weight)
 {
@@ -131,6 +132,12 @@ static inline double inverse_tenth_root(double x)
     return x;
 }
 
+// Written so that a NaN counts as too large an error.
+static inline double growth_after(double error)
+{
+    return error < 1e6 ? 0.9*inverse_tenth_root(error + 1e-8) : 0.2;
+}
+
 // Nothing can alias these, so a small system stays in registers, and constant terms leave its loop.
 struct Work {
     double y[VARIABLES], atol[VARIABLES], p[PARAMETERS + 1], k[7][VARIABLES], trial[VARIABLES];
@@ -161,7 +168,7 @@ static inline int cross(const Arrays &a, Work &w, double end, const double *time
     int status = FINISHED;
     slope(t, w.y, w.k[0]);
     for (; t < end; work += VARIABLES + (INPUTS ? a.ring[DIRECT_COUNT] : 0)) {
-        if (work > 2000000) { status = PAUSED; break; }
+        if (work > WORK_BETWEEN_PAUSES) { status = PAUSED; break; }
         if (h > longest) h = longest;
         double reached = t + h < end ? t + h : end;
         if (INPUTS && a.ring[REACH]) reached = fmin(reached, gather_until(a, reached));
@@ -189,8 +196,7 @@ static inline int cross(const Arrays &a, Work &w, double end, const double *time
         for (int n = 0; n < VARIABLES; n += 4)
             for (int j = 0; j < 4; j++) lanes[j] += w.misfit[n + j];
         const double error = ((lanes[0] + lanes[1]) + (lanes[2] + lanes[3]))/VARIABLES;
-        // Written so that a NaN counts as too large an error.
-        const double growth = error < 1e6 ? 0.9*inverse_tenth_root(error + 1e-8) : 0.2;
+        const double growth = growth_after(error);
         if (!(error <= 1)) {
             h = step*growth;
         } else {
@@ -220,7 +226,7 @@ static inline int cross(const Arrays &a, Work &w, double end, const double *time
             t = reached;
             if (is_whole) h = step*growth;
         }
-        if (h < 1e-10) { status = STALLED; break; }
+        if (h < SHORTEST_STEP) { status = STALLED; break; }
     }
     a.clock[NOW] = t, a.clock[STEP] = h;
     return status;

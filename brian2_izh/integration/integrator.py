@@ -3,7 +3,7 @@
 import ctypes
 import dataclasses
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..systems.coupled import Coupled, alone
 from ..systems.magnitudes import magnitudes
 from ..systems.system import System
 from .breaks import Breaks
-from .compiled import ARRAYS, compiled_advance
+from .compiled import ARRAYS, LANES, compiled_advance, fits_abreast
 from .history import History
 from .scipy_steps import ScipySteps
 from .tiles import lay_out
@@ -33,6 +33,10 @@ def _with_values(
     return dataclasses.replace(system, parameters=values, initial=start)
 
 
+def _addresses_of(arrays: Mapping[str, np.ndarray]) -> ctypes.Array[ctypes.c_void_p]:
+    return (ctypes.c_void_p * len(ARRAYS))(*(arrays[name].ctypes.data for name in ARRAYS))
+
+
 class Integrator:
     """One trajectory, from time zero. All numbers are in working units.
 
@@ -46,6 +50,9 @@ class Integrator:
         The relative error allowed in a step.
     resolution : float
         The widest spacing, in ms, at which past values are kept for delays.
+    abreast : bool
+        Whether to take the code that `advance_abreast` needs, if the System allows. It makes a
+        lone trajectory a little slower.
 
     Attributes
     ----------
@@ -66,6 +73,7 @@ class Integrator:
         compiled: bool = True,
         tolerance: float = 1e-9,
         resolution: float = 0.05,
+        abreast: bool = False,
     ) -> None:
         if isinstance(system, System):
             system = alone(_with_values(system, parameters or {}, initial or {}))
@@ -103,12 +111,13 @@ class Integrator:
 
         command = compiler.find_compiler() if compiled else None
         self.is_compiled = command is not None
+        self.is_abreast = abreast and self.is_compiled and self._can_restart()
+        self.is_abreast = self.is_abreast and fits_abreast(tiles[0])
         if command is None:
             self._scipy = ScipySteps(tiles, self.arrays, history)
         else:
-            self._advance = compiled_advance(command, tiles)
-            addresses = (self.arrays[name].ctypes.data for name in ARRAYS)
-            self._addresses = (ctypes.c_void_p * len(ARRAYS))(*addresses)
+            self._advance = compiled_advance(command, tiles, is_abreast=self.is_abreast)
+            self._addresses = _addresses_of(self.arrays)
 
     def _laid(self, kind: str, values: list[float] | np.ndarray) -> np.ndarray:
         laid = np.empty(np.shape(values))
@@ -166,20 +175,71 @@ class Integrator:
         """Change a parameter from now on."""
         self.arrays["parameters"][self.place_of(name)] = value
 
+    def _can_restart(self) -> bool:
+        member, *others = self._coupled.members
+        own = member.system
+        return not (others or own.delays or own.tables or own.edges or self.breaks.has_pulses)
+
+    def _starts(self, systems: Sequence[System]) -> dict[str, np.ndarray]:
+        """Return the arrays that differ between Systems with these equations, a row for each."""
+        names = [name for _, name in self._parameters]
+        slopes = self._coupled.members[0].system.derivatives
+        rows = {
+            "parameters": [[own.parameters[name] for name in names] for own in systems],
+            "tolerances": [self._absolute_tolerances([own]) for own in systems],
+            "state": [[own.initial[name] for name in slopes] for own in systems],
+            "clock": [(0, _FIRST_STEP)] * len(systems),
+        }
+        return {name: np.array(values, dtype=float) for name, values in rows.items()}
+
     def restart(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> bool:
         """Begin again with other values, and return whether that was possible.
 
         It is for one System whose values shape no delay, table or break, and spares the setting up.
         """
-        member, *others = self._coupled.members
-        own = member.system
-        if others or own.delays or own.tables or own.edges or self.breaks.has_pulses:
+        if not self._can_restart():
             return False
-        own = _with_values(own, parameters, initial)
-        self.arrays["parameters"][:] = [own.parameters[name] for _, name in self._parameters]
-        self.arrays["tolerances"][:] = self._absolute_tolerances([own])
-        self.state[:], self._clock[:] = [own.initial[n] for n in own.derivatives], (0, _FIRST_STEP)
+        own = _with_values(self._coupled.members[0].system, parameters, initial)
+        for name, rows in self._starts([own]).items():
+            self.arrays[name][:] = rows[0]
         return True
+
+    def advance_abreast(
+        self, others: Sequence[System], times: np.ndarray
+    ) -> Iterator[np.ndarray | None]:
+        """Yield what `advance` would after a `restart` with each System's values, but sooner.
+
+        None stands for a trajectory that blew up. This one is left as it is.
+        """
+        own = self._coupled.members[0].system
+        starts = self._starts([_with_values(own, s.parameters, s.initial) for s in others])
+        addresses = _addresses_of(self.arrays)
+        for first in range(0, len(others), LANES):
+            rows = {name: values[first : first + LANES] for name, values in starts.items()}
+            for name, values in rows.items():
+                addresses[list(ARRAYS).index(name)] = values.ctypes.data
+            samples = np.empty((len(rows["clock"]), len(self._columns), len(times)))
+            self._call(addresses, len(samples), np.empty(0), times, samples)
+            for (time, _), found in zip(rows["clock"], samples, strict=True):
+                yield found.T if time >= times[-1] else None
+
+    def _call(
+        self,
+        addresses: ctypes.Array[ctypes.c_void_p],
+        count: int,
+        breaks: np.ndarray,
+        times: np.ndarray,
+        samples: np.ndarray,
+        on_the_way: Callable[[], None] = lambda: None,
+    ) -> bool:
+        """Run the compiled code for some trajectories, and return whether all came to the end."""
+        breaks, times = (np.ascontiguousarray(own, dtype=float) for own in (breaks, times))
+        passed, status = (ctypes.c_int64 * (2 * count))(), _PAUSED
+        lists = breaks.ctypes.data, len(breaks), times.ctypes.data, len(times)
+        while status == _PAUSED:
+            status = self._advance(addresses, count, *lists, passed, samples.ctypes.data)
+            on_the_way()
+        return status == _FINISHED
 
     def advance(
         self, times: np.ndarray, on_the_way: Callable[[], None] = lambda: None
@@ -188,16 +248,11 @@ class Integrator:
 
         A row holds the variables, and then the members' readouts.
         """
-        times = np.ascontiguousarray(times, dtype=float)
-        samples = np.empty((len(times), len(self._columns)))
-        breaks = np.ascontiguousarray(self.breaks.between(self.time, times[-1]))
+        times = np.asarray(times, dtype=float)
+        samples = np.empty((len(times), len(self._columns)), order="F" if self.is_abreast else "C")
+        breaks = self.breaks.between(self.time, times[-1])
         if self.is_compiled:
-            passed, status = (ctypes.c_int64 * 2)(), _PAUSED
-            lists = breaks.ctypes.data, len(breaks), times.ctypes.data, len(times)
-            while status == _PAUSED:
-                status = self._advance(self._addresses, *lists, passed, samples.ctypes.data)
-                on_the_way()
-            is_finished = status == _FINISHED
+            is_finished = self._call(self._addresses, 1, breaks, times, samples, on_the_way)
         else:
             is_finished = self._scipy.advance(breaks, times, samples, on_the_way)
         if not is_finished:

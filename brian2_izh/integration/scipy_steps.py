@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 
 import numpy as np
-from scipy.integrate import odeint
+import scipy  # which loads each subpackage on first use
 
 from ..symbolic.expressions import numeric_function
 from .history import History
@@ -124,7 +124,7 @@ class ScipySteps:
         sampled, kept = (np.clip(own, clock[0], stop) for own in (times, slots * history.spacing))
         grid = np.unique(np.round([clock[0], *sampled, *kept, stop], 11))
         with warnings.catch_warnings(action="ignore"):
-            states, info = odeint(
+            states, info = scipy.integrate.odeint(
                 slope,
                 state,
                 grid,

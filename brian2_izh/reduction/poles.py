@@ -9,8 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-from scipy.optimize import nnls
+import scipy  # which loads each subpackage on first use
 
 #: With more terms than this, the fit of a normal distribution is limited by rounding.
 MOST_NORMAL_POLES = 12
@@ -105,6 +104,6 @@ def lorentzian_classes(count: int) -> tuple[Class, ...]:
     ratios = np.transpose([rate(cells) / rate(LORENTZIAN) for cells in classes])
     # The last row makes the shares add up to one.
     rows, wanted = np.vstack([ratios, np.full(count, 1e3)]), np.append(np.ones(len(inputs)), 1e3)
-    shares = nnls(rows, wanted, maxiter=100 * count)[0]
+    shares = scipy.optimize.nnls(rows, wanted, maxiter=100 * count)[0]
     pairs = zip(classes, (shares / shares.sum()).tolist(), strict=True)
     return tuple(cells._replace(share=share) for cells, share in pairs if share > 0)

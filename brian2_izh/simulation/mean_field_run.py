@@ -3,8 +3,9 @@
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -51,16 +52,19 @@ class FieldRun:
             compiled=compiled,
             tolerance=_TOLERANCE_ALONE if field.pieces is None else _TOLERANCE_COUPLED,
             resolution=to_working(settings.dt) / 2,
+            # A sweep's points and separate runs must take the very same steps.
+            abreast=field.pieces is None and not field.spiking,
         )
         if settings.start is not None:
             self.integrator.resume(_without_prefix(settings.start.arrays))
 
-    def restart(self, field: Derivation) -> bool:
-        """Begin again with a field that differs only in values, and return whether it did."""
-        if field.pieces is not None or field.system.derivatives is not self._slopes:
-            return False
+    def serves(self, field: Derivation) -> bool:
+        """Return whether a field differs from this run's only in values."""
+        return field.pieces is None and field.system.derivatives is self._slopes
+
+    def turn_to(self, field: Derivation) -> None:
+        """Take samples from now on for those of a field that this run `serves`."""
         self.shares = [self.shares[0]._replace(field=field)]
-        return self.integrator.restart(field.system.parameters, field.system.initial)
 
     def state(self) -> dict[str, np.ndarray]:
         """Return what another run needs to go on from here."""
@@ -110,7 +114,7 @@ class FieldRun:
 
 def _as_shown(values: np.ndarray, dimension: Dimension) -> tuple[np.ndarray, str]:
     unit, factor = display_unit(dimension)
-    return values * factor, unit
+    return np.ascontiguousarray(values if factor == 1 else values * factor), unit
 
 
 def _without_prefix(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -118,7 +122,7 @@ def _without_prefix(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 class RunSeries:
-    """Runs mean fields one after another, without labels, and sets up only what has changed.
+    """Runs many mean fields, without labels, and sets up only what has changed.
 
     Either would take as long as integrating a small one.
     """
@@ -126,12 +130,48 @@ class RunSeries:
     def __init__(self) -> None:
         self._last: tuple[Settings, FieldRun] | None = None
 
+    def _kept_for(self, field: Derivation, settings: Settings) -> FieldRun | None:
+        if self._last is None or self._last[0] is not settings or not self._last[1].serves(field):
+            return None
+        self._last[1].turn_to(field)
+        return self._last[1]
+
+    def _set_up(self, field: Derivation, settings: Settings) -> FieldRun:
+        self._last = settings, FieldRun(field, settings, compiled=settings.device != "numpy")
+        return self._last[1]
+
     def traces(self, field: Derivation, settings: Settings) -> Traces:
         """Return the variables of a run from the start."""
-        if self._last is None or self._last[0] is not settings or not self._last[1].restart(field):
-            self._last = settings, FieldRun(field, settings, compiled=settings.device != "numpy")
-        run = self._last[1]
+        run, system = self._kept_for(field, settings), field.system
+        if run is None or not run.integrator.restart(system.parameters, system.initial):
+            run = self._set_up(field, settings)
         return run.traces(run.integrator.advance(run.times))
+
+    def abreast(
+        self, fields: Iterator[Derivation], settings: Settings
+    ) -> Iterator[Callable[[], Traces] | None] | None:
+        """Step some fields together, and yield for each what gives its `traces`.
+
+        None stands for one that blew up, or for them all if they cannot be stepped together.
+        """
+        if (first := next(fields)).pieces is not None:
+            return None
+        run, found = self._kept_for(first, settings) or self._set_up(first, settings), [first]
+        if not run.integrator.is_abreast:
+            return None
+        found += fields
+        if not all(map(run.serves, found)):
+            return None
+
+        def traces(field: Derivation, samples: np.ndarray) -> Traces:
+            run.turn_to(field)
+            return run.traces(samples)
+
+        stepped = run.integrator.advance_abreast([field.system for field in found], run.times)
+        return (
+            None if samples is None else partial(traces, field, samples)
+            for field, samples in zip(found, stepped, strict=True)
+        )
 
 
 def run_mean_field(field: Derivation, settings: Settings, report: Report | None = None) -> Run:

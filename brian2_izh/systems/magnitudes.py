@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
+import scipy  # which loads each subpackage on first use
 import sympy
-from scipy.optimize import linprog
 from scipy.sparse import dok_array
 
 from ..symbolic.expressions import weighted_terms
@@ -102,7 +102,7 @@ class _Balance:
             for unknown, coefficient in gap.items():
                 rows[row, unknown] = -coefficient
                 costs[unknown] += weight * coefficient
-        found = linprog(costs, rows.tocsr(), limits, bounds=(-100, 100))
+        found = scipy.optimize.linprog(costs, rows.tocsr(), limits, bounds=(-100, 100))
         return found.x if found.success else np.zeros(self._count)
 
 
