@@ -24,10 +24,10 @@ static inline void try_steps(Lanes &w, const Four &step, double rtol, Four &erro
     }
     error = Four{};
     for (int n = 0; n < VARIABLES; n++) {
-        Four misfit = {}, bulge = {}, size;
+        Four misfit = {}, bulge = {};
         #pragma GCC unroll 7
         for (int j = 0; j < 7; j++) misfit += MISFIT[j]*w.k[j][n], bulge += DENSE[j]*w.k[j][n];
-        for (int lane = 0; lane < LANES; lane++) size[lane] = fabs(w.y[n][lane]);
+        const Four size = w.y[n] < 0 ? -w.y[n] : w.y[n];
         misfit *= step/(w.atol[n] + rtol*size);
         error += misfit*misfit;
         const Four rise = w.trial[n] - w.y[n], lead = step*w.k[0][n] - rise;
@@ -55,7 +55,7 @@ static int run_abreast(const Arrays &a, int used, const double *times, int64_t c
 {
     const double end = times[count - 1], rtol = a.controls[TOLERANCE];
     Lanes w;
-    double t[LANES], h[LANES];
+    Four t, h;
     for (int lane = 0; lane < LANES; lane++) {
         const int own = lane < used ? lane : 0;
         for (int n = 0; n < VARIABLES; n++)
@@ -68,29 +68,27 @@ static int run_abreast(const Arrays &a, int used, const double *times, int64_t c
 
     bool is_any_going = true;
     for (int64_t work = 0; is_any_going && work < WORK_BETWEEN_PAUSES; work += VARIABLES) {
-        Four step, error;
-        for (int lane = 0; lane < LANES; lane++)
-            step[lane] = t[lane] + h[lane] < end ? h[lane] : end - t[lane];
+        const Four step = t + h < end ? h : end - t;
+        Four error;
         try_steps(w, step, rtol, error);
-        Four is_taken = {};
+        const auto is_taken = (error <= 1) & (t < end) & (h >= SHORTEST_STEP);
         is_any_going = false;
         for (int lane = 0; lane < used; lane++) {
             if (!is_going(lane)) continue;
             const double now = t[lane], reached = now + h[lane] < end ? now + h[lane] : end;
-            const bool is_accurate = error[lane] <= 1;
-            if (!is_accurate || reached == now + h[lane]) h[lane] = step[lane]*growth_after(error[lane]);
-            if (is_accurate) {
+            if (!is_taken[lane] || reached == now + h[lane]) h[lane] = step[lane]*growth_after(error[lane]);
+            if (is_taken[lane]) {
                 const double per_step = 1/step[lane];
                 for (int64_t &done = passed[2*lane + TIMES_PASSED]; times[done] < reached - SIMULTANEOUS; done++)
                     sample(w, lane, times[done] > now ? (times[done] - now)*per_step : 0,
                            a.parameters + lane*PARAMETERS, out + lane*COLUMNS*count + done, count);
-                t[lane] = reached, is_taken[lane] = 1;
+                t[lane] = reached;
             }
             is_any_going |= is_going(lane);
         }
         for (int n = 0; n < VARIABLES; n++) {
-            w.y[n] = is_taken > 0 ? w.trial[n] : w.y[n];
-            w.k[0][n] = is_taken > 0 ? w.k[6][n] : w.k[0][n];
+            w.y[n] = is_taken ? w.trial[n] : w.y[n];
+            w.k[0][n] = is_taken ? w.k[6][n] : w.k[0][n];
         }
     }
 

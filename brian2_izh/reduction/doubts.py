@@ -92,7 +92,7 @@ def borne_out(terms: Terms, system: System, known: Mapping[str, Values]) -> list
     return [
         doubt.words
         for doubt in terms.doubts
-        if all(np.mean(evaluate(_in_state(c, system), values)) > 0 for c in doubt.conditions)
+        if all(np.sum(evaluate(_in_state(c, system), values)) > 0 for c in doubt.conditions)
     ]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..spiking.smoothing import smoothed
+from .quick import mean_of, range_of
 from .rhythm import Rhythm, find_rhythm
 
 REGIMES = ("steady", "rhythmic", "irregular", "unsettled")
@@ -42,11 +43,12 @@ def _parts(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _exact_regime(spikes: np.ndarray) -> str:
-    quarters, mean = _parts(spikes, 4), spikes.mean()
-    swings = np.ptp(quarters, axis=1)
+    quarters, mean = _parts(spikes, 4), mean_of(spikes)
+    highs, lows = quarters.max(axis=1), quarters.min(axis=1)
+    swings = highs - lows
     is_growing = swings[3] > max(1.5 * swings[1], 1e-3 * mean)
-    is_still = np.ptp(quarters[2:]) < _STILL * mean and not is_growing
-    if is_still and np.ptp(quarters.mean(axis=1)) < _LARGEST_SHIFT * mean:
+    is_still = highs[2:].max() - lows[2:].min() < _STILL * mean and not is_growing
+    if is_still and range_of(quarters.sum(axis=1)) < _LARGEST_SHIFT * mean * quarters.shape[1]:
         return "steady"
     return "irregular" if _keeps_swinging(spikes) and not _has_trend(swings) else "unsettled"
 
@@ -111,8 +113,8 @@ def is_aliased(sampled: np.ndarray, averaged: np.ndarray) -> bool:
     `sampled` is the rate at each sample, and `averaged` its mean from there to the next.
     """
     sampled, averaged = sampled[len(sampled) // 2 :], averaged[len(averaged) // 2 :]
-    mean = averaged.mean()
-    if len(averaged) < 8 or mean <= 1e-9 or np.abs(sampled - averaged).mean() < _STILL * mean:
+    mean = mean_of(averaged)
+    if len(averaged) < 8 or mean <= 1e-9 or mean_of(np.abs(sampled - averaged)) < _STILL * mean:
         return False
     is_high = averaged > mean
     if np.count_nonzero(is_high[1:] & ~is_high[:-1]) > 0.42 * len(averaged):

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..spiking.smoothing import smoothed
 from .cycles import Cycles, cut, exact_repeat, noisy_repeat
+from .quick import mean_of, median_of, range_of, steps_of
 
 _LEAST_CORRELATION = 0.35
 _FEWEST_KEPT = 600  # samples
 _SMALLEST_MODULATION = 1e-4  # of the mean rate
+_FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 
 
 class Rhythm(NamedTuple):
@@ -36,9 +38,10 @@ def find_rhythm(
         Whether the spikes were counted in a network, and so carry finite-size noise.
     """
     late = spikes[len(spikes) // 2 :]
-    if len(spikes) < 16 or np.ptp(late) <= _SMALLEST_MODULATION * late.mean():
+    if len(spikes) < 16 or range_of(late) <= _SMALLEST_MODULATION * mean_of(late):
         return None
-    if not is_finite and (rhythm := _coarse_rhythm(spikes)) is not None:
+    roughness = 0.0 if is_finite else _roughness(spikes)
+    if roughness >= 0.3 and (rhythm := _coarse_rhythm(spikes)) is not None:
         return rhythm
     for signal in _signals(slow, spikes, is_finite=is_finite):
         guess, correlation = _repeat_lag(signal) if is_finite else _smooth_repeat_lag(signal)
@@ -51,7 +54,7 @@ def find_rhythm(
             rhythm = _noisy_rhythm(signal, spikes, guess, correlation)
         else:
             is_drifting = any(_keeps_drifting(variable, guess) for variable in drifting)
-            rhythm = _exact_rhythm(signal, spikes, guess, correlation, is_drifting=is_drifting)
+            rhythm = _exact_rhythm(signal, roughness, guess, correlation, is_drifting=is_drifting)
         if rhythm is not None:
             return rhythm
     return None
@@ -80,14 +83,14 @@ def _signals(
 
 def _roughness(signal: np.ndarray) -> float:
     """Return from 0 for a signal that its samples resolve, to 1 for pulses between them."""
-    jolts, swings = np.diff(signal, 4), signal - signal.sum() / len(signal)
+    jolts, swings = np.correlate(signal, _FOURTH_DIFFERENCE), signal - mean_of(signal)
     return float(min(np.sqrt(jolts @ jolts / len(jolts) / (swings @ swings / len(swings))) / 2, 1))
 
 
 def _is_drifting(signal: np.ndarray, period: int) -> bool:
     """Return whether a signal moves further over the run than it swings within a period."""
     first, last = signal[:period], signal[-period:]
-    return bool(abs(last.mean() - first.mean()) > max(np.ptp(first), np.ptp(last)) / 2)
+    return bool(abs(mean_of(last) - mean_of(first)) > max(range_of(first), range_of(last)) / 2)
 
 
 def _keeps_drifting(signal: np.ndarray, period: int) -> bool:
@@ -99,8 +102,8 @@ def _keeps_drifting(signal: np.ndarray, period: int) -> bool:
 
 def _coarse_rhythm(spikes: np.ndarray) -> Rhythm | None:
     """Return the rhythm of volleys that samples do not resolve, by their spacing and spikes."""
-    mean = spikes.mean()
-    if _roughness(spikes) < 0.3 or (cycles := cut(spikes, mean, mean, 0)) is None:
+    mean = mean_of(spikes)
+    if (cycles := cut(spikes, mean, mean, 0)) is None:
         return None
     starts = cycles.times.astype(int)
     counts, lengths = np.add.reduceat(spikes, starts)[:-1], np.diff(starts)
@@ -119,17 +122,20 @@ def _coarse_rhythm(spikes: np.ndarray) -> Rhythm | None:
 
 
 def _exact_rhythm(
-    signal: np.ndarray, spikes: np.ndarray, guess: int, correlation: float, *, is_drifting: bool
+    signal: np.ndarray, roughness: float, guess: int, correlation: float, *, is_drifting: bool
 ) -> Rhythm | None:
-    """Return the rhythm of a signal without noise, whose periods must be all but equal."""
+    """Return the rhythm of a signal without noise, whose periods must be all but equal.
+
+    `roughness` is that of the spikes.
+    """
     width = max(guess / 50, 0.8)
     smooth = smoothed(signal, width)
     if _is_passing(smooth, guess, is_drifting=is_drifting):
         return None
-    roughness = max(_roughness(signal), _roughness(spikes))
+    roughness = max(_roughness(signal), roughness)
     late = smooth[-max(len(smooth) // 2, 2 * guess) :]
     for side in (1, -1):
-        low, high = (side * late).min(), (side * late).max()
+        low, high = sorted([side * late.min(), side * late.max()])
         cycles = cut(side * smooth, low, high, 2 * width)
         if cycles is None:
             continue
@@ -149,9 +155,10 @@ def _sampling_errors(
 ) -> np.ndarray:
     """Return how far sampling can move the length, the crest and the trough of a cycle."""
     # A crest lies up to half a sample from the nearest one.
-    height = np.abs(np.diff(smooth, 2)).max() / 8 / cycles.sizes.mean() + 0.2 * roughness / width
+    bend = np.abs(steps_of(steps_of(smooth))).max()
+    height = bend / 8 / mean_of(cycles.sizes) + 0.2 * roughness / width
     # A sample of doubt in where a volley begins moves the cuts at both ends of a cycle.
-    return np.array([2 * roughness / np.diff(cycles.times).mean(), height, height])
+    return np.array([2 * roughness / mean_of(steps_of(cycles.times)), height, height])
 
 
 def _noisy_rhythm(
@@ -223,8 +230,8 @@ def _counting_noise(mean_count: float, width: float) -> float:
 def _last_stretch(cycles: Cycles, stride: int, count: int, spread: float) -> Rhythm | None:
     """Return the last periods that agree within the share `spread`, if they fill half the run."""
     times = cycles.times[(len(cycles.times) - 1) % stride :: stride]
-    lengths = np.diff(times)
-    usual = np.median(lengths[len(lengths) // 2 :])
+    lengths = steps_of(times)
+    usual = median_of(lengths[len(lengths) // 2 :])
     odd = np.flatnonzero(np.abs(lengths - usual) > spread * usual + 1)
     times = times[odd[-1] + 1 :] if len(odd) else times
     is_lasting = count - times[-1] < 1.6 * usual and times[0] - usual < count / 2
@@ -242,7 +249,7 @@ def _smooth_repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     """Return what `_repeat_lag` would, from fewer samples if those still show a long rhythm."""
     stride = len(signal) // _FEWEST_KEPT
     # Sparse samples of a quick rhythm can look like a slow one.
-    if stride > 1 and stride * np.abs(np.diff(signal)).max() < 0.3 * np.ptp(signal):
+    if stride > 1 and stride * np.abs(steps_of(signal)).max() < 0.3 * range_of(signal):
         lag, correlation = _repeat_lag(sparse := signal[::stride])
         # A brief run's period is this very lag, which must then be exact.
         if lag is None or 50 <= lag < len(sparse) / 3.1:
@@ -253,13 +260,14 @@ def _smooth_repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
 def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     """Return the shortest lag at which a signal repeats itself well, and the correlation there."""
     count = len(signal)
-    if count < 16 or np.ptp(signal) <= 1e-12 * np.abs(signal).max():
+    if count < 16 or range_of(signal) <= 1e-12 * np.abs(signal).max():
         return None, 0.0
-    x = (signal - signal.mean()) / signal.std()
+    x = signal - mean_of(signal)
+    x /= np.sqrt(x @ x / count)
     lags = 2 * count // 3
     overlap = np.arange(count, count - lags, -1.0)
     # The correlation coefficient of the two overlapping stretches, at every lag.
-    sums, squares = np.cumsum(np.append(0, x)), np.cumsum(np.append(0, x * x))
+    sums, squares = (np.concatenate(([0.0], own)).cumsum() for own in (x, x * x))
     early, late = sums[: count - lags : -1] / overlap, (sums[-1] - sums[:lags]) / overlap
     early_variance = squares[: count - lags : -1] / overlap - early**2
     late_variance = (squares[-1] - squares[:lags]) / overlap - late**2
@@ -275,9 +283,9 @@ def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     high = np.flatnonzero((stretch > 0) & (correlation >= _LEAST_CORRELATION))
     if not len(high):
         return None, 0.0
-    starts = np.flatnonzero(np.diff(stretch[high], prepend=0))
-    heights = np.maximum.reduceat(correlation[high], starts)
-    tops = high[correlation[high] == np.repeat(heights, np.diff(starts, append=len(high)))]
+    heights = np.zeros(stretch[-1] + 1)
+    np.maximum.at(heights, stretch[high], correlation[high])
+    tops = high[correlation[high] == heights[stretch[high]]]
     # The last positive stretch may have been cut off before its peak.
     lowest_after = np.minimum.accumulate(correlation[::-1])[::-1]
     peaks = tops[lowest_after[tops] < correlation[tops] - 0.05]

@@ -102,6 +102,10 @@ def _is_switched(circuit: CircuitForm) -> bool:
     return any(period == "0" for course in courses for _, period in course.edges)
 
 
+def _varies(trace: np.ndarray) -> bool:
+    return bool(trace[0] != trace[-1] or np.ptp(trace))
+
+
 def _warn(message: str) -> None:
     warnings.warn(message, AccuracyWarning, stacklevel=3)
 
@@ -126,8 +130,8 @@ def population_statistics(
     if "s" not in traces and is_filtered:
         traces["s"] = np.asarray(series[own_activation])
     ordered = dict.fromkeys(v for v in (*cell.after_spike, "s", *traces) if v != cell.voltage)
-    slow = [traces[v] for v in ordered if v in traces and np.ptp(traces[v])]
-    spikes = rate * interval / 1000 * population.size
+    slow = [traces[v] for v in ordered if v in traces and _varies(traces[v])]
+    spikes = rate * (interval / 1000 * population.size)
     who = f"Population {name!r} of the {'network' if is_finite else 'mean field'}"
     if is_aliased(sampled_rate, rate):
         regime, rhythm = "unsettled", None

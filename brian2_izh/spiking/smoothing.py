@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 _WIDEST_DIRECT_RADIUS = 256
 _BLOCK = 32
@@ -34,7 +33,7 @@ def smoothed(values: np.ndarray, width: float) -> np.ndarray:
     return total.clip(values.min(), values.max(), out=total)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _window(width: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the window, and how much of it lies beyond an end at each of the first samples."""
     window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
@@ -42,12 +41,13 @@ def _window(width: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
     return window, np.cumsum(window[:radius])[::-1]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _shifted_windows(width: float, radius: int) -> np.ndarray:
     """Return a column for each sample of a block, with the window at its place."""
     padded = np.zeros(2 * (_BLOCK + radius) - 1)
     padded[_BLOCK - 1 : _BLOCK + 2 * radius] = _window(width, radius)[0]
-    return as_strided(padded[_BLOCK - 1 :], (_BLOCK + 2 * radius, _BLOCK), (8, -8)).copy()
+    shape = _BLOCK + 2 * radius, _BLOCK
+    return np.ndarray(shape, buffer=padded, offset=8 * (_BLOCK - 1), strides=(8, -8)).copy()
 
 
 def _in_blocks(values: np.ndarray, windows: np.ndarray) -> np.ndarray:
@@ -56,5 +56,5 @@ def _in_blocks(values: np.ndarray, windows: np.ndarray) -> np.ndarray:
     rows = -(-count // _BLOCK)
     padded = np.zeros(rows * _BLOCK + 2 * radius)
     padded[radius : radius + count] = values
-    stretches = as_strided(padded, (rows, len(windows)), (8 * _BLOCK, 8))
+    stretches = np.ndarray((rows, len(windows)), buffer=padded, strides=(8 * _BLOCK, 8))
     return (stretches.copy() @ windows).ravel()[:count]

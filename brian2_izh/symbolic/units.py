@@ -103,6 +103,7 @@ def working_name(dimension: Dimension) -> str:
     return _compose(dimension, 1)
 
 
+@cache
 def display_unit(dimension: Dimension) -> tuple[str, float]:
     """Return the unit that results are shown in, and the factor from working units to it."""
     return ("Hz", 1000.0) if dimension is RATE else (working_name(dimension), 1.0)

@@ -10,6 +10,7 @@ from brian2 import ms, mV
 
 import brian2_izh as izh
 from brian2_izh.compilation import compiler
+from brian2_izh.simulation.mean_field_run import RunSeries
 from brian2_izh.studies.sweep import points as sweep_points
 from brian2_izh.studies.sweep import scheduling
 from brian2_izh.studies.sweep import workers as sweep_workers
@@ -131,6 +132,31 @@ def test_a_lost_batch_is_run_again_point_by_point(monkeypatch):
     with pytest.warns(UserWarning, match="1 of 16 points failed.*Killed"):
         result = izh.sweep(izh.mean_field(noisy()), parameters={"level": range(16)}, workers=2)
     assert result.level_[result.status.squeeze() == "failed"].values.tolist() == [3]
+
+
+def test_mean_fields_that_are_stepped_together_equal_separate_runs(monkeypatch):
+    circuit, values = izh.catalog.chen_campbell(), np.linspace(0.1, 0.22, 27)
+    with monkeypatch.context() as patched:
+        patched.setattr(RunSeries, "traces", None)  # which would take them one by one
+        result = izh.sweep(izh.mean_field(circuit), 1500 * ms, eta=values, traces=True, workers=1)
+    assert {"rhythmic", "steady"} <= set(result.regime.values.ravel())
+    for k in (0, 3, 5, 14, 26):
+        point = result.isel(eta=k, level=0)
+        field = izh.mean_field(circuit.with_parameters(eta=values[k]))
+        run = izh.simulate(field, 1500 * ms, interval=point.interval_ms.item() * ms)
+        assert_equals_run(point, run)
+        np.testing.assert_array_equal(point.v, run.v)
+
+
+def test_a_mean_field_that_blows_up_spares_those_beside_it():
+    equations = "dv/dt = (v**2 + eta)/ms : 1\ndx/dt = (x**2 + drive)/ms : 1"
+    cell = izh.Cell(equations, parameters={"eta": izh.Lorentzian(1, 0.5), "drive": "push"})
+    field = izh.mean_field(izh.Circuit({"cells": izh.Population(10, cell)}, [], {"push": -1}))
+    values = np.insert(-np.linspace(0.5, 2, 15), 5, 1)
+    with pytest.warns(UserWarning, match="1 of 16 points failed.*blew up at t=1.57"):
+        result = izh.sweep(field, 100 * ms, push=values, dt=0.1 * ms, interval=1 * ms, workers=1)
+    spared = result.drop_sel(push=1).squeeze()
+    np.testing.assert_allclose(spared.x_max, -np.sqrt(-spared.push), rtol=1e-7)
 
 
 def test_warnings_of_points_are_kept():
