@@ -1,7 +1,6 @@
 """The rows for noise, explicit connections, many regions and mixtures. The jobs are in programs."""
 
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from brian2 import ms
 from measuring import PROGRAMS, Row, execute, not_measured, script, seconds, times, version_in
 from programs.jobs import brain as brain_circuit
+from programs.jobs import connectome
 
 import brian2_izh as izh
 from brian2_izh.compilation.compiler import find_compiler, native_flags
@@ -45,9 +45,10 @@ def in_brian2(job: str) -> Timing:
 def bare(job: str) -> Timing:
     command, flags = find_compiler(), ["-O3", "-ffast-math", "-fopenmp-simd"]
     with tempfile.TemporaryDirectory() as folder:
-        program = Path(folder, "bare")
+        program, links = Path(folder, "bare"), Path(folder, "links")
+        np.array(connectome(10 if job == "hybrid" else 80)).tofile(links)
         execute(*command, *flags, *native_flags(command), PROGRAMS / "bare_jobs.cpp", "-o", program)
-        return min(Timing(*execute(program, job, "out").numbers) for _ in range(3))
+        return min(Timing(*execute(program, job, links, "out").numbers) for _ in range(3))
 
 
 def faster(measure: str, one: Timing, other: Timing, name: str) -> Row:
@@ -57,6 +58,11 @@ def faster(measure: str, one: Timing, other: Timing, name: str) -> Row:
 def slower(measure: str, one: Timing, other: Timing, name: str) -> Row:
     ratio = f"{times(one.loop_s / other.loop_s)} its time"
     return Row(measure, str(one), f"{other}, {name}", ratio)
+
+
+def memory_growth(job: str, large: int, small: int, name: str) -> Row:
+    sizes = f"{megabytes(job, large):.0f} MB", f"{megabytes(job, small):.0f} MB, {name}"
+    return Row("Its memory for 100 ms", *sizes, "")
 
 
 def beside_peer(measure: str, one: Timing, python: str, package: str, program: str) -> Row:
@@ -91,6 +97,7 @@ def noise(_: str) -> Iterator[Row]:
     yield slower("`noisy`, drop-in objects", *drop_in, "`quiet` from them")
     yield faster("`noisy`, two threads", ours("noisy", threads=2), one, "one thread")
     yield slower("`noisy`, 10⁵ cells", ours("noisy", 100_000), one, "10⁴")
+    yield memory_growth("noisy", 100_000, 10_000, "10⁴")
 
 
 def _brain_error() -> float:
@@ -108,22 +115,27 @@ def brain(python: str) -> Iterator[Row]:
     yield beside_peer("`brain`", one, python, "neurolib", "neurolib_brain.py")
     yield slower("`brain` with common noise", ours("brain-noisy", 80, 10_000), one, "without")
     yield slower("`brain`, 1,000 regions with 2% of the connections", many, one, "80 regions")
-    for measure, large, small in (
-        ("All but its loop, warm", seconds(many.preparation_s), seconds(one.preparation_s)),
-        ("Its memory for 100 ms", *(f"{megabytes('brain', n):.0f} MB" for n in (1000, 80))),
-    ):
-        yield Row(measure, large, f"{small}, 80 regions", "")
+    preparations = seconds(many.preparation_s), f"{seconds(one.preparation_s)}, 80 regions"
+    yield Row("All but its loop, warm", *preparations, "")
+    yield memory_growth("brain", 1000, 80, "80 regions")
 
 
 def hybrid(_: str) -> Iterator[Row]:
-    yield slower("`hybrid`", ours("hybrid", 10), ours("quiet"), "`quiet`")
-    yield slower("`hybrid`, 80 regions", ours("hybrid", 80), ours("quiet"), "`quiet`")
+    one = ours("hybrid", 10)
+    yield slower("`hybrid`", one, ours("quiet"), "`quiet`")
+    yield faster("`hybrid`", one, in_brian2("hybrid"), "plain Brian2, without the delays")
+    yield slower("`hybrid`", one, bare("hybrid"), "bare loop")
+    yield slower("`hybrid`, 80 regions", ours("hybrid", 80), one, "10 regions")
+    yield memory_growth("hybrid", 80, 10, "10 regions")
 
 
 def field_sweep(_: str) -> Iterator[Row]:
-    field, taken = izh.mean_field(izh.catalog.chen_campbell()), {}
-    for count in (10, 1000, 10_000):
-        started = time.perf_counter()
-        izh.sweep(field, 2000 * ms, eta=np.linspace(0, 0.3, count), workers=1)
-        taken[count] = Timing(time.perf_counter() - started, 0, 0)
-    yield slower("`field-sweep`, whole, 10⁴ values", taken[10_000], taken[1000], "1,000 values")
+    script("field_sweep.py", 10)  # which fills the cache
+    small, large = (script("field_sweep.py", count, memory=True) for count in (1000, 10_000))
+    one, measure = Timing(*small.numbers), "`field-sweep`, whole"
+    yield faster(measure, one, in_brian2("field-sweep"), "plain Brian2's loop, no statistics")
+    yield slower(measure, one, bare("field-sweep"), "bare loop, no statistics")
+    yield Row("What the first in a process takes besides", seconds(one.preparation_s), "", "")
+    first = Timing(one.loop_s + one.preparation_s, 0, one.rate_hz)
+    yield slower("The first, with 10⁴ values", Timing(*large.numbers), first, "1,000 values")
+    yield Row("Its memory", f"{large.megabytes:.0f} MB", f"{small.megabytes:.0f} MB, 1,000", "")

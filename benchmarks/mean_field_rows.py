@@ -5,6 +5,8 @@ An error is the largest difference in r over the run, in Hz, from SciPy's DOP853
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from brian2 import ms
@@ -71,19 +73,16 @@ def thousand(python: str) -> Iterator[Row]:
     (with_jit, theirs), their_rates = numbers[:2], 1000 * numbers[2:].reshape(-1, len(TIMES), 4)
     field, values = izh.mean_field(izh.catalog.chen_campbell()), np.linspace(0, 0.3, COUNT)
 
-    integrator = Integrator(as_system(field))
+    system = as_system(field)
+    integrator = Integrator(system, abreast=True)
+    systems = [replace(system, parameters={"eta": eta}) for eta in values.tolist()]
 
-    def integrate(eta: float) -> np.ndarray:
-        # What a sweep does for each point, at its own tolerance.
-        integrator.restart({"eta": eta}, {})
-        return integrator.advance(TIMES)
-
-    def integrate_all() -> None:
-        for eta in values.tolist():
-            integrate(eta)
+    def integrate_all() -> list[np.ndarray]:
+        # What a sweep does, at its own tolerance.
+        return list(islice(integrator.advance_abreast(systems, TIMES), 0, None, 100))
 
     exact = np.array([by_hand(eta, 1e-13) for eta in values[::100]])
-    error = np.abs([1000 * integrate(eta)[:, 0] for eta in values[::100]] - exact).max()
+    error = np.abs([1000 * samples[:, 0] for samples in integrate_all()] - exact).max()
     their_error = np.abs(their_rates[::2, :, 0] - exact).max()
     name = f"JAX RK4, dt {JAX_DT} ms, compiled before (error {their_error:.0e} Hz)"
     yield speed_row(f"{measure} (error {error:.0e} Hz)", _best(integrate_all, 3), theirs, name)

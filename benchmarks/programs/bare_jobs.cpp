@@ -1,9 +1,11 @@
 // The jobs of jobs.py as bare loops, by the simplest methods and with nothing recorded.
-// Usage: bare_jobs JOB FILE. The file gets the loop's seconds, zero, and a mean rate in Hz.
+// Usage: bare_jobs JOB CONNECTOME FILE. CONNECTOME holds the weights and then the delays of any
+// regions, as doubles. FILE gets the loop's seconds, zero, and a mean rate in Hz.
 #include <chrono>
 #include <cmath>
 #include <cstdint>
 #include <cstdio>
+#include <fstream>
 #include <random>
 #include <string>
 #include <vector>
@@ -52,43 +54,54 @@ static double uniform() { return std::generate_canonical<double, 53>(engine); }
     return spikes/8000;
 }
 
-// Euler's method, with a peak of 100.
-[[gnu::hot, gnu::noinline]] double noisy()
-{
-    static double v[CELLS], eta[CELLS];
-    for (int k = 0; k < CELLS; k++) eta[k] = 4 + 0.3*tan(PI*((k + 1.)/(CELLS + 1) - 0.5));
-    double s = 0, spikes = 0;
-    started = std::chrono::steady_clock::now();
-    for (int step = 0; step < 10000; step++) {
+// Euler's method, with a peak of 30.
+template<bool IS_NOISY> struct Interneurons {
+    double v[CELLS] = {}, eta[CELLS], s = 0, spikes_per_cell = 0;
+    Interneurons() { for (int k = 0; k < CELLS; k++) eta[k] = 4 + 0.3*tan(PI*((k + 1.)/(CELLS + 1) - 0.5)); }
+    void advance(int step, double input)
+    {
         int64_t crossed = 0;
         for (int first = 0; first < CELLS; first += BLOCK) {
             float noise[512];
-            izh_fill<true>(noise, first, BLOCK, step, 0, 1, 0);
+            if (IS_NOISY) izh_fill<true>(noise, first, BLOCK, step, 0, 1, 0);
             for (int k = first; k < first + BLOCK; k++) {
-                const double next = v[k] + DT/10*(v[k]*v[k] + eta[k] - 21*s) + sqrt(DT)/10*noise[k - first];
-                v[k] = next > 100 ? -100 : next, crossed += next > 100;
+                const double kick = IS_NOISY ? sqrt(DT)/10*noise[k - first] : 0;
+                const double next = v[k] + DT/10*(v[k]*v[k] + eta[k] - 21*input) + kick;
+                v[k] = next > 30 ? -30 : next, crossed += next > 30;
             }
         }
-        s += 2.*crossed/CELLS - DT/5*s, spikes += crossed;
+        s += 2.*crossed/CELLS - DT/5*s, spikes_per_cell += 1.*crossed/CELLS;
     }
-    return spikes/CELLS;
+};
+
+[[gnu::hot, gnu::noinline]] double noisy()
+{
+    static Interneurons<true> cells;
+    started = std::chrono::steady_clock::now();
+    for (int step = 0; step < 10000; step++) cells.advance(step, cells.s);
+    return cells.spikes_per_cell;
 }
 
 // Heun's method. Each link adds eight steps of its source's past at once, interpolated linearly.
-[[gnu::hot, gnu::noinline]] double brain()
+// In a hybrid, the first region spikes.
+template<int COUNT, int STEPS, bool IS_HYBRID> [[gnu::hot, gnu::noinline]] double regions(const char *path)
 {
-    const int COUNT = 80, RING = 256, SPAN = 8;
+    const int RING = 256, SPAN = 8;
+    static double given[2][COUNT][COUNT];
+    std::ifstream(path, std::ios::binary).read((char *)given, sizeof given);
+    static Interneurons<false> cells;
     struct Link { double newer, older; int back; };
     static Link links[COUNT][COUNT];
-    for (auto &row : links)
-        for (Link &link : row) {
-            const double weight = uniform()*2/COUNT, steps = (1 + 19*uniform())/DT, x = steps - (int)steps;
-            link = {weight*(1 - x), weight*x, (int)steps + 1};
+    for (int source = 0; source < COUNT; source++)
+        for (int target = 0; target < COUNT; target++) {
+            const double weight = given[0][source][target], steps = given[1][source][target]/DT;
+            const double x = steps - (int)steps;
+            links[source][target] = {weight*(1 - x), weight*x, (int)steps + 1};
         }
     static double past[COUNT][RING + 2*SPAN], state[3][COUNT], before[COUNT];
     double total = 0;
     started = std::chrono::steady_clock::now();
-    for (int first = 1; first <= 100000; first += SPAN) {
+    for (int first = 1; first <= STEPS; first += SPAN) {
         double sums[COUNT][SPAN] = {};
         for (int source = 0; source < COUNT; source++)
             for (int target = 0; target < COUNT; target++) {
@@ -111,21 +124,52 @@ static double uniform() { return std::generate_canonical<double, 53>(engine); }
                 slope(guess, before[n] = sums[n][k], two);
                 for (int j = 0; j < 3; j++) state[j][n] += DT/2*(one[j] + two[j]);
             }
+            if (IS_HYBRID) cells.advance(first + k, before[0]), state[2][0] = cells.s;
             for (int slot = (first + k) & (RING - 1); slot < RING + 2*SPAN; slot += RING)
                 for (int n = 0; n < COUNT; n++) past[n][slot] = state[2][n];
             total += state[0][0];
         }
     }
-    return total/100;
+    return IS_HYBRID ? cells.spikes_per_cell : 1000*total/STEPS;
+}
+
+// The mean field of chen-campbell at 1,000 values of eta, by the classic Runge-Kutta method.
+[[gnu::hot, gnu::noinline]] double field_sweep()
+{
+    const int COUNT = 1000, STEPS = 20000;
+    static double state[4][COUNT];
+    double total = 0;
+    started = std::chrono::steady_clock::now();
+    for (int step = 0; step < STEPS; step++)
+        for (int n = 0; n < COUNT; n++) {
+            double y[4], slope[4] = {}, change[4] = {};
+            #pragma GCC unroll 4
+            for (int stage = 0; stage < 4; stage++) {
+                for (int j = 0; j < 4; j++) y[j] = state[j][n] + DT*((stage + 1)/2)/2*slope[j];
+                const auto [r, v, w, s] = y;
+                slope[0] = 0.02/PI + r*(2*v - 0.6215 - 1.2308*s);
+                slope[1] = v*(v - 0.6215) + 0.3*n/(COUNT - 1) - w + 1.2308*s*(1 - v) - PI*PI*r*r;
+                slope[2] = 0.0077*(-0.0062*v - w) + 0.0189*r;
+                slope[3] = 1.2308*r - s/2.6;
+                for (int j = 0; j < 4; j++) change[j] += (stage%3 ? DT/3 : DT/6)*slope[j];
+            }
+            for (int j = 0; j < 4; j++) state[j][n] += change[j];
+            total += (step >= STEPS/4)*state[0][n];
+        }
+    return 1000*total/(COUNT*0.75*STEPS);
 }
 
 int main(int, char **arguments)
 {
     const std::string job = arguments[1];
-    const double rate = job == "cortex" ? cortex() : job == "noisy" ? noisy() : brain();
+    const double rate = job == "cortex" ? cortex()
+                      : job == "noisy"  ? noisy()
+                      : job == "brain"  ? regions<80, 100000, false>(arguments[2])
+                      : job == "hybrid" ? regions<10, 10000, true>(arguments[2])
+                                        : field_sweep();
     const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - started;
     const double found[] = {taken.count(), 0, rate};
-    FILE *file = fopen(arguments[2], "wb");
+    FILE *file = fopen(arguments[3], "wb");
     fwrite(found, sizeof found, 1, file);
     return fclose(file);
 }

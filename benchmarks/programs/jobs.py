@@ -62,7 +62,7 @@ def main(job, size, duration, threads, path):
         started = time.perf_counter()
         run = izh.simulate(model_of(job, int(size)), float(duration) * ms, device="cpp", **options)
         taken.append((run.loop_s, time.perf_counter() - started - run.loop_s))
-        rate = next(float(run[name].mean()) for name in run if name.partition("_")[0] == "r")
+        rate = next(float(run[name].mean()) for name in ("r", "r_e", "r_region0") if name in run)
         del run
     np.append(np.min(taken, axis=0), rate).tofile(path)
 

@@ -15,7 +15,8 @@ import brian2_izh as izh
 FIELD = """
 dr/dt = (0.3/(pi*10*ms) + 2*r*v)/(10*ms) : Hz
 dv/dt = (v**2 + 4 - 21*arriving - (pi*10*ms*r)**2)/(10*ms) : 1
-ds/dt = 2*r - s/(5*ms) : 1
+ds/dt = 2*r*is_reduced - s/(5*ms) : 1
+is_reduced : 1 (constant)
 arriving : 1"""
 
 
@@ -56,14 +57,19 @@ def cortex_drop_in():
     return counted(groups["e"], groups["i"], synapses)[:]
 
 
-def noisy_by_hand():
-    """Euler's method at the same step, with one linked activation and a peak of 100."""
-    equations = """
-    dv/dt = (v**2 + eta - 21*s)/(10*ms) + xi*sqrt(ms)/(10*ms) : 1
+def interneurons_by_hand(noise=""):
+    """Euler's method at the same step, with one linked activation and a peak of 30."""
+    equations = f"""
+    dv/dt = (v**2 + eta - 21*s)/(10*ms) {noise} : 1
     eta : 1 (constant)
     s : 1 (linked)"""
-    cells = b2.NeuronGroup(10_000, equations, "euler", threshold="v > 100", reset="v = -100")
+    cells = b2.NeuronGroup(10_000, equations, "euler", threshold="v > 30", reset="v = -30")
     cells.eta = "4 + 0.3*tan(pi*((i + 1)/(N + 1) - 0.5))"
+    return cells
+
+
+def noisy_by_hand():
+    cells = interneurons_by_hand("+ xi*sqrt(ms)/(10*ms)")
     pool = b2.NeuronGroup(1, "ds/dt = -s/(5*ms) : 1", "euler")
     cells.s = b2.linked_var(pool, "s")
     synapses = b2.Synapses(cells, pool, on_pre="s_post += 2/N_pre")
@@ -76,22 +82,54 @@ def interneurons_drop_in(noise):
     return counted(cells, izh.ExponentialSynapses(cells, cells, **SYNAPSE))[:]
 
 
-def brain_by_hand():
-    """Brian2 cannot delay a summed variable, so this has no delays."""
-    weights = connectome(80)[0]
-    fields = b2.NeuronGroup(80, FIELD, "rk2")
+def regions_by_hand(count):
+    """Brian2 cannot delay a summed variable, so these have no delays."""
+    fields = b2.NeuronGroup(count, FIELD, "rk2")
+    fields.is_reduced = 1
     links = b2.Synapses(fields, fields, "weight : 1\narriving_post = weight*s_pre : 1 (summed)")
     links.connect()
-    links.weight = weights.ravel()
+    links.weight = connectome(count)[0].ravel()
+    return fields, links
+
+
+def brain_by_hand():
+    fields, links = regions_by_hand(80)
     record = b2.StateMonitor(fields, ["r", "v", "s"], record=True, dt=1 * ms)
     b2.Network(fields, links, record).run(10_000 * ms)
     return record.r_[0]
+
+
+def hybrid_by_hand():
+    """The first region's activation follows the cells' spikes, and not its own rate."""
+    (fields, links), cells = regions_by_hand(10), interneurons_by_hand()
+    fields.is_reduced = "i > 0"
+    cells.s = b2.linked_var(fields, "arriving", index=np.zeros(len(cells), int))
+    spikes = b2.Synapses(cells, fields, on_pre="s_post += 2/N_pre")
+    spikes.connect(j="0")
+    return counted(cells, fields, links, spikes)[:]
+
+
+def field_sweep_by_hand():
+    """One group of 1,000 mean fields, whose rates are recorded as a sweep would need them."""
+    equations = """
+    dr/dt = (0.02/pi + r*(2*v - 0.6215 - 1.2308*s))/ms : 1
+    dv/dt = (v*(v - 0.6215) + eta - w + 1.2308*s*(1 - v) - (pi*r)**2)/ms : 1
+    dw/dt = (0.0077*(-0.0062*v - w) + 0.0189*r)/ms : 1
+    ds/dt = (1.2308*r - s/2.6)/ms : 1
+    eta : 1 (constant)"""
+    fields = b2.NeuronGroup(1000, equations, "rk4")
+    fields.eta = np.linspace(0, 0.3, 1000)
+    record = b2.StateMonitor(fields, "r", record=True, dt=0.2 * ms)
+    b2.Network(fields, record).run(2000 * ms)
+    return 1000 * record.r[:, 2500:]
 
 
 JOBS = {
     "cortex": cortex_by_hand,
     "noisy": noisy_by_hand,
     "brain": brain_by_hand,
+    "hybrid": hybrid_by_hand,
+    "field-sweep": field_sweep_by_hand,
     "cortex-drop-in": cortex_drop_in,
     "quiet-drop-in": lambda: interneurons_drop_in("quiet"),
     "noisy-drop-in": lambda: interneurons_drop_in("noisy"),

@@ -88,6 +88,21 @@ def test_spikes_under_way_survive_a_change_of_dt(finish):
     assert record.t[np.argmax(record.I_syn[0] > 0)] / ms == pytest.approx(4.05, abs=0.11)
 
 
+def test_each_spike_brings_its_whole_charge_as_delays_come_and_go(finish):
+    source = SpikeGeneratorGroup(3, CELLS, STEPS * 0.1 * ms)
+    cell = izh.Cell("dv/dt = I_syn/ms : 1", threshold="v > 1e9", reset="v = 0")
+    cells = izh.CellGroup(4, cell, method="rk2")
+    synapses = izh.ExponentialSynapses(
+        source, cells, g=1, tau=2 * ms, weights=WEIGHTS, normalize=False
+    )
+    network = Network(source, cells, synapses)
+    for delay, duration in [(0, 0.6), (2.5, 0.7), (0, 60)]:
+        synapses.connections.delay = delay * ms
+        network.run(duration * ms)
+    finish()
+    assert cells.v[:] == pytest.approx(2 * WEIGHTS[CELLS].sum(axis=0), rel=1e-9)
+
+
 @pytest.mark.parametrize("device", ["numpy", pytest.param("cpp", marks=pytest.mark.compiles)])
 def test_drawn_connections_have_their_probability_weights_and_delays(device):
     once = izh.Cell("dv/dt = 0/ms : 1", threshold="v > 0", reset="v = -1", initial={"v": 1})

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from brian2 import Network, SpikeMonitor, StateMonitor, ms
+from brian2 import Network, NeuronGroup, SpikeMonitor, StateMonitor, ms
 from scipy.integrate import solve_ivp
 
 import brian2_izh as izh
 from brian2_izh import catalog
+from brian2_izh.spiking.functions import FUNCTIONS
 
 
 @pytest.mark.parametrize("form", [izh.QIF, izh.Theta])
@@ -126,3 +127,25 @@ def test_the_published_euler_scheme_approaches_the_exact_step():
     exact, euler = (izh.simulate(circuit, 150 * ms, method=method) for method in ("exact", "euler"))
     assert '"dt":{"type":"quantity","value":1e-06' in euler.attrs["settings"]
     assert float(abs(exact["w"] - euler["w"]).max()) < 0.01 * float(exact["w"].max())
+
+
+def test_the_logarithm_of_generated_code_has_nine_digits(finish):
+    ratios = np.concatenate([np.linspace(0.5, 2, 3001), np.geomspace(1e-30, 1e30, 3001)])
+    numbers = NeuronGroup(len(ratios), "a : 1\nb : 1\nfound : 1", namespace=FUNCTIONS)
+    numbers.b = np.random.default_rng(0).uniform(1, 1e4, len(ratios))
+    numbers.a = numbers.b[:] * ratios
+    numbers.run_regularly("found = izh_log_ratio(a, b)")
+    Network(numbers).run(0.1 * ms)
+    finish()
+    assert numbers.found[:] == pytest.approx(np.log(ratios), abs=1e-9)
+
+
+def test_a_cell_with_a_finite_peak_that_lands_on_the_pole_spikes_in_time(finish):
+    # v = 1/(1/8 - t) reaches 100 at 0.115 ms, and then goes on from -100.
+    cell = izh.Cell("dv/dt = v**2/ms : 1", threshold="v > 100", reset="v = -100", initial={"v": 8})
+    cells = izh.CellGroup(1, cell, dt=0.125 * ms)
+    spikes = SpikeMonitor(cells)
+    Network(cells, spikes).run(2.125 * ms)
+    finish()
+    assert spikes.t[:].tolist() == [0]
+    assert cells.v[0] == pytest.approx(-1 / (0.01 + 2.125 - 0.115), rel=1e-5)

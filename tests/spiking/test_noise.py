@@ -118,6 +118,7 @@ def test_populations_get_their_own_noise_and_threads_change_no_spike():
     cells = izh.Population(1300, izh.Izhikevich("RS", I_ext=izh.GaussianNoise(6)))
     link = {"g": 2, "tau": 2 * ms, "p": 0.1, "weights": izh.Uniform(0, 1), "normalize": False}
     links = [izh.Projection("a", "c", **link, delay=izh.Uniform(0 * ms, 3 * ms))]
+    links.append(izh.Projection("c", "c", **link | {"g": 0.1}))
     circuit = izh.Circuit(dict.fromkeys("abc", cells), links)
     one, two = (izh.simulate(circuit, 150 * ms, seed=1, threads=n, sample=1300) for n in (1, 2))
     for name in ("spike_t_a", "spike_i_a", "spike_t_c", "spike_i_c"):
