@@ -123,6 +123,7 @@ def test_autos_own_front_end_runs_the_exported_pair(tmp_path):
     assert float(re.search(r"FOUND\W+([\d.]+)", output)[1]) == pytest.approx(0.07489283, abs=1e-7)
 
 
+@pytest.mark.long
 @needs_auto
 @pytest.mark.parametrize(
     ("name", "changes", "parameter", "high"),

@@ -54,6 +54,7 @@ def test_uncoupled_cells_have_the_mean_of_their_rates(eta, expected):
     assert resting_rate(one(izh.QIF(eta=eta))) == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.long
 def test_noisy_cells_fire_at_the_inverse_of_their_passage_time():
     cell = izh.QIF(eta="eta", I_ext=izh.GaussianNoise("std"))
     for eta, std in [(0, 1), (4, 0.05), (-0.5, 1)]:

@@ -28,6 +28,7 @@ def test_it_is_the_integral_of_r_which_stays_a_sample():
     assert without == pytest.approx(with_it, rel=1e-3)
 
 
+@pytest.mark.long
 def test_only_the_reduced_populations_of_a_hybrid_have_one():
     result = izh.simulate(catalog.two_population(size=50), 2 * ms, spiking="p", seed=0)
     assert [name for name in result if "mean_rate" in name] == ["mean_rate_q"]

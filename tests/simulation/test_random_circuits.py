@@ -64,6 +64,7 @@ projections = later(
 )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::brian2_izh.AccuracyWarning")
 @settings(
     max_examples=30,

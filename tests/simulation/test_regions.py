@@ -68,6 +68,7 @@ def mixed():
     return circuit.starting_from({"r_d": 20 * Hz, "v_d": -1, "s_d": 0.1, "s2_e_x": 0.5})
 
 
+@pytest.mark.long
 @pytest.mark.compiles
 @pytest.mark.parametrize("spiking", [None, ["a", "b"]])
 def test_pieces_give_what_the_whole_gives(monkeypatch, spiking):

@@ -167,6 +167,7 @@ def test_a_stimulus_acts_alike_on_both_levels(stimulus):
     assert both.network["v"].values == pytest.approx(both.mean_field["v"].values, abs=0.05)
 
 
+@pytest.mark.long
 @pytest.mark.compiles
 @pytest.mark.parametrize(("jump", "classes"), [(0, 1), (0.02, 64)], ids=["exact", "adapting"])
 def test_a_users_own_cell_gets_a_mean_field_that_matches_its_network(jump, classes):

@@ -88,6 +88,7 @@ def test_spikes_under_way_survive_a_change_of_dt(finish):
     assert record.t[np.argmax(record.I_syn[0] > 0)] / ms == pytest.approx(4.05, abs=0.11)
 
 
+@pytest.mark.long
 def test_each_spike_brings_its_whole_charge_as_delays_come_and_go(finish):
     source = SpikeGeneratorGroup(3, CELLS, STEPS * 0.1 * ms)
     cell = izh.Cell("dv/dt = I_syn/ms : 1", threshold="v > 1e9", reset="v = 0")

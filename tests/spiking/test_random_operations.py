@@ -183,6 +183,7 @@ def test_a_random_script_in_runtime_mode(seed):
     assert_same(*(Script(seed, kind, is_standalone=False).play(7) for kind in pair(seed)))
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*is not part of this run")
 @pytest.mark.parametrize("seed", range(3, 3 + TRIALS // 8))
 def test_a_random_script_in_standalone_mode(seed, standalone):

@@ -4,6 +4,7 @@ from brian2 import ms
 import brian2_izh as izh
 
 
+@pytest.mark.long
 def test_a_saved_sweep_runs_again(tmp_path):
     circuit = izh.catalog.e_pv_som(size=50)
     options = {"device": "numpy", "workers": 1, "traces": True}

@@ -92,6 +92,7 @@ def test_finding_nothing_is_not_an_empty_diagram():
         izh.bifurcation_diagram(izh.QIF(), "eta", (1, 2))
 
 
+@pytest.mark.long
 def test_the_lumped_reduction_is_continued_through_its_corners():
     circuit = izh.catalog.bursting_population()
     cycles = [s for s in izh.bifurcation_diagram(circuit, "I", (5.9, 6.1)).at(6) if s.stable]
