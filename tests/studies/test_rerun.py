@@ -1,3 +1,4 @@
+import pytest
 import xarray as xr
 from brian2 import ms
 

@@ -186,7 +186,7 @@ def _serve() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     stream = os.fdopen(os.dup(0), "rb")
     # On Windows, a library that is being loaded looks at the standard input, and waits for as long
-    # as a thread reads that (NumPy's issue 24290). So the tasks' pipe must stop being it.
+    # as a thread reads that. So the tasks' pipe must stop being it.
     with open(os.devnull, "rb") as nothing:
         os.dup2(nothing.fileno(), 0)
     try:
