@@ -9,35 +9,17 @@ from collections.abc import Collection
 from pathlib import Path
 
 from . import compiler
+from .threads import with_loops_shared, with_team
 
 _COMMON = ["-w", *compiler.LANGUAGE, "-I.", "-Ibrianlib"]
 # Brian2's own choices: they allow sums to be reordered, and keep NaN meaningful.
 _FAST = ["-O3", "-ffast-math", "-fno-finite-math-only"]
-# Brian2 shares out even a loop over one value or a few spikes, for which waking threads costs more.
-_BRIAN2S_LOOP = re.compile(
-    r"#pragma omp parallel for schedule\(static\)"
-    r"(?=\s*for ?\([^;]*;[^;<]*< ?(_N|_num_events|\(int\)_num_indices);[^;{]*\{)"
-)
-_FEWEST_SHARED = 2000
 # A vector that straddles two cache lines takes twice as long to load or store.
 _LINE = "std::align_val_t(64)"
 _ALIGNING = {
     re.compile(r"\b(_array_\w+ = new) "): rf"\1 ({_LINE}) ",
     re.compile(r"\bdelete ?\[\] (_array_\w+);"): rf"::operator delete[](\1, {_LINE});",
 }
-
-
-def _with_short_loops_unshared(text: str) -> str:
-    """Give each such loop a plain twin. OpenMP's own ``if`` would still set up a team."""
-    for found in reversed(list(_BRIAN2S_LOOP.finditer(text))):
-        depth, end = 0, found.end()
-        for brace in re.finditer("[{}]", text[found.end() :]):
-            depth, end = depth + (1 if brace[0] == "{" else -1), found.end() + brace.end()
-            if not depth:
-                break
-        twin = f"if ({found[1]} <= {_FEWEST_SHARED}) {text[found.end() : end]} else\n"
-        text = text[: found.start()] + twin + text[found.start() :]
-    return text
 
 
 def _merged(paths: list[Path], *, isolate: bool) -> str:
@@ -51,7 +33,7 @@ def _merged(paths: list[Path], *, isolate: bool) -> str:
             includes |= dict.fromkeys(line.strip() for line in pattern.findall(text))
             entries = re.findall(r"^void (_\w*run_\w+)\(\)", text, re.MULTILINE)
             calls = "".join(f"void {name}() {{ unit{number}::{name}(); }}\n" for name in entries)
-            text = _with_short_loops_unshared(text)
+            text = with_loops_shared(text)
             text = f"namespace unit{number} {{\n{pattern.sub('', text)}\n}}\n{calls}"
         elif path.name == "objects.cpp":
             includes["#include <new>"] = None
@@ -72,8 +54,8 @@ def write_units(directory: Path, sources: Collection[str] | None = None) -> list
         current = {directory / name for name in sources}
         loop, frame = ([path for path in paths if path in current] for paths in (loop, frame))
     (directory / "unity").mkdir(exist_ok=True)
-    for name, paths in (("loop", loop), ("frame", frame)):
-        source = _merged(paths, isolate=name == "loop")
+    units = with_team(_merged(loop, isolate=True), _merged(frame, isolate=False))
+    for name, source in zip(("loop", "frame"), units, strict=True):
         (directory / "unity" / f"{name}.cpp").write_text(source, encoding="utf-8")
     return loop + frame
 

@@ -120,8 +120,11 @@ def test_populations_get_their_own_noise_and_threads_change_no_spike():
     links = [izh.Projection("a", "c", **link, delay=izh.Uniform(0 * ms, 3 * ms))]
     links.append(izh.Projection("c", "c", **link | {"g": 0.1}))
     circuit = izh.Circuit(dict.fromkeys("abc", cells), links)
-    one, two = (izh.simulate(circuit, 150 * ms, seed=1, threads=n, sample=1300) for n in (1, 2))
+    one, *more = (
+        izh.simulate(circuit, 150 * ms, seed=1, threads=n, sample=1300) for n in (1, 2, 4)
+    )
     for name in ("spike_t_a", "spike_i_a", "spike_t_c", "spike_i_c"):
-        np.testing.assert_array_equal(one[name], two[name])
+        for other in more:
+            np.testing.assert_array_equal(one[name], other[name])
     assert abs(np.corrcoef(np.diff(one.v_a), np.diff(one.v_b))[0, 1]) < 0.15
     assert one.r_c.mean() > 1.5 * one.r_b.mean() > 0

@@ -147,8 +147,8 @@
         for (int32_t _spike = 0; _spike < _spike_count && !_places; _spike++)
             if (const int64_t *const _ends = _row_of(_spike))
                 _ask_for(_ends[0]);
-        for (int _idx = _first; _skips_ring && _idx < _last; _idx++)
-            _slot_zero[_idx] = 0;
+        if (_skips_ring && _first < _last)
+            std::fill(_slot_zero + _first, _slot_zero + _last, 0.0);
         for (int32_t _spike = 0; _spike < _spike_count; _spike++)
         {
             const int64_t *const _ends = _row_of(_spike), *const _next = _row_of(_spike + 1);

@@ -27,7 +27,8 @@
     // They are small, so that a thread meets much the same cells as in its update.
     const int _block_size = {{[512, (last - first) // 1024] | max}};
     const int _block_count = ({{last - first}} + _block_size - 1)/_block_size;
-    double _partial[_block_count][{{sum_count}}];
+    double _sums_of_blocks[_block_count][{{sum_count}}];
+    auto *const _partial = _sums_of_blocks;
     {{openmp_pragma('parallel-static') if last - first > 4096 else ''}}
     for (int _block = 0; _block < _block_count; _block++)
     {

@@ -57,7 +57,7 @@
 
     // Each thread lists its spikes at the start of its own range, and the lists are joined after.
     {{blocks.partition(prefs)}}
-    int _spike_counts[_part_count];
+    int _counts_of_parts[_part_count], *const _spike_counts = _counts_of_parts;
     {{openmp_pragma('parallel-static')}}
     for (int _part = 0; _part < _part_count; _part++)
     {

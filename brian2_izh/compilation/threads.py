@@ -1,0 +1,51 @@
+"""Hands the OpenMP loops of a Brian2 project to the threads of ``team.h``."""
+
+import re
+from pathlib import Path
+
+# For each bound of a loop, the most passes that are not worth sharing. Brian2 would share out even
+# one value or a few spikes. Each pass of this package's own loops is a whole block of cells.
+_MOST_UNSHARED = {
+    **dict.fromkeys(["_N", "_num_events", "_num_indices", "_num_group_idx", "_target_size"], 2000),
+    **dict.fromkeys(["_part_count", "_block_count"], 1),
+}
+_LOOP = re.compile(
+    r"#pragma omp parallel for schedule\(static\)\s*"
+    r"for ?\((?P<type>\w+) (?P<index>\w+) ?= ?0; (?P=index) ?< ?(\(int\))?"
+    rf"(?P<bound>{'|'.join(_MOST_UNSHARED)}); (?P=index)\+\+\)\s*(?=\{{)"
+)
+_RUN = re.compile(r"\b\w+\.run\(.*\);$", re.MULTILINE)
+
+
+def _end_of_block(text: str, start: int) -> int:
+    depth = 0
+    for brace in re.compile("[{}]").finditer(text, start):
+        depth += 1 if brace[0] == "{" else -1
+        if not depth:
+            break
+    return brace.end()
+
+
+def with_loops_shared(code: str) -> str:
+    """Return a code object whose loops go through ``izh_share``."""
+    for found in reversed(list(_LOOP.finditer(code))):
+        kind, index, bound = found.group("type", "index", "bound")
+        end = _end_of_block(code, found.end())
+        call = (
+            f"izh_share({bound}, {_MOST_UNSHARED[bound]}, [=](int _from, int _to) {{\n"
+            f"for ({kind} {index} = _from; {index} < _to; {index}++)\n"
+            f"{code[found.end() : end]}}});"
+        )
+        code = code[: found.start()] + call + code[end:]
+    return code
+
+
+def with_team(loop: str, frame: str) -> tuple[str, str]:
+    """Return a project's two units with what ``izh_share`` needs, if they use it."""
+    if "izh_share(" not in loop:
+        return loop, frame
+    header = Path(__file__).with_name("team.h").read_text(encoding="utf-8")
+    # Within the team's region another would get one thread, and a Synapses would lose spikes.
+    if "#pragma omp parallel" not in loop:
+        frame = header + _RUN.sub(r"izh_with_team([&] { \g<0> });", frame)
+    return header + loop, frame
