@@ -25,7 +25,7 @@ inline IzhTeam izh_team;
 template<typename Condition>
 static inline void izh_wait_until(Condition holds)
 {
-    for (int tries = 0; tries < 1000 && !holds(); tries++)
+    for (int tries = 0; tries < 200 && !holds(); tries++)
     {
         #if defined(__x86_64__)
         __builtin_ia32_pause();
