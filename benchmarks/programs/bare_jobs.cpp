@@ -35,7 +35,7 @@ static double uniform() { return std::generate_canonical<double, 53>(engine); }
     for (int step = 0; step < 10000; step++, fired.clear()) {
         for (int first = 0; first < CELLS; first += BLOCK) {
             float noise[512];
-            izh_fill<true>(noise, first, BLOCK, step, 0, 1, 0);
+            izh_fill<true, BLOCK>(noise, first, BLOCK, step, 0, 1, 0);
             const double a = first < 8000 ? 0.02 : 0.1, kick = (first < 8000 ? 5 : 2)*sqrt(DT);
             int64_t crossed = 0;
             for (int k = first; k < first + BLOCK; k++) {
@@ -63,7 +63,7 @@ template<bool IS_NOISY> struct Interneurons {
         int64_t crossed = 0;
         for (int first = 0; first < CELLS; first += BLOCK) {
             float noise[512];
-            if (IS_NOISY) izh_fill<true>(noise, first, BLOCK, step, 0, 1, 0);
+            if (IS_NOISY) izh_fill<true, BLOCK>(noise, first, BLOCK, step, 0, 1, 0);
             for (int k = first; k < first + BLOCK; k++) {
                 const double kick = IS_NOISY ? sqrt(DT)/10*noise[k - first] : 0;
                 const double next = v[k] + DT/10*(v[k]*v[k] + eta[k] - 21*input) + kick;

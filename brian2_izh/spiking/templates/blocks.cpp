@@ -13,3 +13,10 @@
     #pragma GCC ivdep
     #endif
 {% endmacro %}
+
+{# GCC vectorises such a loop first. Left alone, it would write a short one out and not vectorise. #}
+{% macro unrolled(times) %}
+    #if defined(__GNUC__) && !defined(__clang__)
+    #pragma GCC unroll {{times}}
+    #endif
+{% endmacro %}

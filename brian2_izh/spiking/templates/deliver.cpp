@@ -184,6 +184,7 @@
 
         double *const _present = _slot_zero + (size_t)_now*N;
         {{blocks.independent()}}
+        {{blocks.unrolled(4)}}
         for (int _idx = _first; _idx < _last; _idx++)  // vectorised: filter
         {
             const size_t _vectorisation_idx = _idx;

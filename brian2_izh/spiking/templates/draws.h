@@ -66,34 +66,50 @@ IZH_INLINE float izh_cauchy(uint32_t word)
     return cosine/sine;
 }
 
-// Fills `out` for the cells from `first` on. It may write up to 63 values more than `count`.
-template<bool IsNormal>
+#if defined(__clang__)
+#define IZH_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#elif defined(__GNUC__)
+#define IZH_INDEPENDENT _Pragma("GCC ivdep")
+#else
+#define IZH_INDEPENDENT
+#endif
+
+// Fills `out` for up to `Most` cells from `first` on, and may write up to 63 values beyond `count`.
+template<bool IsNormal, int Most>
+#if __GNUC__ >= 12 && !defined(__clang__)  // An older one would drop the other options here.
+__attribute__((optimize("schedule-insns", "sched-pressure")))
+#endif
 static inline void izh_fill(float *__restrict out, int first, int count, int64_t step,
                             uint32_t stream, uint32_t key0, uint32_t key1)
 {
-    const int quarter = (count + 63)/64*16;
+    const int room = (Most + 63)/64*16, eighth = (count + 63)/64*8, quarter = 2*eighth;
     const uint32_t low = (uint32_t)step, high = (uint32_t)(step >> 32);
-    float *__restrict b = out + quarter, *__restrict c = b + quarter, *__restrict d = c + quarter;
-    #if defined(__clang__)
-    #pragma clang loop vectorize(assume_safety)
-    #elif defined(__GNUC__)
-    #pragma GCC ivdep
-    #endif
+    alignas(64) uint32_t a[room], b[room], c[room], d[room];
+    // Each round waits for the last, so two counters at once and short loops keep the CPU busier.
+    IZH_INDEPENDENT
+    for (int k = 0; k < eighth; k++)  // vectorised: noise
+    {
+        const int j = k + eighth;
+        const IzhWords x = izh_threefry({(uint32_t)(first + k), low, high, stream}, key0, key1);
+        const IzhWords y = izh_threefry({(uint32_t)(first + j), low, high, stream}, key0, key1);
+        a[k] = x.a, b[k] = x.b, c[k] = x.c, d[k] = x.d;
+        a[j] = y.a, b[j] = y.b, c[j] = y.c, d[j] = y.d;
+    }
+    IZH_INDEPENDENT
     for (int k = 0; k < quarter; k++)  // vectorised: noise
     {
-        const IzhWords counter = {(uint32_t)(first + k), low, high, stream};
-        const IzhWords x = izh_threefry(counter, key0, key1);
         float draws[4];
         if (IsNormal)
         {
-            izh_normal_pair(x.a, x.b, draws[0], draws[1]);
-            izh_normal_pair(x.c, x.d, draws[2], draws[3]);
+            izh_normal_pair(a[k], b[k], draws[0], draws[1]);
+            izh_normal_pair(c[k], d[k], draws[2], draws[3]);
         }
         else
         {
-            draws[0] = izh_cauchy(x.a), draws[1] = izh_cauchy(x.b);
-            draws[2] = izh_cauchy(x.c), draws[3] = izh_cauchy(x.d);
+            draws[0] = izh_cauchy(a[k]), draws[1] = izh_cauchy(b[k]);
+            draws[2] = izh_cauchy(c[k]), draws[3] = izh_cauchy(d[k]);
         }
-        out[k] = draws[0], b[k] = draws[1], c[k] = draws[2], d[k] = draws[3];
+        out[k] = draws[0], out[k + quarter] = draws[1];
+        out[k + 2*quarter] = draws[2], out[k + 3*quarter] = draws[3];
     }
 }

@@ -74,7 +74,7 @@
             alignas(64) float _units[{{draws|length}}][_block_size];
             {% endif %}
             {% for kind in draws %}
-            izh_fill<{{(kind == 'normal')|lower}}>(
+            izh_fill<{{(kind == 'normal')|lower}}, _block_size>(
                 _units[{{loop.index0}}], _begin, _length, _counter, {{loop.index0}}, _key, _key >> 32);
             {% endfor %}
 
@@ -92,9 +92,7 @@
             for (int _run = 0; _run < _length; _run += _run_length)
             {
                 _bits _signs = 0;
-                #if defined(__GNUC__) && !defined(__clang__)
-                #pragma GCC unroll 1
-                #endif
+                {{blocks.unrolled(8)}}
                 for (int _k = 0; _k < _run_length; _k++)  // vectorised: threshold
                     _signs |= _margins._words[_run + _k];
                 if (_signs >= 0)
