@@ -24,7 +24,8 @@ int main()
     for (int set = 0; set < 4; set++)
         for (int step = 0; step < 2048; step++)
             for (int first = 0; first < 2048; first += 512) {
-                if (set < 3) izh_fill<true, 512>(block, first, 512, step, set == 2, 7 + (set == 1), 0);
+                if (set < 3)
+                    izh_fill<true, 512>(block, first, 512, step, set == 2, 7 + (set == 1), 0);
                 else izh_fill<false, 512>(block, first, 512, step, 0, 7, 0);
                 fwrite(block, sizeof block, 1, stdout);
             }
