@@ -1,5 +1,5 @@
 // Threads that stay awake for a whole run. To open and close an OpenMP region takes system calls,
-// and a step of 10^4 cells would spend a third of its time on them.
+// and a step of 10^4 cells would spend a fifth of its time on them.
 #ifndef IZH_TEAM_H
 #define IZH_TEAM_H
 #include <atomic>
