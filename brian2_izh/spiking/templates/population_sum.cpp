@@ -28,6 +28,7 @@
     const int _block_size = {{[512, (last - first) // 1024] | max}};
     const int _block_count = ({{last - first}} + _block_size - 1)/_block_size;
     double _sums_of_blocks[_block_count][{{sum_count}}];
+    {# A shared loop gets copies of what it uses, so it must write through a pointer. #}
     auto *const _partial = _sums_of_blocks;
     {{openmp_pragma('parallel-static') if last - first > 4096 else ''}}
     for (int _block = 0; _block < _block_count; _block++)

@@ -57,6 +57,7 @@
 
     // Each thread lists its spikes at the start of its own range, and the lists are joined after.
     {{blocks.partition(prefs)}}
+    {# A shared loop gets copies of what it uses, so it must write through a pointer. #}
     int _counts_of_parts[_part_count], *const _spike_counts = _counts_of_parts;
     {{openmp_pragma('parallel-static')}}
     for (int _part = 0; _part < _part_count; _part++)
