@@ -1,7 +1,8 @@
 """The order of magnitude of each variable, for those that working units leave far from one.
 
 A micromolar is 1e-18 working units, and a coulomb 1e15. The magnitudes are those at which the terms
-of each sum are most alike, which is a linear programme in their logarithms.
+of each sum are most alike, which is a linear programme in their logarithms. It is solved for every
+System, since ordinary numbers can make an extreme one together.
 """
 
 from __future__ import annotations
@@ -114,19 +115,6 @@ def _is_extreme(value: float) -> bool:
     return 0 < abs(value) < 1 / _ORDINARY or _ORDINARY < abs(value) < math.inf
 
 
-@lru_cache(maxsize=64)
-def _holds_extreme_number(slopes: tuple[sympy.Expr, ...]) -> bool:
-    pending, seen = list(slopes), set()
-    while pending:
-        node = pending.pop()
-        if node.is_Number and _is_extreme(float(node)):
-            return True
-        if node.args and node not in seen and weighted_terms(node) is None:
-            seen.add(node)
-            pending += node.args[:1] if type(node).__name__ == "clip" else node.args
-    return False
-
-
 @lru_cache(maxsize=256)
 def _balanced(
     slopes: tuple[sympy.Expr, ...],
@@ -150,8 +138,6 @@ def magnitudes(system: System, values: Mapping[str, float]) -> np.ndarray:
     slopes = tuple(system.derivatives.values())
     peaks = {n: np.abs(to_working(table.values)).max() for n, table in system.tables.items()}
     known = {**system.parameters, **system.initial, **values, **peaks}
-    if not any(map(_is_extreme, known.values())) and not _holds_extreme_number(slopes):
-        return np.ones(len(slopes))
     starts = tuple((name, _decade(known.pop(name))) for name in system.derivatives)
     sizes = _balanced(slopes, starts, tuple((n, _decade(v)) for n, v in known.items()))
     return np.where([name in system.corrections for name in system.derivatives], 1.0, sizes)

@@ -51,6 +51,15 @@ def test_a_diagram_in_micromolar_is_that_of_plain_numbers(tmp_path):
         assert cycle.maximum["x"] / umolar == pytest.approx(expected.maximum["x"], rel=1e-6)
 
 
+@pytest.mark.parametrize("k", [1e-3, 1e3])
+def test_ordinary_parameters_can_make_an_extreme_size_together(k):
+    model = brusselator("k**4", "1").replace("b/(k**4)", "b")
+    diagram = izh.bifurcation_diagram(model, "b", (4, 5.1), namespace={"b": 1, "k": k})
+    (hopf,) = diagram.points
+    assert (hopf.value, hopf.criticality) == (pytest.approx(5), "supercritical")
+    assert [hopf.state[name] / k**4 for name in "xy"] == pytest.approx([2, 2.5])
+
+
 @pytest.mark.parametrize("device", ["numpy", pytest.param("cpp", marks=pytest.mark.compiles)])
 def test_a_mean_field_integrates_tiny_and_huge_variables_as_well_as_others(device):
     equations = """
