@@ -136,6 +136,8 @@ def magnitudes(system: System, values: Mapping[str, float]) -> np.ndarray:
     `values` replace the System's own parameters and starting values.
     """
     slopes = tuple(system.derivatives.values())
+    if not slopes:
+        return np.ones(0)
     peaks = {n: np.abs(to_working(table.values)).max() for n, table in system.tables.items()}
     known = {**system.parameters, **system.initial, **values, **peaks}
     starts = tuple((name, _decade(known.pop(name))) for name in system.derivatives)

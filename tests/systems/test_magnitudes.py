@@ -6,6 +6,8 @@ import pytest
 from brian2 import ms, umolar
 
 import brian2_izh as izh
+from brian2_izh.systems.magnitudes import magnitudes
+from brian2_izh.systems.system import System
 
 UNITS = [("umolar", "mmolar"), ("coulomb", "coulomb"), ("1e-9", "1")]
 
@@ -77,3 +79,7 @@ def test_a_mean_field_integrates_tiny_and_huge_variables_as_well_as_others(devic
     assert result.q.values / 1e18 == pytest.approx(
         (np.sin(t / 100) - np.cos(t / 100) + np.exp(-t / 100)) / 2, abs=1e-7
     )
+
+
+def test_a_system_that_only_carries_an_input_has_no_magnitudes():
+    assert magnitudes(System({}, {"level": 1e-9}, {}, {}), {}).shape == (0,)
