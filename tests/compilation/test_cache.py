@@ -119,6 +119,7 @@ def test_a_cache_that_cannot_be_written_is_replaced(tmp_path, monkeypatch):
     assert fetch(tmp_path, "a", []) == "a" * 1000
 
 
+@pytest.mark.long
 def test_the_compiler_vectorises_the_update_the_threshold_and_the_sums(folder, monkeypatch):
     if "Free Software" not in subprocess.getoutput(f"{compiler.find_compiler()[0]} --version"):
         pytest.skip("reads GCC's report")
@@ -223,6 +224,7 @@ def test_a_killed_build_does_not_poison_the_cache(folder, tmp_path):
     assert result["r"].max() > 100
 
 
+@pytest.mark.long
 def test_output_that_was_cut_short_is_an_error(monkeypatch):
     execute = devices._execute
 

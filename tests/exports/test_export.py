@@ -155,6 +155,7 @@ def test_diagrams_equal_autos_away_from_the_published_values(
 
 
 @needs_auto
+@pytest.mark.long
 def test_the_memristive_hopf_curve_equals_autos(tmp_path):
     auto = Auto(izh.catalog.memristive(eta=0), tmp_path).compile()
     hopf = next(row for row in auto.equilibria("eta", (-1, 0.5)) if row.kind == "hopf")

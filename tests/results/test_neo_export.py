@@ -7,6 +7,7 @@ from elephant import spectral, statistics
 import brian2_izh as izh
 
 
+@pytest.mark.long
 def test_elephant_finds_the_closed_form_rates_and_the_rhythm():
     populations = {
         "a": izh.Population(3, izh.QIF(eta=[-1, 0.01, 0.04])),

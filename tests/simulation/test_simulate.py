@@ -273,6 +273,7 @@ def test_the_default_step_follows_the_time_scales():
     assert step(catalog.inhibitory_qif(tau_s=0.1 * ms)) == pytest.approx(0.01)
 
 
+@pytest.mark.long
 def test_running_does_not_load_matplotlib_through_us():
     code = (
         "import brian2_izh as z, sys; z.compare; print('brian2_izh.plotting.traces' in sys.modules)"

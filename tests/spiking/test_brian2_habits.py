@@ -151,6 +151,7 @@ def test_a_monitor_of_the_input_sees_synapses_that_are_made_after_it():
     np.testing.assert_array_equal(early.I_syn, late.I_syn)
 
 
+@pytest.mark.long
 def test_run_args_reach_parameters_synapses_and_timed_arrays(standalone, tmp_path):
     (cells, synapses), driven = inhibited(), regular(2)
     table = TimedArray([1.0, 0.0], dt=250 * ms)

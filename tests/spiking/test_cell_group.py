@@ -59,6 +59,7 @@ def test_several_runs_and_restore_equal_one_run():
 
 
 @pytest.mark.compiles
+@pytest.mark.long
 def test_the_fused_and_the_portable_update_agree(standalone):
     network, monitors = Network(), []
     for fuse in (True, False):

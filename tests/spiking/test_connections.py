@@ -36,6 +36,7 @@ def expected_input(weights, lags, amounts, count):
     return total
 
 
+@pytest.mark.long
 def test_weights_delays_and_plasticity_of_each_connection(finish):
     spikes = (
         f"(i == {c + 1} and t_in_timesteps == {s})" for c, s in zip(CELLS, STEPS, strict=True)

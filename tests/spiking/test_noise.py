@@ -76,6 +76,7 @@ def test_the_generator_passes_its_tests(drawn):
         assert abs(((normal**2 - 1) * (other**2 - 1)).mean()) < 2 * limit
 
 
+@pytest.mark.long
 def test_drop_in_noise_has_its_size_and_follows_brian2s_seed(standalone):
     fields = {"a": izh.GaussianNoise(3), "b": izh.CauchyNoise(2)}
     equations = "dv/dt = (v**2 + a + b + c)/ms : 1\nc = rand() : 1 (constant over dt)"

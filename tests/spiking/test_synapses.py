@@ -105,6 +105,7 @@ def test_one_spike_gives_the_closed_form(fields, integral):
     assert v[-1] == pytest.approx(3 * integral(t[-1]), rel=1e-6)
 
 
+@pytest.mark.long
 def test_several_synapses_and_subgroups_share_a_target(finish):
     source = NeuronGroup(4, "", threshold="t_in_timesteps == 10*i and i != 2", reset="")
     cells = izh.CellGroup(4, METER)

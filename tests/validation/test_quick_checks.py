@@ -6,7 +6,14 @@ from brian2_izh.validation.checks import Bench, select
 
 
 @pytest.mark.parametrize(
-    "name", ["physical-cell", "theta-cell", "lif", "chen-campbell-diagram", "montbrio-cusp"]
+    "name",
+    [
+        pytest.param("physical-cell", marks=pytest.mark.long),
+        pytest.param("theta-cell", marks=pytest.mark.long),
+        "lif",
+        "chen-campbell-diagram",
+        "montbrio-cusp",
+    ],
 )
 def test_check_holds(name):
     (check,) = select([name])

@@ -110,6 +110,7 @@ def test_a_narrow_range_resolves_the_period_doublings_inside_a_canard():
     assert diagram.points[1].value == pytest.approx(0.0538200564, abs=2e-9)
 
 
+@pytest.mark.long
 def test_a_cycle_that_simulation_meets_after_several_rounds_is_not_counted_twice():
     diagram = izh.bifurcation_diagram(izh.catalog.e_pv_som(gamma=1.6), "mu_e", (-2, 6))
     assert [branch.kind for branch in diagram.branches] == ["equilibrium", "cycle"]

@@ -41,6 +41,7 @@ def test_lorenz_has_its_pitchfork_homoclinic_explosion_and_subcritical_hopf():
     assert hopf.frequency / Hz == pytest.approx(1000 * np.sqrt(8 / 3 * (10 + 470 / 19)) / 2 / np.pi)
 
 
+@pytest.mark.long
 def test_roessler_doubles_its_period_at_the_textbook_value():
     roessler = equations(x="-y - z", y="x + 0.2*y", z="0.2 + z*(x - c)")
     diagram = izh.bifurcation_diagram(roessler, "c", (2, 3.2), namespace={"c": 2})
