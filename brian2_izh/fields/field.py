@@ -20,7 +20,8 @@ from brian2.units.fundamentalunits import Dimension, get_dimensions
 from ..errors import InputError
 from ..symbolic.expressions import quantity_of
 from ..symbolic.units import TIME, Value, with_dimension
-from .checks import check_array, check_number, check_scalar, check_unit, show, within
+from .arrays import check_array
+from .checks import check_number, check_scalar, check_unit, show, within
 
 #: What users write for a parameter. Its kinds share no interface, and `Lowering` tells them apart.
 Field: TypeAlias = Any

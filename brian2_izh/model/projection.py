@@ -14,9 +14,9 @@ from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
+from ..fields.arrays import check_array
 from ..fields.checks import (
     Scalar,
-    check_array,
     check_number,
     check_scalar,
     check_type,

@@ -7,7 +7,8 @@ from brian2 import Quantity, metre
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from ..errors import InputError, unknown_name
-from ..fields.checks import Option, check_array, check_number, check_scalar, check_type, show
+from ..fields.arrays import check_array
+from ..fields.checks import Option, check_number, check_scalar, check_type, show
 from ..fields.field import Field, check_dimension, resolve
 from ..symbolic.units import SPEED, TIME, with_dimension
 from .circuit import Circuit, Population

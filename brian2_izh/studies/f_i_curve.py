@@ -13,7 +13,8 @@ from brian2.units.fundamentalunits import get_dimensions
 from ..dynamics.spike_rules import NotSelfContained, SpikeRules
 from ..dynamics.spike_trains import SpikeTrain, spike_trains
 from ..errors import AccuracyWarning, InputError
-from ..fields.checks import check_array, check_number, check_type, show
+from ..fields.arrays import check_array
+from ..fields.checks import check_number, check_type, show
 from ..model.cell import Cell, cell_form
 from ..model.circuit import Circuit, Population, circuit_form
 from ..results.datasets import labelled

@@ -12,7 +12,8 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 from ..dynamics.responses.adjoint import adjoint_response
 from ..dynamics.responses.past import resolution_for
 from ..errors import AccuracyWarning, InputError, unknown_name
-from ..fields.checks import Option, check_array, check_count, check_number, check_type, show, within
+from ..fields.arrays import check_array
+from ..fields.checks import Option, check_count, check_number, check_type, show, within
 from ..fields.common_noise import is_common_noise
 from ..fields.field import Sampled, check_dimension, terms_of
 from ..fields.stimuli import Stimulus
