@@ -13,6 +13,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensio
 from ..errors import InputError, unknown_name
 from ..symbolic.expressions import evaluate, names_in, parse, substitute
 from ..symbolic.units import Value
+from .arrays import check_array
 from .checks import Scalar, check_scalar, check_type, show
 from .field import (
     Field,
@@ -150,6 +151,8 @@ class Mixture(Distribution):
             if is_resolved(component) and is_resolved(components[0]):
                 check_dimension("components", component, dimension_of_field(components[0]))
         given = [1 / len(components)] * len(components) if self.weights is None else self.weights
+        if hasattr(given, "to_numpy"):
+            given = check_array("weights", given)
         check_type("weights", given, list | tuple | np.ndarray, "a list of shares")
         weights = tuple(check_scalar("weights", w, DIMENSIONLESS, "non-negative") for w in given)
         if len(weights) != len(components) or (

@@ -14,13 +14,13 @@ from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from brian2 import Quantity, TimedArray
-from brian2.units.fundamentalunits import Dimension, get_dimensions
+from brian2 import Quantity, TimedArray, metre
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
 
 from ..errors import InputError
 from ..symbolic.expressions import quantity_of
-from ..symbolic.units import TIME, Value, with_dimension
-from .arrays import check_array
+from ..symbolic.units import RATE, TIME, Value, display_unit, with_dimension
+from .arrays import LOST_UNIT, check_array, times_of, unit_named_by
 from .checks import check_number, check_scalar, check_unit, show, within
 
 #: What users write for a parameter. Its kinds share no interface, and `Lowering` tells them apart.
@@ -34,8 +34,13 @@ def check_field(label: str, value: Field) -> Field:
         return from_timed_array(value)
     if isinstance(value, Varying):
         return value
+    if (times := times_of(value)) is not None and len(times) > 1:
+        with within(label):
+            return Sampled(value, dt=(times[-1] - times[0]) / (len(times) - 1))
     if isinstance(value, list | tuple | range) or np.ndim(value):
         return check_array(label, value)
+    if hasattr(value, "dims"):
+        return check_array(label, value, (0,))
     return check_scalar(label, value)
 
 
@@ -184,7 +189,7 @@ class Sampled(Varying):
     ----------
     values : array_like or Quantity
         One value for each interval, or one row with a column for each cell. After the end the
-        last value holds, with a warning.
+        last value holds, with a warning. An index of timedeltas must agree with `dt`.
     dt : Quantity
         The length of an interval. It need not be a multiple of the time step: each step gets the
         mean over its own span.
@@ -195,8 +200,18 @@ class Sampled(Varying):
     dt: Quantity
 
     def _check(self) -> None:
-        self._set("values", check_array("values", self.values, (1, 2)))
+        # No input is a time or a rate. Such a name is left over from a result, as in sin(run.t).
+        is_named = getattr(unit_named_by(self.values), "dim", None) not in (TIME, RATE)
+        times = times_of(self.values)
+        self._set("values", check_array("values", self.values, (1, 2), named_unit=is_named))
         self._set("dt", check_number("dt", self.dt, TIME, "positive"))
+        if times is not None:
+            for row in np.flatnonzero(abs(times / self.dt - np.arange(len(times))) > 0.01):
+                raise InputError(
+                    f"Row {row} has the time {show(times[row])} in its index, and would begin at "
+                    f"{show(row * self.dt)}. Give times that start at zero and rise by "
+                    f"dt={show(self.dt)}, or drop the index."
+                )
 
     @property
     def _dimension(self) -> Dimension:
@@ -222,4 +237,10 @@ def from_timed_array(array: TimedArray) -> Sampled:
 def check_dimension(label: str, field: Field, expected: Dimension) -> None:
     """Raise `InputError` unless a resolved field has the expected unit."""
     if (found := dimension_of_field(field)) is not expected:
+        if found is DIMENSIONLESS and (isinstance(field, Sampled) or np.ndim(field)):
+            unit = "mm" if expected is metre.dim else display_unit(expected)[0]
+            raise InputError(
+                f"{label}={show(field)} needs a unit such as {unit}. Multiply it by one. "
+                + LOST_UNIT
+            )
         check_unit(label, show(field), found, expected)

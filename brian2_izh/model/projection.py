@@ -214,7 +214,7 @@ def _check_weights(weights: Field) -> Field:
             check_dimension("weights", weights, DIMENSIONLESS)
         return weights
     if isinstance(weights, list | tuple) or np.ndim(weights):
-        matrix = check_array("weights", weights, (2,))
+        matrix = check_array("weights", weights, (2,), named_unit=False)
         check_dimension("weights", matrix, DIMENSIONLESS)
         return scipy.sparse.coo_array(matrix)
     return check_scalar("weights", weights, DIMENSIONLESS)

@@ -39,7 +39,8 @@ def regions(
         ``region1`` and so on.
     weights : array_like
         ``weights[j, k]`` scales the projection from region j to region k. The diagonal couples a
-        region to itself, and zeros make no projection.
+        region to itself, and zeros make no projection. The labels of DataFrames are matched with
+        each other and with a dict's names, if they are the same in another order.
     delays : Quantity, optional
         A matrix in the same layout, or one delay for all.
     lengths : Quantity, optional
@@ -56,14 +57,17 @@ def regions(
     -------
     Circuit
     """
-    matrix = check_array("weights", weights, (2,))
+    order = list(weights.index) if hasattr(weights, "columns") else None
+    if isinstance(population, Mapping) and (order is None or set(order) == set(population)):
+        order = list(population)
+    matrix = check_array("weights", weights, (2,), named_unit=False, order=order)
     check_dimension("weights", matrix, DIMENSIONLESS)
     count = len(matrix)
     if matrix.shape != (count, count):
         raise InputError(f"weights has the shape {matrix.shape}. Give a square matrix.")
     populations = _named(population, count)
     pairs = np.nonzero(matrix)
-    lags = _delays(delays, lengths, speed, parameters or {}, matrix)
+    lags = _delays(delays, lengths, speed, parameters or {}, matrix, order)
     for name in synapse.keys() - _SYNAPSE:
         raise unknown_name("synapse field", name, _SYNAPSE)
     for name in {"g", "tau"} - synapse.keys():
@@ -96,6 +100,7 @@ def _delays(
     speed: Quantity | str | None,
     parameters: Mapping[str, Quantity],
     weights: np.ndarray,
+    order: list[str] | None,
 ) -> list[Field]:
     """Return the delay of each pair that has a weight."""
     if delays is not None and lengths is not None:
@@ -104,9 +109,9 @@ def _delays(
         raise InputError("lengths and speed go together. Give both, as in speed=4*metre/second.")
     if lengths is None:
         given = with_dimension(0, TIME) if delays is None else delays
-        times = _of_pairs("delays", given, TIME, weights)
+        times = _of_pairs("delays", given, TIME, weights, order)
     else:
-        distances = _of_pairs("lengths", lengths, metre.dim, weights)
+        distances = _of_pairs("lengths", lengths, metre.dim, weights, order)
         speed = check_scalar("speed", speed)
         check_type("parameters", parameters, Mapping, "a dict of values")
         value = resolve("speed", speed, parameters)
@@ -117,8 +122,10 @@ def _delays(
     return [with_dimension(time, TIME) if time else None for time in times.tolist()]
 
 
-def _of_pairs(label: str, given: Quantity, dimension: Dimension, weights: np.ndarray) -> np.ndarray:
-    values = check_array(label, given, (0, 2))
+def _of_pairs(
+    label: str, given: Quantity, dimension: Dimension, weights: np.ndarray, order: list[str] | None
+) -> np.ndarray:
+    values = check_array(label, given, (0, 2), order=order)
     check_dimension(label, values, dimension)
     if values.ndim and values.shape != weights.shape:
         raise InputError(

@@ -54,10 +54,11 @@ def fit(
     ----------
     model : MeanField or Circuit
         A circuit stands for its mean field. Its values of the fitted parameters play no part.
-    data : xarray.Dataset, xarray.DataArray or tuple
+    data : xarray.Dataset, xarray.DataArray, pandas.DataFrame, pandas.Series or tuple
         A result, all of whose means are fitted: ``result[["r"]]`` keeps just the rate. Or a pair
         ``(times, values)`` with units, where the values are the rate or a dict such as
-        ``{"v_e": voltages}``. The times may be uneven, and NaN marks a gap.
+        ``{"v_e": voltages}``. A pandas object has timedeltas as its index. The times may be
+        uneven, and NaN or a mask marks a gap.
     bounds : mapping
         The lowest and highest value of each parameter to fit.
     offset : pair of Quantity, optional

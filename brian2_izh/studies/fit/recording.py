@@ -6,20 +6,23 @@ from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from brian2 import Quantity
-from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension, get_dimensions
+from brian2 import Hz, Quantity
+from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from numpy.typing import ArrayLike
 
 from ...errors import InputError, unknown_name
-from ...fields.checks import check_number, check_type, check_unit, show
-from ...form.circuit import CircuitForm
+from ...fields.arrays import LOST_UNIT, check_array, times_of, unit_named_by
+from ...fields.checks import Option, check_number, check_type
+from ...fields.field import check_dimension
 from ...reduction.derivation import Derivation
 from ...results.datasets import RUN_KINDS, VERSION_KEY, check_result, settings_of
 from ...simulation.field_members import recorded_names
-from ...symbolic.units import TIME, UNITS, Array, display_unit, to_working, working_name
+from ...symbolic.units import RATE, TIME, Array, display_unit, to_working
 
-Data: TypeAlias = xr.Dataset | xr.DataArray | tuple[ArrayLike, ArrayLike | Mapping[str, ArrayLike]]
+_Pair: TypeAlias = tuple[ArrayLike, ArrayLike | Mapping[str, ArrayLike]]
+Data: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series | _Pair
 
 
 class Recording(NamedTuple):
@@ -44,15 +47,21 @@ class Recording(NamedTuple):
 def read_data(field: Derivation, data: Data, interval: Quantity | None) -> Recording:
     """Return what a user gave as data, under the names of a mean field's variables."""
     example = "a result of simulate, or a pair (times, values)"
+    if isinstance(data, pd.DataFrame | pd.Series):
+        if (index := times_of(data)) is None:
+            raise InputError(
+                "The index of data holds no timedeltas. Make it so with pandas.to_timedelta, or "
+                "give a pair, as in (ms*data.index, data)."
+            )
+        data = (index, data)
     check_type("data", data, xr.Dataset | xr.DataArray | tuple | list, example)
-    form = field.form
     windows: dict[str, float] = {}
     if isinstance(data, tuple | list):
         if len(data) != 2:
             raise InputError(f"data holds {len(data)} items. Give {example}.")
-        given, columns = data[0], _by_name(form, data[1])
+        given, columns = data[0], _by_name(field, data[1])
     else:
-        given, columns, windows = _from_xarray(form, data)
+        given, columns, windows = _from_xarray(field, data)
     if interval is not None:
         length = to_working(check_number("interval", interval, TIME, "non-negative"))
         windows = dict.fromkeys(columns, length)
@@ -72,12 +81,15 @@ def read_data(field: Derivation, data: Data, interval: Quantity | None) -> Recor
     return found.part(np.flatnonzero(~np.isnan(found.values).all(axis=0)))
 
 
-def _by_name(form: CircuitForm, values: ArrayLike | Mapping[str, ArrayLike]) -> dict[str, object]:
-    if isinstance(values, Mapping):
-        if not values:
+def _by_name(field: Derivation, values: Option) -> dict[str, object]:
+    form, known = field.form, recorded_names(field)
+    if isinstance(values, Mapping | pd.DataFrame | xr.Dataset):
+        if not len(values.keys()):
             raise InputError("data holds no variable. Give one, as in (times, {'r': rates}).")
-        return dict(values)
+        return {str(name): column for name, column in values.items()}
     if isinstance(values, xr.DataArray) and values.name is not None:
+        return {str(values.name): values}
+    if isinstance(values, pd.Series) and values.name in known:
         return {str(values.name): values}
     first = form.variable("r", next(iter(form.populations)))
     if len(form.populations) > 1:
@@ -89,16 +101,19 @@ def _by_name(form: CircuitForm, values: ArrayLike | Mapping[str, ArrayLike]) -> 
 
 
 def _from_xarray(
-    form: CircuitForm, data: xr.Dataset | xr.DataArray
+    field: Derivation, data: xr.Dataset | xr.DataArray
 ) -> tuple[xr.DataArray, dict[str, object], dict[str, float]]:
     """Return the times, the variables, and the window of each one that a result averages."""
+    form, timed = field.form, [name for name in data.dims if data[name].dtype.kind == "m"]
+    if "t" not in data.dims and len(timed) == 1:
+        data = data.rename({timed[0]: "t"})
     if "t" not in data.coords or "t" not in data.dims:
         raise InputError("data has no dimension t with times. Give a run, or (times, values).")
     if isinstance(data, xr.DataArray):
-        return data["t"], _by_name(form, data), {}
+        return data["t"], _by_name(field, data), {}
     columns = {str(name): values for name, values in data.items() if "t" in values.dims}
     if VERSION_KEY not in data.attrs:
-        return data["t"], _by_name(form, columns), {}
+        return data["t"], _by_name(field, columns), {}
     data = check_result(data, *RUN_KINDS)
     # What simulate averages from each sample to the next.
     averaged, spiking = set(), data.attrs.get("spiking", "").split()
@@ -109,40 +124,22 @@ def _from_xarray(
         if mean in columns:
             columns[rate] = columns.pop(mean)
     windows = dict.fromkeys(averaged, to_working(settings_of(data)["interval"]))
-    return data["t"], _by_name(form, columns), windows
+    return data["t"], _by_name(field, columns), windows
 
 
-def _numbers(label: str, given: object, dimension: Dimension) -> Array:
-    """Return one row of numbers in working units, with NaN for those that are masked."""
-    factor = 1.0
-    if isinstance(given, xr.DataArray):
-        usual, scale = display_unit(dimension)
-        unit = given.attrs.get("units", usual)
-        if unit != usual and (unit := {"s": "second", "V": "volt"}.get(unit, unit)) not in UNITS:
+def _numbers(label: str, given: Option, dimension: Dimension) -> Array:
+    """Return one row of numbers in working units, with NaN in its gaps."""
+    numbers, (usual, scale) = check_array(label, given, gaps=True), display_unit(dimension)
+    if isinstance(given, xr.DataArray) and not isinstance(numbers, Quantity):
+        if "units" not in given.attrs:
+            return numbers / scale
+        if unit_named_by(given) is None:
+            unit = given.attrs["units"]
             raise InputError(f"{label} has units={unit!r}, which is not known. Give it in {usual}.")
-        found = dimension if unit == usual else get_dimensions(UNITS[unit])
-        factor = 1 / scale if unit == usual else to_working(UNITS[unit])
-    try:
-        if isinstance(given, np.ma.MaskedArray):
-            given = Quantity(
-                np.ma.filled(given.astype(float), np.nan), dim=get_dimensions(given.data)
-            )
-        elif not isinstance(given, xr.DataArray):
-            # A view of a monitor's variable becomes an array when it is sliced.
-            given = Quantity(given[:])  # type: ignore[index]
-        numbers = np.asarray(given, dtype=float)
-    except Exception:  # Brian2 and NumPy raise several unrelated types here.
-        raise InputError(f"{label}={show(given)} is not an array of numbers in one unit.") from None
-    if not isinstance(given, xr.DataArray):
-        found = get_dimensions(given)
-        numbers = np.asarray(to_working(given))
-    if found is DIMENSIONLESS and dimension is not DIMENSIONLESS:
-        raise InputError(
-            f"{label} has no unit. Multiply it by one, such as {display_unit(dimension)[0]}."
-        )
-    check_unit(label, f"<array in {working_name(found)}>", found, dimension)
-    if numbers.ndim != 1 or not numbers.size:
-        raise InputError(f"{label} has the shape {numbers.shape}. Give one row of numbers.")
-    if np.isinf(numbers).any():
-        raise InputError(f"{label} holds an infinite value. Mark a gap with NaN.")
-    return factor * numbers
+    # These lose a unit that follows them. That leaves SI values, and a rate is usually one anyway.
+    if dimension is RATE and (isinstance(given, pd.Series | np.ma.MaskedArray)):
+        numbers = numbers if isinstance(numbers, Quantity) else numbers * Hz
+    if dimension is not DIMENSIONLESS and not isinstance(numbers, Quantity):
+        raise InputError(f"{label} has no unit. Multiply it by one, such as {usual}. {LOST_UNIT}")
+    check_dimension(label, numbers, dimension)
+    return to_working(numbers)
