@@ -4,13 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from brian2 import get_dimensions
 
+from ..errors import InputError
 from ..model.circuit import circuit_form
-from ..symbolic.units import to_working
+from ..symbolic.expressions import quantity_of
+from ..symbolic.units import display_unit, to_working
 from .datasets import RUN_KINDS, check_result, circuit_of, settings_of
 
 if TYPE_CHECKING:
     import neo
+    import quantities
 
 
 def to_neo(result: xr.Dataset) -> "neo.Segment":
@@ -25,33 +29,53 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
     -------
     neo.Segment
         One ``SpikeTrain`` for each sampled cell, annotated with its ``population`` and ``cell``,
-        and one ``AnalogSignal`` for each trace, under its name in the result.
+        and one ``AnalogSignal`` for each trace, under its name in the result. If the times were
+        thinned unevenly, each trace is an ``IrregularlySampledSignal``.
     """
     try:
         import neo
-        import quantities
+        from quantities import ms
     except ImportError as error:
         raise ImportError("to_neo needs Neo. Install brian2_izh with the extra 'neo'.") from error
     result = check_result(result, *RUN_KINDS)
     circuit, settings = circuit_form(circuit_of(result)), settings_of(result)
     segment = neo.Segment(name=circuit.name)
-    timing = {
-        "t_start": float(result["t"][0]) * quantities.ms,
-        "sampling_period": to_working(settings["interval"]) * quantities.ms,
-    }
+    times, period = result["t"].values, to_working(settings["interval"])
+    if times.ndim != 1 or not times.size or (np.diff(times) <= 0).any():
+        raise InputError("to_neo needs a result whose times rise. Select a slice of t, or sort it.")
+    if len(times) > 1:
+        period *= round((times[1] - times[0]) / period, 9)
+    is_even = np.allclose(np.diff(times), period, rtol=1e-6, atol=0)
     for name, trace in result.data_vars.items():
         if trace.dims == ("t",):
-            unit = "dimensionless" if trace.attrs["units"] == "1" else trace.attrs["units"]
-            segment.analogsignals.append(neo.AnalogSignal(trace.values, unit, name=name, **timing))
+            values = trace.values * _unit(trace.attrs["units"])
+            if is_even:
+                timing = {"t_start": times[0] * ms, "sampling_period": period * ms}
+                segment.analogsignals.append(neo.AnalogSignal(values, name=name, **timing))
+            else:
+                signal = neo.IrregularlySampledSignal(times * ms, values, name=name)
+                segment.irregularlysampledsignals.append(signal)
     begin = result.attrs.get("start_ms", 0)
     end = begin + to_working(settings["duration"])
     for population in circuit.populations:
         names = [circuit.variable(key, population) for key in ("sample", "spike_t", "spike_i")]
         if names[0] not in result.variables:
             continue
-        sample, times, cells = (result[name].values for name in names)
-        for cell in sample.tolist():
+        sample, spikes, cells = (result[name].values for name in names)
+        for cell in np.atleast_1d(sample).tolist():
             labels = {"population": population, "cell": cell}
-            own = np.maximum(times[cells == cell], begin)  # against rounding
+            own = np.maximum(spikes[cells == cell], begin)  # against rounding
             segment.spiketrains.append(neo.SpikeTrain(own, end, "ms", t_start=begin, **labels))
     return segment
+
+
+def _unit(name: str) -> "quantities.Quantity":
+    """Return a unit with its factor, which Neo drops from a name such as ``mole/(10*um)**3``."""
+    import quantities
+
+    # Neo evaluates the name, so it gets only one that was written here.
+    dimension = get_dimensions(unit := quantity_of(name, {}))
+    own = display_unit(dimension)[0]
+    factor = float(unit) / float(quantity_of(own, {}))
+    own = own.replace("candle", "cd").replace("Gohm", "1e9*ohm")
+    return factor * quantities.dimensionless * quantities.unit_registry[own]
