@@ -79,10 +79,18 @@ def check_array(
         bad = tuple(np.argwhere(is_bad)[0].tolist())
         is_masked = np.ma.isMaskedArray(value) and np.ma.getmaskarray(value)[bad]
         remedy = "Mark a gap with NaN." if gaps else "Give finite values."
-        fault = "masked. Fill it, as with filled(0)." if is_masked else f"{numbers[bad]}. {remedy}"
+        fault = f"{numbers[bad]}, which is not finite. {remedy}"
+        fault = "masked. Fill it, as with filled(0)." if is_masked else fault
         raise InputError(f"{label}{list(bad)} is {fault}")
     numbers.flags.writeable = False
     return with_dimension(numbers, get_dimensions(array))
+
+
+def length_of(value: Option) -> int:
+    """Return how many values an object holds, without reading them. Any other object is one."""
+    if isinstance(value, range):  # whose len overflows
+        return max(-((value.start - value.stop) // value.step), 0)
+    return len(value) if isinstance(value, list | tuple) else math.prod(getattr(value, "shape", ()))
 
 
 def unit_named_by(value: Option) -> Value | None:
@@ -115,13 +123,13 @@ def _is_table(value: Option) -> bool:
 
 def _unwrapped(value: Option, named_unit: bool) -> Quantity:
     """Return the numbers that an object holds, with their unit and with NaN for a gap."""
-    unit = unit_named_by(value) if named_unit else None
-    if scipy.sparse.issparse(value):
-        if math.prod(value.shape) > _MOST_FILLED:
-            raise InputError(
-                f"has the shape {value.shape}, and the limit for filling in a sparse matrix is "
-                f"{_MOST_FILLED:,} values. Give a smaller one."
-            )
+    unit, is_sparse = unit_named_by(value) if named_unit else None, scipy.sparse.issparse(value)
+    if (is_sparse or isinstance(value, range)) and length_of(value) > _MOST_FILLED:
+        raise InputError(
+            f"has {length_of(value):,} values to fill in, and the limit is {_MOST_FILLED:,}. Give "
+            "fewer."
+        )
+    if is_sparse:
         value = value.toarray()
     elif hasattr(value, "columns"):  # Only its single columns keep their units.
         return _unwrapped([column for _, column in value.items()], named_unit).T

@@ -13,7 +13,7 @@ from brian2.units.fundamentalunits import get_dimensions
 from ..dynamics.spike_rules import NotSelfContained, SpikeRules
 from ..dynamics.spike_trains import SpikeTrain, spike_trains
 from ..errors import AccuracyWarning, InputError
-from ..fields.arrays import check_array
+from ..fields.arrays import check_array, length_of
 from ..fields.checks import check_number, check_type, show
 from ..model.cell import Cell, cell_form
 from ..model.circuit import Circuit, Population, circuit_form
@@ -23,11 +23,13 @@ from ..simulation.simulate import simulate
 from ..spiking.methods import choose_method
 from ..symbolic.expressions import parse
 from ..symbolic.units import TIME, Array, Values, to_working
+from .sizes import check_points
 
 # The share of an interval that a step may be before rounding deserves a warning.
 _COARSEST_STEP = 0.01
 # The exact step keeps the time that is left after a spike, but holds only one spike.
 _COARSEST_EXACT_STEP = 0.25
+_BYTES_PER_INPUT = 3000
 
 
 def f_i_curve(
@@ -52,6 +54,7 @@ def f_i_curve(
     ----------
     cell : Cell
     inputs : array or Quantity
+        At most 50 million, and no more than fit in memory.
     parameter : str
         The parameter of the cell that takes the inputs.
     duration : Quantity
@@ -75,7 +78,9 @@ def f_i_curve(
     """
     check_type("cell", cell, Cell, "a cell, such as Izhikevich('RS')")
     check_type("parameter", parameter, str, "the name of one of the cell's parameters")
-    inputs = check_array("inputs", inputs)
+    check_points("inputs", length_of(inputs), _BYTES_PER_INPUT)
+    is_plain = isinstance(cell.parameters.get(parameter), float)
+    inputs = check_array("inputs", inputs, named_unit=not is_plain)
     length = to_working(check_number("duration", duration, TIME, "positive"))
     cells = cell.with_parameters(**{parameter: inputs})
     for name, value in cells.parameters.items():

@@ -12,7 +12,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 from ..dynamics.responses.adjoint import adjoint_response
 from ..dynamics.responses.past import resolution_for
 from ..errors import AccuracyWarning, InputError, unknown_name
-from ..fields.arrays import check_array
+from ..fields.arrays import check_array, length_of
 from ..fields.checks import Option, check_count, check_number, check_type, show, within
 from ..fields.common_noise import is_common_noise
 from ..fields.field import Sampled, check_dimension, terms_of
@@ -31,7 +31,9 @@ from ..systems.checks import check_constant_input
 from ..systems.forcing import driving_formulas
 from .perturbed import Input, find_input, with_handle, with_idle_steps
 from .pulse_response import Experiment
+from .sizes import check_points
 
+_BYTES_PER_PHASE = 50
 _PHASES_OF_ADJOINT, _PHASES_OF_PULSES = 200, 16
 # As shares of the curve's greatest value. A network's noise alone makes its shifts drift.
 _DRIFT_OF_NETWORK, _DRIFT_OF_FIELD, _LARGEST_BIAS = 0.1, 0.002, 0.25
@@ -144,10 +146,12 @@ def _check_free(circuit: Circuit) -> None:
 
 
 def _phases(phases: int | Sequence[float] | None, usual: int) -> Array:
-    if phases is None or not np.ndim(phases):
+    if not (isinstance(phases, range) or np.ndim(phases)):
         count = usual if phases is None else check_count("phases", phases, 2)
+        check_points("phases", count, _BYTES_PER_PHASE)
         return np.arange(count + 1) / count
-    grid = check_array("phases", phases)
+    check_points("phases", length_of(phases), _BYTES_PER_PHASE)
+    grid = check_array("phases", phases, named_unit=False)
     check_dimension("phases", grid, DIMENSIONLESS)
     if grid.min() < 0 or grid.max() > 1 or (np.diff(grid) <= 0).any():
         raise InputError(f"phases={grid.tolist()} must rise from 0 to 1. Give shares of a period.")

@@ -199,6 +199,25 @@ def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
 
 
 @pytest.mark.long
+def test_the_workers_choose_the_device_and_open_a_large_task(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    # Dask opens a task of over 10 MiB outside the main thread.
+    circuit = noisy().with_stimulus(izh.Sampled(np.linspace(0, 1, 1_500_000), dt=1 * ms))
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        monkeypatch.setattr(compiler, "search", None)
+        monkeypatch.setattr("brian2_izh.studies.sweep.api.check_memory", None)
+        result = izh.sweep(circuit, seed=[1], level="network", client=client)
+        client.restart()
+        assert all(client.run(lambda: "brian2" in __import__("sys").modules).values())
+    assert '"cpp"' in result.attrs["settings"]
+    assert result.mean_rate_hz.item() > 0
+
+
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_numbers():
     distributed = pytest.importorskip("distributed")
     options = {"size": [20, 30], "seed": [1, 2], "device": "numpy", "traces": True}
@@ -213,7 +232,7 @@ def test_a_dask_cluster_gives_the_same_numbers():
         distributed.Client(cluster) as client,
     ):
         remote = izh.sweep(noisy(), client=client, **options)
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 6
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 7
         sizes, submit = [], client.submit
 
         def measured(function, task, **keywords):
@@ -227,7 +246,7 @@ def test_a_dask_cluster_gives_the_same_numbers():
     xr.testing.assert_identical(wired_remote, izh.sweep(wired, 2 * ms, workers=1, **wired_options))
     alone = izh.sweep(wired, 2 * ms, workers=1, direction="up", **wired_options)
     xr.testing.assert_identical(chained, alone)
-    assert [size > weights.nbytes for size in sizes] == [True, False, False, False]
+    assert [size > weights.nbytes for size in sizes] == [False, True, False, False, False]
 
 
 @pytest.mark.parametrize(

@@ -9,13 +9,13 @@ from contextlib import closing
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-import psutil
 import xarray as xr
 from brian2 import Quantity, get_dimensions
 from tqdm.auto import tqdm
 
 from ..._version import __version__
 from ...errors import AccuracyWarning, InputError, ReductionError, SimulationError, unknown_name
+from ...fields.arrays import length_of
 from ...fields.checks import Option, check_type, show
 from ...model.circuit import Circuit, circuit_form
 from ...model.serialization import pack, to_json
@@ -29,12 +29,13 @@ from ...results.statistics import choose_discard
 from ...simulation.devices import with_device
 from ...simulation.settings import OPTIONS, Settings, check_memory, settle
 from ...symbolic.units import Values, to_working, with_dimension
+from ..sizes import check_points
 from .chains import Chains, check_chained, read_directions
 from .checkpoint import Checkpoint
 from .dataset import Layout, as_dataset, check_shared_units
 from .grid import corners_of, is_series, read_axes, read_seeds
 from .points import Job, Outcome, Point, is_complete
-from .scheduling import run_chains, run_points, worker_count
+from .scheduling import check_workers, run_chains, run_points, worker_count
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -88,7 +89,7 @@ def sweep(
     workers : int, optional
         The number of local processes; 1 runs everything in this one. By default all cores are used.
     client : distributed.Client, optional
-        Run on this Dask cluster instead.
+        Run on this Dask cluster instead. Its workers decide the device.
     checkpoint : str or path, optional
         A file that collects the finished points. A later sweep of the same circuit with the same
         options takes them from there.
@@ -113,13 +114,15 @@ def sweep(
     Raises
     ------
     InputError
-        Before anything is compiled, if a value or an option is wrong.
+        Before anything is compiled, if a value or an option is wrong, or if there are more than 50
+        million points.
     SimulationError
         If every point fails. If only some do, there is a warning.
     """
     check_type("model", model, Circuit | MeanField, "a Circuit, such as catalog.chen_campbell()")
     for name, flag in (("traces", traces), ("progress", progress)):
         check_type(name, flag, bool, "True or False")
+    check_workers(workers, client)
     circuit = model if isinstance(model, Circuit) else model.circuit
     modes = None if "modes" in circuit.parameters else keywords.pop("modes", None)
     is_parameter = "direction" in circuit.parameters and is_series(keywords.get("direction"))
@@ -140,6 +143,7 @@ def sweep(
             f"There is nothing to sweep. Give a list of seeds, or values for any of: "
             f"{', '.join(circuit.parameters)}."
         )
+    _check_size(math.prod(map(length_of, [*grid.values(), seed])) * max(len(directions), 1))
     form = circuit_form(circuit)
     check_shared_units(form)
     axes = read_axes(circuit, grid)
@@ -148,10 +152,16 @@ def sweep(
     seeds: list[Option] = read_seeds(seed) if has_seeds else [seed]
     forms = [circuit_form(corner) for corner in corners]
     extremes = [settle(own, duration, seed=max(seeds), sample=0, **options) for own in forms]
-    for corner, settings in zip(forms, extremes, strict=True):
-        check_memory(corner, settings, network="network" in levels)
-    settings = with_device(min(extremes, key=lambda settings: float(settings.interval)))
-    workers = worker_count(workers, client, settings)
+    settings = min(extremes, key=lambda settings: float(settings.interval))
+    if client is None:
+        for corner, own in zip(forms, extremes, strict=True):
+            check_memory(corner, own, network="network" in levels)
+        settings = with_device(settings)
+        workers = worker_count(workers, settings)
+    else:  # Each worker checks its own memory, at each point.
+        from .cluster import with_workers_device
+
+        settings = with_workers_device(settings, client)
 
     fixed = ["duration", "device", "threads", "precision", "estimator", *(["interval"] * traces)]
     if directions:
@@ -180,7 +190,8 @@ def sweep(
     if not has_seeds:
         seeds = [store.entries.get("seed", settings.seed) if seed is None else settings.seed]
     layout = Layout(form, axes, seeds, levels, directions)
-    _check_size(layout, settings.sample_count if traces else 0)
+    samples = traces * settings.sample_count * len(form.state_dimensions)
+    _check_size(math.prod(layout.shape), samples)
     if seed is None and "seed" not in store.entries:
         store.add({"seed": seeds[0]})
 
@@ -304,16 +315,9 @@ def _levels(level: str, circuits: list[Circuit], recipe: Recipe) -> list[str]:
     return ["network"]
 
 
-def _check_size(layout: Layout, samples: int) -> None:
-    count = math.prod(layout.shape)
-    traces = _BYTES_PER_SAMPLE * samples * len(layout.circuit.state_dimensions)
-    needed, available = count * (_BYTES_PER_POINT + traces), psutil.virtual_memory().available
-    if needed > available:
-        raise InputError(
-            f"The results of {count:,} points need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{available / 1e9:,.1f} GB are free. Sweep fewer values"
-            f"{', or leave out the traces' if samples else ''}."
-        )
+def _check_size(count: int, samples: int = 0) -> None:
+    remedy = "Sweep fewer values, or leave out the traces." if samples else "Sweep fewer values."
+    check_points("points", count, _BYTES_PER_POINT + _BYTES_PER_SAMPLE * samples, remedy)
 
 
 def _report(outcomes: list[Outcome]) -> None:

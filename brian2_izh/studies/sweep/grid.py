@@ -1,14 +1,15 @@
 """The axes of a sweep, checked before any point runs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import product
 
 import numpy as np
-from brian2 import Quantity
-from brian2.units.fundamentalunits import get_dimensions
+from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ...errors import InputError
+from ...fields.arrays import check_array
 from ...fields.checks import Option, check_count, check_number, show
+from ...fields.field import check_dimension
 from ...model.circuit import Circuit, check_parameter
 from ...symbolic.units import with_dimension
 
@@ -43,9 +44,10 @@ def read_axes(circuit: Circuit, grid: Mapping[str, Option]) -> Axes:
                 "one with circuit.with_parameters."
             )
         dimension = get_dimensions(circuit.parameters[name])
-        items = given if isinstance(given, Sequence | Quantity) else np.asarray(given)
-        values = [float(check_number(name, value, dimension)) for value in items]
-        axes[name] = _distinct(name, given, values)
+        values = check_array(name, given, (1, 2), named_unit=dimension is not DIMENSIONLESS)
+        check_dimension(name, values, dimension)
+        check_number(name, values[0])  # and not a row
+        axes[name] = _distinct(name, given, np.asarray(values).tolist())
     first = {name: values[0] for name, values in axes.items()}
     for name, values in axes.items():
         # A field asks only for a range or a whole number, so these values stand for the others.
@@ -56,7 +58,8 @@ def read_axes(circuit: Circuit, grid: Mapping[str, Option]) -> Axes:
 
 def read_seeds(given: Option) -> list[int]:
     """Return the seeds of a sweep over several."""
-    return _distinct("seed", given, [check_count("seed", seed, 0) for seed in given])
+    seeds = check_array("seed", given) if hasattr(given, "to_numpy") else given
+    return _distinct("seed", given, [check_count("seed", seed, 0) for seed in seeds])
 
 
 def circuit_at(circuit: Circuit, values: Mapping[str, float]) -> Circuit:

@@ -21,7 +21,7 @@ from ...reduction.recipe import Recipe
 from ...results.state import State, final_state
 from ...results.statistics import population_statistics
 from ...simulation.mean_field_run import RunSeries, Traces
-from ...simulation.settings import Settings, settle
+from ...simulation.settings import Settings, check_memory, settle
 from ...simulation.simulate import run
 from ...symbolic.units import to_working
 from .grid import circuit_at
@@ -121,7 +121,9 @@ def _prepared(job: Job) -> tuple[Circuit, dict[str, Option], SharedDerivation]:
 def _settled(job: Job, values: tuple[float, ...], seed: int) -> _Settled:
     base, options, _ = _prepared(job)
     circuit = circuit_at(base, dict(zip(job.swept, values, strict=True)))
-    return circuit, settle(circuit_form(circuit), **options, seed=seed, sample=0)
+    settings = settle(circuit_form(circuit), **options, seed=seed, sample=0)
+    check_memory(circuit_form(circuit), settings, network=False)
+    return circuit, settings
 
 
 def _common_settings(batch: Batch) -> _Settled | None:

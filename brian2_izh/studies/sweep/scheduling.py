@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import copy
 import time
-import warnings
 from collections.abc import Generator
 from contextlib import closing
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from ...errors import InputError
 from ...fields.checks import check_count
 from ...simulation.settings import Settings
 from .chains import Leg, next_leg, run_leg
 from .points import Batch, Job, Outcome, Point, run_batch
-from .workers import Lost, available_cores, in_processes, on_cluster
+from .workers import Lost, available_cores, in_processes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,8 +21,8 @@ _LARGEST_BATCH = 64
 _SECONDS_TO_START_WORKERS = 4.0
 
 
-def worker_count(workers: int | None, client: Client | None, settings: Settings) -> int | None:
-    """Return the number of local processes, or None to let the work decide."""
+def check_workers(workers: int | None, client: Client | None) -> None:
+    """Refuse a wrong number of local processes, a wrong client, or both at once."""
     if client is not None:
         if not all(hasattr(client, name) for name in ("submit", "cancel", "loop")):
             raise InputError(f"client={client!r} is not a Dask client. Give a distributed.Client.")
@@ -33,22 +31,18 @@ def worker_count(workers: int | None, client: Client | None, settings: Settings)
                 f"workers={workers!r} is for local processes. Leave it out, or client."
             )
     elif workers is not None:
-        return check_count("workers", workers)
-    elif settings.device == "cuda":
+        check_count("workers", workers)
+
+
+def worker_count(workers: int | None, settings: Settings) -> int | None:
+    """Return the number of local processes, or None to let the work decide."""
+    if workers is not None:
+        return int(workers)
+    if settings.device == "cuda":
         return 1
-    elif settings.threads > 1:
+    if settings.threads > 1:
         return max(available_cores() // settings.threads, 1)
     return None
-
-
-def _sent_once(job: Job, client: Client) -> Job:
-    """Return what stands for a job in tasks: a future, if its circuit holds large arrays."""
-    if not job.circuit.pools:
-        return job
-    # Scattered data would be lost with its worker. The outcome of a task is made again.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return cast(Job, client.submit(copy.copy, job, pure=False))
 
 
 def run_points(
@@ -56,7 +50,10 @@ def run_points(
 ) -> Generator[tuple[Batch, list[Outcome]], None, None]:
     """Yield batches of the points, each with its outcomes."""
     count = workers or available_cores()
-    job = job if client is None else _sent_once(job, client)
+    if client is not None:
+        from .cluster import on_cluster, sent_once
+
+        job, count = sent_once(job, client), max(count, len(client.nthreads()))
     fields = [point for point in points if point.level == "mean_field"]
     size = min(max(len(fields) // (4 * count), 1), _LARGEST_BATCH)
     quick = [Batch(job, tuple(fields[k : k + size])) for k in range(0, len(fields), size)]
@@ -106,7 +103,9 @@ def run_chains(
     if client is None:
         answers = in_processes(run_leg, legs, count, next_leg)
     else:
-        job = _sent_once(legs[0].job, client)
+        from .cluster import on_cluster, sent_once
+
+        job = sent_once(legs[0].job, client)
         answers = on_cluster(run_leg, [leg._replace(job=job) for leg in legs], client, next_leg)
     with closing(answers):
         for leg, answer in answers:

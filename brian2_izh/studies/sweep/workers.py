@@ -1,4 +1,4 @@
-"""Runs tasks side by side, in local processes or on a Dask cluster.
+"""Runs tasks side by side in local processes.
 
 The standard library's pools do not fit. They run the caller's script again unless it has a main
 guard, and one killed process breaks the whole pool.
@@ -15,14 +15,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack, suppress
-from typing import IO, TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
+from typing import IO, Any, NamedTuple, TypeAlias, TypeVar
 
 from ...compilation.compiler import kill_with_children
 from ...compilation.location import cache_directory
 from ...errors import SimulationError
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _PYTHON_FAILED, _INTERRUPTED = 1, 130
 _SECONDS_TO_UNWIND = 3
@@ -39,7 +36,7 @@ _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
 Answers: TypeAlias = Generator[tuple[_Task, _Answer | Lost], None, None]
 # Returns the task, if any, that can begin now that another has its answer.
-_Sequel: TypeAlias = Callable[[_Task, _Answer | Lost], _Task | None]
+Sequel: TypeAlias = Callable[[_Task, _Answer | Lost], _Task | None]
 _Mailbox: TypeAlias = "queue.SimpleQueue[tuple[_Worker, Any]]"
 
 
@@ -48,37 +45,11 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_cluster(
-    function: Callable[[_Task], _Answer],
-    tasks: Sequence[_Task],
-    client: "Client",
-    sequel: _Sequel[_Task, _Answer] | None = None,
-) -> Answers[_Task, _Answer]:
-    """Yield each task with its answer, as a Dask cluster finishes them."""
-    from distributed import KilledWorker, as_completed
-
-    waiting = {client.submit(function, task, pure=False): task for task in tasks}
-    try:
-        for future in (finishing := as_completed(list(waiting), loop=client.loop)):
-            try:
-                answer = future.result()
-            except KilledWorker:
-                answer = Lost("Every worker that tried it died. Check the workers' memory.")
-            task = waiting.pop(future)
-            if sequel is not None and (following := sequel(task, answer)) is not None:
-                finishing.add(future := client.submit(function, following, pure=False))
-                waiting[future] = following
-            yield task, answer
-    finally:
-        if waiting and client.status == "running":
-            client.cancel(list(waiting))
-
-
 def in_processes(
     function: Callable[[_Task], _Answer],
     tasks: Sequence[_Task],
     count: int,
-    sequel: _Sequel[_Task, _Answer] | None = None,
+    sequel: Sequel[_Task, _Answer] | None = None,
 ) -> Answers[_Task, _Answer]:
     """Yield each task with its answer, as `count` new processes finish them."""
     waiting = deque(tasks)
@@ -98,7 +69,7 @@ def in_processes(
                 busy[worker] = waiting.popleft()
                 worker.send((function, busy[worker]))
 
-        for _ in range(count):
+        for _ in range(min(count, len(tasks))):
             assign(None)
         while busy:
             worker, answer = answers.get()
