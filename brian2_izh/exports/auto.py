@@ -16,12 +16,14 @@ from ..reduction.derivation import Derivation
 from ..symbolic.units import Array
 from ..systems.checks import check_autonomous
 from ..systems.vector_field import VectorField, find_equilibria
-from .listing import SHARED_FUNCTIONS, Listing, Printer
+from .listing import SHARED_FUNCTIONS, Listing, Printer, own_first
 
 _FORTRAN_OWN = "t pi sign merge modulo aint func ndim state icp par ijac slope dfdu dfdp"
 _FORTRAN_WORDS = {*SHARED_FUNCTIONS, *_FORTRAN_OWN.split()}
 # AUTO keeps the period and other results in PAR(11) to PAR(14).
 _AUTO_RESERVED = range(11, 15)
+# AUTO reads 2,048 characters of a line, and its Python front end puts all names in one.
+_ROOM_FOR_NAMES, _ROOM_FOR_PARAMETERS = 2020, 1950
 
 
 class _FortranPrinter(Printer):
@@ -62,13 +64,28 @@ def _fortran_listing(field: Derivation) -> Listing:
     return Listing(field, _FortranPrinter, _FORTRAN_WORDS, longest=13)
 
 
+def _first_names(names: Iterable[tuple[int, str]], room: int) -> dict[int, str]:
+    """Return as many names as AUTO can read. It knows the others by their numbers."""
+    kept: dict[int, str] = {}
+    for slot, name in names:
+        if len(str(kept | {slot: name})) > room:
+            break
+        kept[slot] = name
+    return dict(sorted(kept.items()))
+
+
 def auto_constants(field: Derivation) -> str:
     """Return a constants file that follows the equilibria in the first parameter."""
     listing = _fortran_listing(field)
     slots = _numbered(listing.parameters)
+    slot_of = {name: slot for slot, name in slots.items()}
+    names = [listing.names[name] for name in own_first(field)]
+    numbered = [(11, "PERIOD"), *((slot_of[name], name) for name in names)]
+    parameters = _first_names(numbered, _ROOM_FOR_PARAMETERS)
+    room = _ROOM_FOR_NAMES - len(str(parameters))
     return (
-        f"parnames = {slots | {11: 'PERIOD'}}\n"
-        f"unames = {dict(enumerate(listing.derivatives, 1))}\n"
+        f"parnames = {parameters}\n"
+        f"unames = {_first_names(enumerate(listing.derivatives, 1), room)}\n"
         f"NDIM = {len(listing.derivatives)}, NPAR = {max([*slots, *_AUTO_RESERVED])}, ICP = [1]\n"
         "IPS = 1, IRS = 0, ILP = 1, ISP = 2, ISW = 1, JAC = 0, NBC = 0, NINT = 0, IPLT = 0\n"
         "NTST = 60, NCOL = 4, IAD = 3, NMX = 2000, NPR = 0, MXBF = 0, IID = 0\n"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 from graphlib import TopologicalSorter
@@ -104,11 +105,27 @@ def _past_value(system: System, past: Delayed) -> sympy.Expr:
     return substitute(system.outputs.get(past.variable, symbol(past.variable)), earlier)
 
 
+def own_first(field: Derivation) -> list[str]:
+    """Return a mean field's parameters, beginning with those that the circuit names."""
+    names = (name for name in field.system.parameters if name in field.constants)
+    return sorted(names, key=lambda name: name not in field.circuit.parameters)
+
+
 class Listing:
-    """A mean field's parameters, quantities and derivatives, in another language."""
+    """A mean field's parameters, quantities and derivatives, in another language.
+
+    Parameters beyond `most_parameters` are written as numbers. A formula of more than `widest`
+    characters is written in parts, which are quantities of their own.
+    """
 
     def __init__(
-        self, field: Derivation, printer: type[Printer], reserved: set[str], longest: int
+        self,
+        field: Derivation,
+        printer: type[Printer],
+        reserved: set[str],
+        longest: int,
+        most_parameters: int | None = None,
+        widest: int | None = None,
     ) -> None:
         system = field.system
         formulas = {n: units_to_working(d.expression) for n, d in field.terms.definitions.items()}
@@ -116,7 +133,9 @@ class Listing:
         named = formulas.keys() - system.derivatives.keys()
         needs = {n: sorted(names_in(f) & named) for n, f in formulas.items() if n in named}
         ordered = list(TopologicalSorter(needs).static_order())
-        parameters = [name for name in system.parameters if name in field.constants]
+        kept = set(own_first(field)[:most_parameters])
+        parameters = [name for name in system.parameters if name in kept]
+        numbers = {n: f"({float(system.parameters[n])!r})" for n in own_first(field)[len(kept) :]}
         shown = [
             f"{name}_out"
             for name in ordered
@@ -125,15 +144,46 @@ class Listing:
         self.names = short_names(
             [*system.derivatives, *parameters, *ordered, *shown], reserved, longest
         )
-        self.write = printer(self.names).doprint
+        self._printer, self._widest = printer(self.names | numbers), widest
+        taken = {name.lower() for name in self.names.values()}
+        self._spare_names = (f"part{k}" for k in count(1) if f"part{k}" not in taken)
+        self.write = self._printer.doprint
         self.parameters = {self.names[name]: system.parameters[name] for name in parameters}
-        self.quantities = {self.names[name]: self.write(formulas[name]) for name in ordered}
+        self.quantities: dict[str, str] = {}
+        for name in ordered:  # one by one, since each must follow its parts
+            self.quantities[self.names[name]] = self._in_parts(formulas[name])
         self.derivatives = {
-            self.names[name]: self.write(formulas[name]) for name in system.derivatives
+            self.names[name]: self._in_parts(formulas[name]) for name in system.derivatives
         }
         self.rates = {self.names[name]: self.names[name.removesuffix("_out")] for name in shown}
         title = re.sub(r"[^A-Za-z0-9_ .-]", " ", field.circuit.name)
-        self.comments = [f"The mean field of {title}.", _UNITS]
+        self.comments = [f"The mean field of {title:.150}.", _UNITS]
+        if numbers:
+            self.comments.append(
+                f"{printer.language} has no room for {len(numbers)} further parameters, so they "
+                "are written as numbers."
+            )
         self.comments += [
             f"{new} stands for {old}" for old, new in self.names.items() if new != old
         ]
+
+    def _in_parts(self, formula: sympy.Basic) -> str:
+        """Return the text of a formula, with names for its parts if it is too long."""
+        text, parts = self.write(formula), formula.args
+        if self._widest is None or len(text) <= self._widest:
+            return text
+        if isinstance(formula, sympy.Add | sympy.Mul):
+            size = math.ceil(len(parts) / math.ceil(1.2 * len(text) / self._widest))
+            parts = [formula.func(*parts[k : k + size]) for k in range(0, len(parts), size)]
+        shorter = formula.func(*map(self._named, parts))
+        return self._in_parts(shorter) if shorter != formula else text
+
+    def _named(self, part: sympy.Basic) -> sympy.Basic:
+        if part.is_Atom:
+            return part
+        if not isinstance(part, sympy.Expr):  # A condition cannot be a quantity, but its sides can.
+            return part.func(*map(self._named, part.args))
+        text, name = self._in_parts(part), next(self._spare_names)
+        # The space keeps it apart from every name of the model.
+        self.quantities[name], self._printer.names[f"{name} "] = text, name
+        return sympy.Symbol(f"{name} ", real=True)

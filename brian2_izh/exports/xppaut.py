@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..errors import InputError
 from ..reduction.derivation import Derivation
 from ..symbolic.expressions import evaluate
 from ..symbolic.units import to_working
@@ -20,6 +21,8 @@ _XPP_OWN = """t pi if then else not sum of int mod flr ceil ln log10 atan2 heav 
 _XPP_WORDS = {*SHARED_FUNCTIONS, *_XPP_OWN.split(), *(f"arg{k}" for k in range(1, 21))}
 # In ms. XPPAUT reads the past once in a fixed step, which lengthens each delay by half of that.
 _STEP_WITH_DELAYS = 0.001
+# XPPAUT 6.11 fails beyond these. A formula has 1,024 places, and a character can fill two.
+_MOST_PARAMETERS, _WIDEST, _MOST_FORMULAS, _MOST_LINES = 290, 500, 1940, 4990
 
 
 class _XppPrinter(Printer):
@@ -40,7 +43,7 @@ class _XppPrinter(Printer):
 
 def xpp_source(field: Derivation) -> str:
     """Return an ODE file."""
-    listing = Listing(field, _XppPrinter, _XPP_WORDS, longest=9)
+    listing = Listing(field, _XppPrinter, _XPP_WORDS, 9, _MOST_PARAMETERS, _WIDEST)
     duration = to_working(field.circuit.duration) if field.circuit.duration is not None else 1000.0
     starts = zip(listing.derivatives, field.system.initial.values(), strict=True)
     lines = [f"# {comment}" for comment in listing.comments]
@@ -51,7 +54,10 @@ def xpp_source(field: Derivation) -> str:
     # Only the second form sets the past as well.
     form = "{}(0)={!r}" if field.system.delays else "init {}={!r}"
     lines += [form.format(name, float(value)) for name, value in starts]
-    # XPPAUT cuts a line at about a thousand characters, unless it is continued.
+    formulas = [*listing.quantities.values(), *listing.derivatives.values(), *listing.rates]
+    _check_room("formulas", len(formulas), _MOST_FORMULAS)
+    _check_room("lines", len(lines), _MOST_LINES)
+    _check_room("characters in one formula", max(map(len, formulas)), _WIDEST)
     lines = [
         "\\\n".join(textwrap.wrap(line, 200, break_long_words=False, break_on_hyphens=False))
         for line in lines
@@ -67,6 +73,14 @@ def xpp_source(field: Derivation) -> str:
         )
     lines.append(f"@ maxstor=25000, bound={bound}, xhi={duration:g}")
     return "\n".join([*lines, "done", ""])
+
+
+def _check_room(what: str, count: int, most: int) -> None:
+    if count > most:
+        raise InputError(
+            f"The export needs {count:,} {what}, and XPPAUT has room for {most:,}. Export a "
+            "smaller circuit: one with fewer regions, delays, classes or modes."
+        )
 
 
 def _stepping_with_delays(system: System, duration: float) -> str:

@@ -33,6 +33,7 @@ _SPELLINGS = {
     "mV": "millivolts?",
     "amp": "A",
     "siemens": "S",
+    "msiemens": "mS",
     "farad": "F",
     "metre": "m",
     "Hz": "hz",

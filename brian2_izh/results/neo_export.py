@@ -7,8 +7,8 @@ import xarray as xr
 from brian2 import get_dimensions
 
 from ..errors import InputError
+from ..fields.arrays import unit_named_by
 from ..model.circuit import circuit_form
-from ..symbolic.expressions import quantity_of
 from ..symbolic.units import display_unit, to_working
 from .datasets import RUN_KINDS, check_result, circuit_of, settings_of
 
@@ -48,7 +48,7 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
     is_even = np.allclose(np.diff(times), period, rtol=1e-6, atol=0)
     for name, trace in result.data_vars.items():
         if trace.dims == ("t",):
-            values = trace.values * _unit(trace.attrs["units"])
+            values = trace.values * _unit(trace)
             if is_even:
                 timing = {"t_start": times[0] * ms, "sampling_period": period * ms}
                 segment.analogsignals.append(neo.AnalogSignal(values, name=name, **timing))
@@ -69,13 +69,14 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
     return segment
 
 
-def _unit(name: str) -> "quantities.Quantity":
+def _unit(trace: xr.DataArray) -> "quantities.Quantity":
     """Return a unit with its factor, which Neo drops from a name such as ``mole/(10*um)**3``."""
     import quantities
 
+    if (unit := unit_named_by(trace)) is None:
+        raise InputError(f"{trace.name} has no known unit. Set its attribute 'units', as to 'mV'.")
     # Neo evaluates the name, so it gets only one that was written here.
-    dimension = get_dimensions(unit := quantity_of(name, {}))
-    own = display_unit(dimension)[0]
-    factor = float(unit) / float(quantity_of(own, {}))
-    own = own.replace("candle", "cd").replace("Gohm", "1e9*ohm")
-    return factor * quantities.dimensionless * quantities.unit_registry[own]
+    name, scale = display_unit(get_dimensions(unit))
+    factor = float(f"{to_working(unit) * scale:.12g}")
+    name = name.replace("Gohm", "1e9*ohm")
+    return factor * quantities.dimensionless * quantities.unit_registry[name]

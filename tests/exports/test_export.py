@@ -88,6 +88,41 @@ def test_xppaut_integrates_the_same_trajectory(name, tmp_path):
         assert np.abs(theirs - values.values).mean() < 2e-3 * np.ptp(theirs) + 1e-6, variable
 
 
+def wide():
+    """A circuit whose drive is the sum of 320 parameters, which makes a very long formula."""
+    shares = {f"share_{k}": (-1) ** k * (1 + k) / 320 for k in range(320)}
+    drive = sum((name for name in list(shares)[1:]), izh.Lorentzian("share_0", 1))
+    return izh.Circuit({"p": izh.Population(10, izh.QIF(eta=drive))}, [], shares, duration=20 * ms)
+
+
+def resting_voltage(eta):
+    """Of uncoupled QIF cells whose drives have the half-width 1."""
+    return -np.sqrt((np.hypot(eta, 1) - eta) / 2)
+
+
+@needs_xpp
+@pytest.mark.long
+def test_xppaut_reads_a_long_formula_of_many_parameters(tmp_path):
+    izh.export_equations(wide(), "xpp", path=tmp_path / "model.ode")
+    subprocess.run(
+        ["xppaut", "model.ode", "-silent"], cwd=tmp_path, capture_output=True, timeout=60
+    )
+    assert np.loadtxt(tmp_path / "output.dat")[-1, 2] == pytest.approx(resting_voltage(-0.5))
+
+
+def test_more_formulas_than_xppaut_holds_are_refused(monkeypatch):
+    monkeypatch.setattr("brian2_izh.exports.xppaut._MOST_FORMULAS", 1)
+    with pytest.raises(izh.InputError, match="formulas, and XPPAUT has room for 1"):
+        izh.export_equations(izh.catalog.montbrio(), "xpp")
+
+
+@needs_auto
+@pytest.mark.long
+def test_auto_reads_the_constants_of_many_parameters(tmp_path):
+    last = Auto(wide(), tmp_path).compile().run("few", ICP=["share_0"], NMX=6)[-1].values
+    assert last["v"] == pytest.approx(resting_voltage(-0.5 + last["share_0"] - 1 / 320))
+
+
 @needs_auto
 @pytest.mark.parametrize("name", sorted(set(CIRCUITS) - {"stimulated", "delayed"}))
 def test_auto_stays_on_our_equilibria(name, tmp_path):

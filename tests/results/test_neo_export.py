@@ -36,6 +36,12 @@ def run():
     return izh.simulate(circuit, 2 * ms, dt=0.1 * ms, interval=0.1 * ms, device="numpy")
 
 
+@pytest.mark.parametrize("unit", ["mS/cm**2", "uA/cm**2", "nS/mV", "1/mV", "pF", "cm/second"])
+def test_a_compound_unit_is_kept(run, unit):
+    [signal] = izh.to_neo(run[["x"]].assign(x=run.x.assign_attrs(units=unit))).analogsignals
+    np.testing.assert_allclose(signal.rescale(unit).magnitude[:, 0], run.x)
+
+
 def test_every_unit_keeps_its_size(run):
     signals = {signal.name: signal for signal in izh.to_neo(run).analogsignals}
     expected = {"Ca": (2, "mol/m**3"), "x": (3, "um"), "z": (4, "V/s"), "T": (5, "K")}
