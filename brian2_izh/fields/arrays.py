@@ -23,7 +23,7 @@ from .checks import Option
 #: What to tell a user whose array should have had a unit.
 LOST_UNIT = (
     "A pandas, masked or sparse array loses a unit that follows it, so write ms*series, "
-    "ms*masked.filled(0) or ms*sparse.toarray()."
+    "ms*masked.filled(np.nan) or ms*sparse.toarray()."
 )
 _MOST_FILLED = 10**9
 _SPELLINGS = {
