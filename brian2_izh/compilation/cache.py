@@ -1,14 +1,15 @@
 """The cache of compiled programs.
 
 An entry is one file, named by what it was built from and by its own checksum. It appears by an
-atomic rename, so a killed build leaves none, and a damaged one is noticed and built again.
+atomic rename, so a killed build leaves none, and a damaged one is noticed and built again. So is
+one that another user could have written.
 """
 
 import hashlib
 import os
 import shutil
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from importlib.metadata import version
 from itertools import chain
@@ -18,7 +19,7 @@ from filelock import FileLock
 
 from ..errors import InputError
 from . import compiler
-from .location import cache_directory
+from .location import cache_directory, is_private
 
 _DEFAULT_LIMIT_MB = 500
 _GENERATING_ROOMS = ("symbolic", "fields", "form", "model", "spiking", "compilation", "simulation")
@@ -72,27 +73,41 @@ def _digest(contents: bytes) -> str:
     return hashlib.sha256(contents).hexdigest()[:32]
 
 
+def _read(entry: Path) -> bytes | None:
+    """Return an entry's program if it is whole and this user's own, or else delete it."""
+    with suppress(OSError), entry.open("rb") as file:
+        program = file.read()
+        if is_private(os.fstat(file.fileno())) and entry.stem.endswith(_digest(program)):
+            os.utime(entry)
+            return program
+    with suppress(OSError):
+        entry.unlink()
+    return None
+
+
 def fetch(
     structure: str, command: tuple[str, ...], build: Callable[[], Path], destination: Path
 ) -> None:
     """Copy the program for a structure to `destination`, calling `build` if it is not cached."""
     directory, limit = cache_directory(), size_limit()
     key = _digest(f"{structure}{_generator_identity()}{compiler.identity(command)}".encode())
-    # Keys share 256 locks, so that lock files do not pile up. A dead process's lock is released.
-    with FileLock(directory / f"izh-{key[:2]}.lock"):
+    with ExitStack() as stack:
+        # Keys share 256 locks, so that lock files do not pile up. A dead process's lock is
+        # released. Where none can be had, the worst is that two processes build the same program.
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(directory / f"izh-{key[:2]}.lock"))
         for entry in directory.glob(f"izh-{key}-*.bin"):
-            with suppress(FileNotFoundError):
-                shutil.copy(entry, destination)
-                if entry.stem.endswith(_digest(destination.read_bytes())):
-                    os.utime(entry)
-                    destination.chmod(0o700)
-                    return
-                entry.unlink()
+            if (program := _read(entry)) is not None:
+                destination.write_bytes(program)
+                destination.chmod(0o700)
+                return
         shutil.copy(build(), destination)
         partial = directory / f"izh-{key[:2]}.partial"
         # A full cache costs the next run a compile, and need not cost this one its result.
         with suppress(OSError):
-            shutil.copy(destination, partial)
+            partial.unlink(missing_ok=True)
+            partial.touch(0o600)
+            shutil.copyfile(destination, partial)
             partial.replace(directory / f"izh-{key}-{_digest(destination.read_bytes())}.bin")
     total = 0
     for path, status in entries().items():

@@ -237,3 +237,44 @@ def test_output_that_was_cut_short_is_an_error(monkeypatch):
     monkeypatch.setattr(devices, "_execute", fill_the_disk)
     with pytest.raises(izh.SimulationError, match="space"):
         izh.simulate(catalog.chen_campbell(), 20 * ms)
+
+
+def test_a_cache_that_others_can_write_to_gets_a_private_folder(folder, tmp_path):
+    built = []
+    fetch(tmp_path, "a", built)
+    folder.chmod(0o777)
+    fetch(tmp_path, "a", built)
+    fetch(tmp_path, "a", built)
+    assert built == ["a", "a"]
+    assert {(e.parent.parent, e.parent.stat().st_mode & 0o777) for e in cache.entries()} == {
+        (folder, 0o700)
+    }
+
+
+def test_a_private_folder_that_another_has_prepared_is_not_used(folder, tmp_path):
+    folder.mkdir()
+    folder.chmod(0o777)
+    (folder / f"user-{os.geteuid()}").symlink_to(tmp_path)
+    assert not cache.cache_directory().is_relative_to(folder)
+
+
+@pytest.mark.parametrize("fault", ["mode", "owner"])
+def test_an_entry_that_another_could_have_written_is_built_again(folder, tmp_path, fault):
+    if fault == "owner" and os.geteuid():
+        pytest.skip("only root can give a file away")
+    built = []
+    fetch(tmp_path, "a", built)
+    [entry] = cache.entries()
+    entry.chmod(0o666) if fault == "mode" else os.chown(entry, 12345, -1)
+    fetch(tmp_path, "a", built)
+    assert built == ["a", "a"]
+
+
+def test_a_lock_that_cannot_be_had_stops_nothing(folder, tmp_path):
+    built = []
+    fetch(tmp_path, "a", built)
+    for lock in range(256):
+        (folder / f"izh-{lock:02x}.lock").unlink(missing_ok=True)
+        (folder / f"izh-{lock:02x}.lock").mkdir()
+    assert fetch(tmp_path, "a", built) == "a" * 1000
+    assert built == ["a"]
