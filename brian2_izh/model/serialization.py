@@ -190,8 +190,8 @@ def unpack(packed: Packed) -> Field:
         return _Reader(packed.pools).decoded(json.loads(text))
     except InputError:
         raise
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"The stored description is damaged ({error!r}). Run it afresh.") from None
+    except (ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError) as e:
+        raise InputError(f"The stored description is damaged ({e!r}). Run it afresh.") from None
 
 
 def to_json(value: object) -> str:

@@ -43,7 +43,9 @@ def unpacked_state(stored: Option) -> State:
     """Return the state whose `packed_state` has been unpacked."""
     try:
         arrays = {name: np.asarray(values) for name, values in stored["arrays"].items()}
-        return State(float(stored["time"]), arrays, {**stored["structure"]}, {**stored["defaults"]})
+        needed = {name: stored["defaults"][name] for name in ("dt", "interval", "default_dt")}
+        defaults = {**stored["defaults"], **needed}
+        return State(float(stored["time"]), arrays, {**stored["structure"]}, defaults)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"The stored state is damaged ({error!r}). Run it afresh.") from None
 

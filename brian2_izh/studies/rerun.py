@@ -15,13 +15,14 @@ from ..results.datasets import (
     check_result,
     circuit_of,
     description_of,
-    settings_of,
 )
 from ..results.state import starting_state
 from ..simulation.settings import OPTIONS
 from ..simulation.simulate import simulate
 from .comparison import compare
 from .sweep.api import sweep
+
+_GRID = {"parameters", "seed", "level", "traces", "direction"}
 
 
 def rerun(result: Result, **changes: Option) -> xr.Dataset:
@@ -59,11 +60,21 @@ def _optional_variables(circuit: CircuitForm) -> set[str]:
     return names
 
 
+def _stored_options(result: xr.Dataset, name: str, known: set[str]) -> dict[str, Option]:
+    """Return options that decide numbers. No other is taken from a file: it could name a file."""
+    options = description_of(result, name)
+    if not isinstance(options, dict) or options.keys() - known:
+        raise InputError(
+            f"The result's attribute {name!r} is damaged: it may hold only "
+            f"{', '.join(sorted(known))}. Run it afresh."
+        )
+    return options
+
+
 def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     stored = result.attrs
-    if not settings_of(result).keys() <= {"duration", *OPTIONS}:
-        raise InputError("The result's settings are damaged. Run it afresh.")
-    circuit, options = circuit_of(result), settings_of(result) | changes
+    circuit = circuit_of(result)
+    options = _stored_options(result, "settings", {"duration", *OPTIONS}) | changes
     if stored["kind"] in RUN_KINDS:
         options = {"start": starting_state(result), "keep_state": "state" in stored} | options
     if stored["kind"] == "network":
@@ -75,7 +86,7 @@ def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     options = {"discard": stored["discard_ms"] * ms} | options
     if stored["kind"] == "comparison":
         return compare(circuit, **recipe._asdict() | options).to_dataset()
-    options = description_of(result, "grid") | options
+    options = _stored_options(result, "grid", _GRID) | options
     # Beside a parameter of that name, only a mean field brings its modes to a sweep.
     if recipe.modes is not None and "modes" in circuit.parameters:
         return sweep(MeanField(derive(circuit, recipe)), **options)

@@ -8,14 +8,16 @@ import sympy
 from brian2 import Equations
 from brian2.equations.equations import (
     DIFFERENTIAL_EQUATION,
+    EQUATIONS,
     PARAMETER,
     SUBEXPRESSION,
     EquationError,
 )
 from brian2.units.fundamentalunits import Dimension
+from pyparsing import ParseException
 
 from ..errors import InputError
-from .expressions import dimension_of, parse, substitute
+from .expressions import checked, dimension_of, parse, substitute
 from .units import TIME, si_name
 
 Kind = Literal["derivative", "subexpression", "parameter"]
@@ -44,6 +46,16 @@ class Line(NamedTuple):
 @lru_cache(maxsize=256)
 def read_equations(equations: str) -> tuple[Line, ...]:
     """Return the lines of a Brian2 equation string, in the order in which they were written."""
+    try:
+        # Brian2's grammar only splits the text, while `Equations` evaluates the parts.
+        for parts in EQUATIONS.parse_string(equations, parse_all=True):
+            for part in ("expression", "unit"):
+                checked(parts.get(part, "1"))
+    except ParseException as error:
+        raise InputError(
+            f"These are not Brian2 equations: {error.line.strip()!r} cannot be read. Write each "
+            "line as 'dx/dt = ... : unit', 'x = ... : unit' or 'x : unit'."
+        ) from None
     try:
         parsed = Equations(equations)
     except (EquationError, SyntaxError, TypeError, ValueError) as error:

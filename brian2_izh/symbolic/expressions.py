@@ -1,12 +1,13 @@
 """Brian2 expression strings, and their SymPy and numerical forms.
 
-All text from users and files passes through `parse`, which admits arithmetic and Brian2's
-mathematical functions and nothing else.
+SymPy, and so Brian2, runs some text as Python. All text from users and files therefore passes
+`checked` first, which admits arithmetic and Brian2's mathematical functions and nothing else.
 """
 
 import ast
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any, TypeAlias
 
@@ -34,6 +35,7 @@ _ALLOWED_NODES = (
     ast.NotEq,
 )
 _LONG_SUM = 8
+_HIGHEST_POWER = 10_000
 _NUMPY_FUNCTIONS = {"int_": lambda x: np.trunc(x * 1.0), "clip": np.clip, "exprel": exprel}
 _BRIAN_NAMES = {"int_": "int", "Abs": "abs", "ceiling": "ceil"} | {
     f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")
@@ -51,18 +53,21 @@ clip = sympy.Function("clip")
 indicator = sympy.Function("int_", commutative=True)
 
 
-def _one_line(text: str) -> str:
+def without_comments(code: str) -> str:
+    """Return code without its comments, which Brian2 would copy into a program."""
     # A comment ends where Brian2 or Python would start a statement, so that it can hide none.
-    return " ".join(re.sub(r"#[^\r\n;]*", "", text).split())
+    return re.sub(r"#[^\r\n;]*", "", code)
 
 
 @lru_cache(maxsize=4096)
-def parse(text: str) -> sympy.Expr:
-    """Return the SymPy form of a Brian2 expression."""
-    text = _one_line(text)
+def checked(text: str) -> str:
+    """Return an expression on one line and without comments, or raise if it is anything else."""
+    text = " ".join(without_comments(text).split())
+    if foreign := re.search(r"[^ -~]", text):
+        raise InputError(f"{text!r} holds the character {foreign[0]!r}. Type it in plain ASCII.")
     try:
         tree = ast.parse(text, mode="eval")
-    except (SyntaxError, ValueError, RecursionError):
+    except (MemoryError, RecursionError, SyntaxError, ValueError):
         raise InputError(f"{text!r} is not an expression. Write one such as '2*g + 1'.") from None
     for node in ast.walk(tree):
         if not isinstance(node, _ALLOWED_NODES) or (
@@ -71,10 +76,36 @@ def parse(text: str) -> sympy.Expr:
             raise InputError(f"{text!r} may hold only numbers, names, arithmetic and functions.")
         if isinstance(node, ast.Call) and ast.unparse(node.func) not in FUNCTIONS:
             raise unknown_name(f"function in {text!r}:", ast.unparse(node.func), FUNCTIONS)
+    with _explained(text):
+        _highest_power(tree)
+    return text
+
+
+def _highest_power(node: ast.AST) -> float:
+    """Return the product of nested exponents. SymPy would work on ``9**9**9`` for hours."""
+    powers = [_highest_power(child) for child in ast.iter_child_nodes(node)]
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+        exponent = parse_generated(ast.unparse(node.right))
+        powers.append(powers[0] * (float(abs(exponent)) if exponent.is_number else 1))
+    if (highest := max(powers, default=1)) > _HIGHEST_POWER:
+        raise ValueError(f"It has a power above {_HIGHEST_POWER:,}. Lower the exponent.")
+    return highest
+
+
+@contextmanager
+def _explained(text: str) -> Iterator[None]:
     try:
-        return parse_generated(text)
-    except (SyntaxError, TypeError, ValueError) as error:
+        yield
+    except (ArithmeticError, RecursionError, SyntaxError, TypeError, ValueError) as error:
         raise InputError(f"{text!r} is not a valid expression: {error}") from None
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> sympy.Expr:
+    """Return the SymPy form of a Brian2 expression."""
+    text = checked(text)
+    with _explained(text):
+        return parse_generated(text)
 
 
 def parse_generated(text: str) -> sympy.Expr:
@@ -211,7 +242,7 @@ def _working_size(unit: str) -> sympy.Expr:
 def dimension_of(text: str, dimensions: Mapping[str, Dimension]) -> Dimension:
     """Return the dimension of an expression whose names have the given dimensions, or are units."""
     parse(text)
-    text = _one_line(text)
+    text = checked(text)
     variables = dict(DEFAULT_FUNCTIONS)
     for node in ast.walk(ast.parse(text)):
         if not isinstance(node, ast.Name):

@@ -2,11 +2,12 @@
 
 It has one line of JSON for each point, and is only ever appended to or replaced whole. A line is
 filed under a digest of everything that decides its numbers, so no other sweep can take it for its
-own.
+own. It ends in a checksum, so that the point of a damaged line runs again.
 """
 
 import hashlib
 import json
+import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -16,6 +17,10 @@ from ...results.files import PathLike, check_destination, replacing
 
 _HEADER = b'{"brian2_izh_checkpoint": 1}\n'
 _MOST_BYTES_RELEASED = 10**8
+
+
+def _checksum(key: str, entry: Json) -> int:
+    return zlib.crc32(json.dumps([key, entry]).encode())
 
 
 class Checkpoint:
@@ -46,7 +51,9 @@ class Checkpoint:
             for line in file:
                 # A line that was cut short is not JSON, and its point runs again.
                 with suppress(ValueError, TypeError):
-                    digest, key, entry = json.loads(line)
+                    digest, key, entry, *checksum = json.loads(line)
+                    if checksum not in ([], [_checksum(key, entry)]):  # Earlier files have none.
+                        continue
                     if digest == self._digest:
                         self.entries[key], self._sizes[key] = entry, len(line)
                     else:
@@ -66,7 +73,8 @@ class Checkpoint:
                 scratch.write_bytes(_HEADER)
         # The line break comes first, to close a line that a killed run left open.
         lines = {
-            key: f"\n{json.dumps([self._digest, key, entry])}" for key, entry in entries.items()
+            key: f"\n{json.dumps([self._digest, key, entry, _checksum(key, entry)])}"
+            for key, entry in entries.items()
         }
         self._sizes |= {key: len(line) for key, line in lines.items()}
         try:
