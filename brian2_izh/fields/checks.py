@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import keyword
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any, TypeAlias, TypeVar
@@ -62,6 +63,15 @@ def check_name(label: str, name: object, *, in_equations: bool = True) -> str:
     if in_equations and is_reserved(name):
         raise InputError(f"{label} {name!r} has its own meaning in Brian2. Choose another name.")
     return name
+
+
+def check_distinct(holder: str, names: Iterable[str]) -> None:
+    """Raise `InputError` if one name would stand for two things, so that one would be lost."""
+    for name in (name for name, count in Counter(names).items() if count > 1):
+        raise InputError(
+            f"{holder} needs the name {name!r} for two things. Rename the variable, or its "
+            "population."
+        )
 
 
 def check_type(label: str, value: _Checked, kind: Any, example: str) -> _Checked:

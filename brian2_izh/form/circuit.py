@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
 from ..errors import InputError
-from ..fields.checks import Scalar, within
+from ..fields.checks import Scalar, check_distinct, within
 from ..fields.common_noise import common_noises
 from ..symbolic.units import RATE
 from .cell import INPUT, CellForm
@@ -107,17 +107,27 @@ class CircuitForm:
     @cached_property
     def state_dimensions(self) -> dict[str, Dimension]:
         """The variables of a mean-field state."""
-        dimensions: dict[str, Dimension] = {}
+        dimensions: list[tuple[str, Dimension]] = []
         for name, population in self.populations.items():
             own = {v: population.cell.declared[v] for v in population.cell.variables}
             if "r" in own:
                 raise InputError(f"The cell of {name!r} calls a variable r, the rate. Rename it.")
-            dimensions |= {self.variable(v, name): d for v, d in ({"r": RATE} | own).items()}
+            dimensions += [(self.variable(v, name), d) for v, d in ({"r": RATE} | own).items()]
         for name, projection in dict(
             zip(self.activations, self.written_projections, strict=True)
         ).items():
-            dimensions |= {f"{name}{part}": DIMENSIONLESS for part in projection.state_suffixes}
-        return dimensions
+            dimensions += [(f"{name}{part}", DIMENSIONLESS) for part in projection.state_suffixes]
+        check_distinct("The circuit", (name for name, _ in dimensions))
+        return dict(dimensions)
+
+    def recorded_names(self, sampled: Iterable[str] = ()) -> list[str]:
+        """Return the names in a network's result, where the `sampled` populations keep spikes."""
+        names = list(self.state_dimensions)
+        for name, population in self.populations.items():
+            only_reset = population.cell.after_spike.keys() - set(population.cell.variables)
+            names += [self.variable(variable, name) for variable in only_reset]
+        spikes = ("sample", "spike_t", "spike_i")
+        return names + [self.variable(key, name) for name in sampled for key in spikes]
 
     def check_projections(self) -> None:
         """Raise `InputError` unless each projection fits its populations' sizes and units."""

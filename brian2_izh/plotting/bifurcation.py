@@ -13,7 +13,7 @@ from ..fields.checks import Option
 from ..results.datasets import check_result
 from ..results.outline import Mark, Outline, Trace
 from ..symbolic.units import Array, display_unit
-from .style import COLOURS, add_legend, one_axes, with_unit
+from .style import COLOURS, add_legend, literal, one_axes, with_unit
 
 _BLUE, _RED, _GREEN, _PURPLE, _ORANGE, _ = COLOURS
 _CURVES = {
@@ -70,14 +70,14 @@ def plot_diagram(
 
 def _add_title(ax: Axes, diagram: Outline) -> None:
     if diagram.complete:
-        ax.set_title(diagram.name)
+        ax.set_title(literal(diagram.name))
     else:
-        ax.set_title(f"{diagram.name}: INCOMPLETE", color=_RED)
+        ax.set_title(f"{literal(diagram.name)}: INCOMPLETE", color=_RED)
     if diagram.approximation:
         # In the margin, where it outlasts a title of the user's own and hides no branch.
         margin = ax.secondary_yaxis("right")
         margin.set_ticks([])
-        margin.set_ylabel(diagram.approximation, fontsize="x-small", color="dimgray")
+        margin.set_ylabel(literal(diagram.approximation), fontsize="x-small", color="dimgray")
 
 
 class _View:

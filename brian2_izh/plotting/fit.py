@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import unknown_name
-from .style import colour, stacked_axes, with_unit
+from .style import colour, literal, stacked_axes, with_unit
 
 
 def plot_fit(
@@ -30,5 +30,5 @@ def plot_fit(
         frameon=False, fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), ncols=2
     )
     if ax is None:
-        axes[0].set_title(fit.attrs["name"], loc="left")
+        axes[0].set_title(literal(fit.attrs["name"]), loc="left")
     return axes[0].figure

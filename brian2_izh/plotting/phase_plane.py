@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..symbolic.units import Array
-from .style import COLOURS, add_legend, one_axes, with_unit
+from .style import COLOURS, add_legend, literal, one_axes, with_unit
 
 _BLUE, _, _GREEN, _, _ORANGE, _ = COLOURS
 
@@ -58,7 +58,7 @@ def plot_phase_plane(
         ylim=(float(y[0]), float(y[-1])),
         xlabel=with_unit(names[0], x.units),
         ylabel=with_unit(names[1], y.units),
-        title=title,
+        title=literal(title),
     )
     add_legend(ax)
     return ax

@@ -19,9 +19,14 @@ def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
 
+def literal(text: object) -> str:
+    """Return text from a user or a file, such that Matplotlib reads no formula in it."""
+    return str(text).replace("$", r"\$")
+
+
 def with_unit(name: str, unit: str) -> str:
     """Return an axis label."""
-    return name if unit == "1" else f"{name} ({unit})"
+    return literal(name if unit == "1" else f"{name} ({unit})")
 
 
 def stacked_axes(ax: Axes | Sequence[Axes] | None, rows: int) -> list[Any]:

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.pyplot import subplots
 
 from ..errors import InputError, unknown_name
-from .style import colour, stacked_axes, with_unit
+from .style import colour, literal, stacked_axes, with_unit
 
 _NAMES = {"period_ms": "period", "mean_rate_hz": "mean rate", "r": "range of r"}
 _NAMES |= {"rate_min_hz": "lowest rate", "rate_max_hz": "highest rate"}
@@ -74,7 +74,7 @@ def plot_sweep(
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": columns}
         axes[0].legend(handles, names, frameon=False, fontsize="small", **place)
     if ax is None:
-        axes[0].set_title(result.attrs["name"], loc="left")
+        axes[0].set_title(literal(result.attrs["name"]), loc="left")
         axes[0].figure.align_ylabels()
     return axes[0].figure
 
@@ -97,7 +97,7 @@ def _places(result: xr.Dataset) -> list[dict[str, str]]:
 def _title(result: xr.Dataset, place: dict[str, str]) -> str:
     words = [place["population"]] * (result.sizes["population"] > 1)
     words.append(place["level"].replace("_", " "))
-    return ", ".join(filter(None, [" ".join(words), place[_WAY]]))
+    return literal(", ".join(filter(None, [" ".join(words), place[_WAY]])))
 
 
 def _failed(part: xr.Dataset, dims: list[str]) -> np.ndarray:
@@ -139,7 +139,7 @@ def _maps(
     if ax is None:
         size = (1.4 + 3.2 * shape[1], 0.7 + 2.6 * shape[0])
         figure, ax = subplots(*shape, figsize=size, sharex=True, sharey=True, layout="constrained")
-        figure.suptitle(result.attrs["name"])
+        figure.suptitle(literal(result.attrs["name"]))
     grid = np.array(stacked_axes(ax, shape[0] * shape[1]), dtype=object).reshape(shape)
     figure, (x, y) = grid[0, 0].figure, (result[dim].values for dim in dims)
     for (key, label), axes in zip(labels.items(), grid, strict=True):

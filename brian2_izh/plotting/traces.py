@@ -14,7 +14,7 @@ from ..model.circuit import circuit_form
 from ..results.datasets import RUN_KINDS, Result, check_result, circuit_of
 from ..spiking.smoothing import smoothed
 from .fit import plot_fit
-from .style import colour, stacked_axes, with_unit
+from .style import colour, literal, stacked_axes, with_unit
 from .sweep import plot_sweep
 
 _MOST_IN_LEGEND = 6
@@ -78,7 +78,7 @@ def plot(
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": min(len(labels), 3)}
         axes[0].legend(handles, labels, frameon=False, fontsize="small", **place)
     if ax is None:
-        axes[0].set_title(circuit.name, loc="left")
+        axes[0].set_title(literal(circuit.name or ""), loc="left")
         figure.align_ylabels()
     return figure
 
@@ -111,7 +111,7 @@ def _traces(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes) -> N
             elif len(levels) > 1:
                 darker = tuple(0.55 * part for part in to_rgb(colour(number)))
                 style |= {"color": "black" if is_alone else darker, "ls": "--"}
-            words = ([] if is_alone else [name]) + ([level] if len(levels) > 1 else [])
-            axis.plot(result["t"], values, label=" ".join(words).replace("n_f", "n f"), **style)
+            words = ([] if is_alone else [name]) + [level.replace("_", " ")] * (len(levels) > 1)
+            axis.plot(result["t"], values, label=literal(" ".join(words)), **style)
         is_mean = row not in ("r", "s") and population.size > 1
         axis.set_ylabel(with_unit(f"⟨{row}⟩" if is_mean else row, result[key].attrs["units"]))

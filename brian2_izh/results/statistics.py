@@ -162,8 +162,8 @@ def population_statistics(
     whole = slice(int(start), int(stop) + 1)
     if population.size > 1:
         traces[cell.voltage] = smoothed(traces[cell.voltage], _SMOOTHING)
-    for variable, values in {"rate": smoothed(rate, _SMOOTHING), **traces}.items():
-        unit = "_hz" if variable == "rate" else ""
+    ranged = [("rate", "_hz", smoothed(rate, _SMOOTHING)), *((v, "", traces[v]) for v in traces)]
+    for variable, unit, values in ranged:
         found[f"{variable}_min{unit}"] = float(values[whole].min())
         found[f"{variable}_max{unit}"] = float(values[whole].max())
     return found | {"regime": regime}

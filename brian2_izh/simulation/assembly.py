@@ -9,7 +9,7 @@ from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, link
 from brian2.units.fundamentalunits import get_dimensions
 
 from ..errors import InputError
-from ..fields.checks import within
+from ..fields.checks import check_distinct, within
 from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit, circuit_form
@@ -47,6 +47,8 @@ class Assembly:
         self, circuit: Circuit, settings: Settings, only: Collection[str] | None = None
     ) -> None:
         self._declared, self.circuit, self.settings = circuit, circuit_form(circuit), settings
+        sampled = (name for name, cells in settings.sample.items() if cells)
+        check_distinct("The result", self.circuit.recorded_names(sampled))
         self.clock = Clock(settings.dt, name="step")
         self.network = Network(name="network")
         self.groups: dict[str, CircuitGroup] = {}

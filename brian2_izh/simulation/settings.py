@@ -26,6 +26,7 @@ from .time_step import default_step, natural_step
 DEVICES = ("auto", "numpy", "cython", "cpp", "cuda")
 PRECISIONS = ("float64", "float32")
 _LARGEST_SEED = 2**32 - 1
+_MOST_STEPS = 10**12
 
 
 @dataclass(frozen=True)
@@ -183,7 +184,12 @@ def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]
 
 
 def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = True) -> None:
-    """Refuse a job that cannot fit in memory, before any of it is allocated."""
+    """Refuse a job that cannot fit in memory or would not end, before any of it is allocated."""
+    if network and (steps := float(settings.duration / settings.dt)) > _MOST_STEPS:
+        raise InputError(
+            f"duration={show(settings.duration)} takes {steps:.2g} steps of "
+            f"dt={show(settings.dt)}, and a run may take {_MOST_STEPS:.0e}. Check their units."
+        )
     # Bytes for a value that both Python and the compiled program hold, with their copies.
     per_value, per_synapse, per_sample = 32, 10 if settings.device in ("auto", "cpp") else 40, 100
     parts: dict[str, float] = {

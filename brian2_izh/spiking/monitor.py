@@ -326,7 +326,9 @@ def _checked_names(group: Group, variables: str | Sequence[str]) -> list[str]:
     for name in names:
         if name not in known:
             raise unknown_name(f"variable of {group.name}:", name, known)
-        if name != "r" and hasattr(PopulationMonitor, name):
+        if name in ("namespace", "order", "when") or (
+            name != "r" and hasattr(PopulationMonitor, name)
+        ):
             raise InputError(
                 f"The variable {name!r} has the name of a monitor's attribute. Rename it."
             )

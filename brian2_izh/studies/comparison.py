@@ -9,7 +9,7 @@ import xarray as xr
 from brian2 import Quantity, ms
 
 from ..errors import unknown_name
-from ..fields.checks import Option, show
+from ..fields.checks import Option, check_distinct, show
 from ..model.circuit import Circuit, circuit_form
 from ..reduction.derivation import derive, recipe_of
 from ..reduction.recipe import Recipe
@@ -59,6 +59,7 @@ class Comparison:
     def to_dataset(self) -> xr.Dataset:
         """Return both runs in one Dataset, along a dimension ``level``."""
         levels = {"network": self.network, "mean_field": self.mean_field}
+        check_distinct("A comparison's Dataset", ["level", *map(str, self.network.variables)])
         result = self.network.assign_coords(level=("level", list(levels), {"units": "1"}))
         rates = _rates_by_mean_rate(self.network)
         for name, variable in self.mean_field.data_vars.items():

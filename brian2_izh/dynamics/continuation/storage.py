@@ -10,10 +10,10 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, get_or_create_dimension
 from numpy.typing import ArrayLike, DTypeLike
 
 from ...errors import InputError
-from ...fields.checks import check_name
+from ...fields.checks import check_distinct
 from ...model.serialization import Json
 from ...results.datasets import stamped
-from ...symbolic.expressions import parse, to_brian
+from ...symbolic.expressions import names_in, parse, to_brian
 from ...symbolic.units import Array, display_unit
 from ...systems.extended_field import ExtendedField
 from ...systems.system import Delayed, System
@@ -62,6 +62,7 @@ def to_dataset(diagram: Findings) -> xr.Dataset:
         dtype: DTypeLike = float,
         unit: str = "1",
     ) -> None:
+        check_distinct("A diagram's Dataset", [name, *data])
         data[name] = (dimensions, np.asarray(values, dtype), {"units": unit})
 
     def add_quantity(name: str, dimension: str, values: ArrayLike, like: str) -> None:
@@ -127,20 +128,33 @@ def from_dataset(dataset: xr.Dataset, source: str) -> Findings:
         ) from None
 
 
+def _check_names(system: System) -> None:
+    """Refuse a stored name that is more than a name, or that stands for nothing."""
+    known = {"t", *system.derivatives, *system.parameters, *system.outputs, *system.delays}
+    for name in sorted({*known, *system.dimensions}):
+        if not (name.isascii() and name.isidentifier()):
+            raise InputError(f"{name!r} is no name")
+    formulas = [*system.derivatives.values(), *system.outputs.values()]
+    formulas += [past.delay for past in system.delays.values()]
+    for name in sorted(set().union(*map(names_in, formulas)) - known):
+        raise InputError(f"{name} is not defined")
+
+
 def _rebuild(dataset: xr.Dataset) -> Findings:
     record = json.loads(dataset.attrs["model"])
     system = System(
         derivatives={name: parse(text) for name, text in record["derivatives"].items()},
         parameters={name: float(value) for name, value in record["parameters"].items()},
-        initial=record["initial"],
+        initial={name: float(value) for name, value in record["initial"].items()},
         dimensions={
-            check_name("The name", name, in_equations=False): get_or_create_dimension(powers)
+            name: get_or_create_dimension([float(power) for power in powers])
             for name, powers in record["dimensions"].items()
         },
         rates=frozenset(record["rates"]),
         outputs={name: parse(text) for name, text in record["outputs"].items()},
         delays={n: Delayed(x, parse(delay)) for n, (x, delay) in record.get("delays", {}).items()},
     )
+    _check_names(system)
     bounds = np.array(list(record["ranges"].values()), dtype=float)
     field = ExtendedField(system, list(record["ranges"]), bounds[:, 1] - bounds[:, 0])
     field.scale = np.array(record["scale"], dtype=float) / field.unit

@@ -32,7 +32,7 @@ from ...symbolic.units import Values, to_working, with_dimension
 from ..sizes import check_points
 from .chains import Chains, check_chained, read_directions
 from .checkpoint import Checkpoint
-from .dataset import Layout, as_dataset, check_shared_units
+from .dataset import Layout, as_dataset, check_shared_units, check_trace_names
 from .grid import corners_of, is_series, read_axes, read_seeds
 from .points import Job, Outcome, Point, is_complete
 from .scheduling import check_workers, run_chains, run_points, worker_count
@@ -146,6 +146,8 @@ def sweep(
     _check_size(math.prod(map(length_of, [*grid.values(), seed])) * max(len(directions), 1))
     form = circuit_form(circuit)
     check_shared_units(form)
+    if traces:
+        check_trace_names(form)
     axes = read_axes(circuit, grid)
     corners = list(corners_of(circuit, axes))
     levels = _levels(level, [*corners, circuit], recipe)

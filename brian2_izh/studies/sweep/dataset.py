@@ -8,7 +8,7 @@ import xarray as xr
 from brian2.units.fundamentalunits import Dimension, get_dimensions
 
 from ...errors import InputError
-from ...fields.checks import Option
+from ...fields.checks import Option, check_distinct
 from ...form.circuit import CircuitForm
 from ...results.datasets import labelled
 from .grid import Axes
@@ -57,6 +57,14 @@ def check_shared_units(circuit: CircuitForm) -> None:
                     f"The cells' variable {variable!r} has different units in two populations, and "
                     "a sweep holds one unit for each name. Rename it in one of the cells."
                 )
+
+
+def check_trace_names(circuit: CircuitForm) -> None:
+    """Refuse a variable whose trace would take the place of a statistic, or the other way round."""
+    variables = {"s", *(v for p in circuit.populations.values() for v in p.cell.variables)}
+    ranges = [f"{variable}_{end}" for variable in variables for end in ("min", "max")]
+    names = [*_OWN_NAMES, *_RATE_UNITS, *ranges, *circuit.recorded_names()]
+    check_distinct("A sweep with traces", names)
 
 
 def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
