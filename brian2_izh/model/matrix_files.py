@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from io import BytesIO
-from itertools import takewhile
+from itertools import dropwhile, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -218,9 +218,13 @@ def _without_headings(rows: list[_Row]) -> tuple[list[_Row], list[str], bool]:
         if width == size and not math.isnan(_as_number(first[0])):
             return body, headings, False
         has_labels = any(map(_is_word, first)) or first == headings
+        if start > top and set(headings) != set(first) and not _is_counting(headings):
+            break  # It is a row like the others, and they have one too many, such as a total.
         if width == size + 1 and (has_labels or (size > 2 and _is_counting(first))):
             return body, headings, True
-    return rows, [], False
+    # There is a fault. Leave out what is plainly a heading, so that the right place is named.
+    body = list(dropwhile(lambda row: all(map(_is_word, row.fields[1:])), rows[:-1])) + rows[-1:]
+    return body, [], len(body) > 1 and all(_is_word(row.fields[0]) for row in body[-2:])
 
 
 def _numbers(name: str, rows: list[_Row], first: int) -> np.ndarray:
