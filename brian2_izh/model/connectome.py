@@ -207,7 +207,7 @@ def _collected(source: Path) -> tuple[dict[str, Table], Quantity]:
             f"{str(source)!r} has no file with weights in its name. Give a connectome of The "
             "Virtual Brain, or the file of one matrix."
         )
-    tables = {kind: read_matrix(files[kind]) for kind in ("weights", "lengths") if kind in files}
+    tables = {kind: read_matrix(files[kind]) for kind in sorted(files.keys() - {"centres", "info"})}
     if "centres" in files:
         tables["centres"] = read_centres(files["centres"], len(tables["weights"].values))
     return tables, _length_unit(files["info"]) if "info" in files else mmetre

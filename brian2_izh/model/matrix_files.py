@@ -95,7 +95,11 @@ def only_square(name: str, arrays: dict[str, np.ndarray]) -> np.ndarray:
 def read_arrays(file: File) -> dict[str, np.ndarray]:
     """Return the arrays of a binary file by name. Nothing is unpickled."""
     try:
-        return dict(_arrays(file))
+        arrays = dict(_arrays(file))
+        for array in arrays.values():
+            if hasattr(array, "check_format"):  # SciPy trusts the indices of a sparse matrix.
+                array.check_format(full_check=True)
+        return arrays
     except InputError:
         raise
     except Exception as error:  # Each library has errors of its own.
@@ -125,7 +129,7 @@ def _arrays(file: File) -> Iterator[tuple[str, np.ndarray]]:
         if is_sparse:
             matrix = scipy.sparse.load_npz(BytesIO(file.contents))
             check_size(math.prod(matrix.shape))
-            yield "", scipy.sparse.coo_array(matrix).toarray()
+            yield "", matrix
     elif file.kind == "mtx":
         rows, columns, entries, *_ = scipy.io.mminfo(stream)
         check_size(max(rows * columns, entries))

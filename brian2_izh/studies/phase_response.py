@@ -146,7 +146,7 @@ def _check_free(circuit: Circuit) -> None:
 
 
 def _phases(phases: int | Sequence[float] | None, usual: int) -> Array:
-    if not (isinstance(phases, range) or np.ndim(phases)):
+    if phases is None or not (isinstance(phases, range) or np.ndim(phases)):
         count = usual if phases is None else check_count("phases", phases, 2)
         check_points("phases", count, _BYTES_PER_PHASE)
         return np.arange(count + 1) / count

@@ -156,8 +156,8 @@ def sweep(
     extremes = [settle(own, duration, seed=max(seeds), sample=0, **options) for own in forms]
     settings = min(extremes, key=lambda settings: float(settings.interval))
     if client is None:
-        for corner, own in zip(forms, extremes, strict=True):
-            check_memory(corner, own, network="network" in levels)
+        for corner, extreme in zip(forms, extremes, strict=True):
+            check_memory(corner, extreme, network="network" in levels)
         settings = with_device(settings)
         workers = worker_count(workers, settings)
     else:  # Each worker checks its own memory, at each point.
