@@ -17,7 +17,7 @@ from ..fields.checks import show
 from ..fields.field import Field, dimension_of_field, is_resolved
 from ..symbolic.equations import Line, check_units, inline, read_equations
 from ..symbolic.expressions import dimension_of, names_in, parse, substitute, symbol, to_brian
-from ..symbolic.quadratic import Quadratic, quadratic_form
+from ..symbolic.quadratic import Quadratic, partial_derivative, quadratic_form
 from ..symbolic.units import TIME
 
 INPUT = "I_syn"
@@ -129,7 +129,7 @@ class CellForm:
     @cached_property
     def input_gain(self) -> sympy.Expr:
         """The change of dv/dt for one unit of synaptic input."""
-        return self.derivatives[self.voltage].diff(symbol(INPUT))
+        return partial_derivative(self.derivatives[self.voltage], INPUT)
 
 
 def work_out_cell(
@@ -246,8 +246,8 @@ def _input_dimension(
     found = DIMENSIONLESS
     for name, derivative in inline(lines)[0].items():
         if INPUT in names_in(derivative):
-            gain = derivative.diff(symbol(INPUT))
-            if INPUT in names_in(gain):
+            gain = partial_derivative(derivative, INPUT)
+            if gain == 0 or INPUT in names_in(gain):
                 raise InputError(f"d{name}/dt is not linear in {INPUT}. Add it as a current.")
             found = known[name] / TIME / dimension_of(to_brian(gain), known)
     check_units(lines, known | {INPUT: found})

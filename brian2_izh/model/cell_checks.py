@@ -55,7 +55,7 @@ def _check_parameters(cell: CellForm, variables: set[str]) -> None:
     for name, value in cell.parameters.items():
         if name in variables:
             raise InputError(f"{name} is a variable, not a parameter. Set it with initial=.")
-        if name not in used:
+        if name not in used and name not in cell.declared:
             raise unknown_name("parameter", name, sorted(used - variables - {INPUT}))
         if is_resolved(value) and name in cell.declared:
             check_dimension(name, value, cell.declared[name])

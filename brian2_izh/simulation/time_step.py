@@ -15,7 +15,8 @@ from ..form.cell import CellForm
 from ..form.circuit import CircuitForm, PopulationForm
 from ..form.projection import ProjectionForm
 from ..spiking.methods import choose_method, step_for_peak
-from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute, symbol
+from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute
+from ..symbolic.quadratic import partial_derivative
 from ..symbolic.units import UNITS, Array, Value
 
 # Radians of a typical cell's cycle per step, steps per time constant, and the largest steps in s.
@@ -53,10 +54,10 @@ def default_step(circuit: CircuitForm, method: str | None, peak: Value | None) -
     limit = step
     for population in set(circuit.populations.values()):
         cell = population.cell
-        if choose_method(cell, method) == choose_method(cell, None):
-            continue
-        limit = min(limit, step / 10)
-        if cell.threshold is None:
+        chosen = choose_method(cell, method)
+        if chosen != choose_method(cell, None):
+            limit = min(limit, step / 10)
+        if cell.threshold is None and chosen != "exact":
             A = _largest(cell.quadratic().A, _typical_values(cell))
             limit = min(limit, step_for_peak(A, peak))
     return _round_down(limit)
@@ -86,7 +87,7 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
     for variable, slope in cell.derivatives.items():
         if variable != cell.voltage or not cell.has_exact_step:
-            decay = _largest(slope.diff(symbol(variable)), values)
+            decay = _largest(partial_derivative(slope, variable), values)
             limits.append(1 / (_STEPS_PER_DECAY * decay) if decay else np.inf)
     if cell.has_exact_step:
         A, B, C = cell.quadratic()
@@ -150,6 +151,6 @@ def _evaluate(expression: sympy.Expr, values: dict[str, Array]) -> Array:
 
 
 def _largest(expression: sympy.Expr, values: dict[str, Array]) -> float:
-    if expression.has(sympy.Derivative) or is_random(expression):
+    if is_random(expression):
         return 0.0
     return float(np.nan_to_num(np.abs(_evaluate(expression, values)), posinf=0).max())
