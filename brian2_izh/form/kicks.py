@@ -1,7 +1,9 @@
 """What an instantaneous synapse means for a cell, at both levels.
 
-A spike moves the voltage by ``g*jump/N``, whatever the time constant or capacitance. That is the
-meaning of the cell's equation only if ``I_syn`` adds to the other currents as it stands.
+A spike moves the voltage by ``g*jump/N``, whatever the time constant or capacitance. With a
+reversal potential, it shrinks the distance to that by the factor ``exp(-g*jump/N)``, as an ever
+briefer conductance does. That is the meaning of the cell's equation only if ``I_syn`` adds to the
+other currents as it stands.
 """
 
 import ast
@@ -12,7 +14,7 @@ import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
-from ..symbolic.expressions import dimension_of, evaluate, names_in, parse, to_brian
+from ..symbolic.expressions import DT, dimension_of, evaluate, names_in, parse, symbol, to_brian
 from ..symbolic.units import TIME, UNITS
 from .cell import INPUT, CellForm
 
@@ -37,6 +39,13 @@ def kick_gain(cell: CellForm) -> sympy.Expr:
             "reversal into the synapse, or give tau above zero."
         )
     return gain
+
+
+def after_kick(cell: CellForm, kick: sympy.Expr) -> sympy.Expr:
+    """Return where v lands if a term of dv/dt, linear in v, does a whole step's work at once."""
+    v = symbol(cell.voltage)
+    rate = kick.diff(v)
+    return v + DT * kick * (1 if rate == 0 else sympy.Function("exprel")(DT * rate))
 
 
 def _is_negative(cell: CellForm, gain: sympy.Expr) -> bool:

@@ -58,7 +58,7 @@ class Projection(Description):
         The conductance, or the current without `reversal`. It can differ between target cells.
     tau : Quantity or str
         The decay time. ``0*ms`` makes the synapse instantaneous: a spike then moves v by
-        ``g*jump/N``, times ``reversal - v`` if that is given.
+        ``g*jump/N``, or with a reversal potential to ``reversal + (v - reversal)*exp(-g*jump/N)``.
     reversal : optional
         The reversal potential.
     jump : float or str
@@ -73,6 +73,7 @@ class Projection(Description):
         Short-term plasticity.
     p : float or str, optional
         The probability that a pair of cells is connected. Each target cell then has its own s.
+        Within one population a cell connects to itself (an autapse) with this probability too.
     weights : float, distribution or array, optional
         A factor on `jump` for each connection. A matrix, dense or sparse, has a row for each
         source cell, and its zeros are not connected.

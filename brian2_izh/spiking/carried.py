@@ -15,7 +15,7 @@ Arrays = dict[str, np.ndarray]
 # Result files hold these names, after those of their objects.
 _OF_CELLS = ("_last_spike", "_step_mean", "lastspike", "not_refractory")
 _OF_OTHERS = (
-    *("s", "s_rise", "_before"),  # activations
+    *("s", "s_rise", "_before", "_sudden"),  # activations
     *("x", "u", "time", "stp_x", "stp_u", "stp_time"),  # plasticity
     *("delayed", "_age", "_history", "_ring", "_head", "_ring_dt"),  # delays
     "_previous",  # gap junctions
@@ -73,6 +73,8 @@ def write_carried(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) ->
     for key, variable in _variables(parts).items():
         if variable.name == "_age":
             _fit_delay_line(arrays, key, variable.size)
+        if variable.name == "_sudden":  # which the states of earlier releases lack
+            arrays.setdefault(key, np.zeros(1))
         if variable.name == "_ring":
             variable.resize(len(arrays[key]))
         # A standalone device does not know how many connections it will make.

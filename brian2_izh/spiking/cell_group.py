@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Mapping
 
 import numpy as np
 import sympy
 from brian2 import Clock, CodeRunner, Equations, NeuronGroup, Quantity, defaultclock
 from brian2.units.fundamentalunits import Dimension
+from brian2.utils.stringtools import get_identifiers
 
 from ..errors import InputError
 from ..fields.checks import Option, check_number, check_type, show, within
@@ -36,13 +38,13 @@ from .functions import FUNCTIONS
 from .gap_junctions import MeanVoltage
 from .health import Health
 from .inputs import Current, SynapticInput, input_of
-from .methods import ExplicitStep, choose_method, step_for_peak
+from .methods import ExplicitStep, choose_method, is_watched, step_for_peak
 from .noise import IN_BLOCKS, BlockNoise
 from .shared_variables import SharedVariables
 from .spike_code import counts_held, noting_spikes, spike_rule
 from .standalone_builds import prepare_device
 from .start import Start
-from .stores import LAST, Preparation
+from .stores import LAST, Preparation, Store, run_each_step
 from .timed_inputs import TimedInputs
 
 
@@ -120,7 +122,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             self._lines = [line for line in form.lines if line.name not in form.parameters]
             self._lines += binding.lines
             self._alike = set(binding.numbers) - dict(form.statements).keys()
-            self._input: sympy.Expr = sympy.S.Zero
+            self._input = self._kick = sympy.S.Zero
             self._gap: MeanVoltage | None = None
             self._health: Health | None = None
             super().__init__(
@@ -138,8 +140,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             internals.drop_numbering(self)
             binding.install(self)
             if binding.each_step:
-                code, label = "\n".join(binding.each_step), f"{name}_common_noise"
-                self.run_regularly(code, when="before_start", name=label)
+                self._add_common_noise("\n".join(binding.each_step))
             self._noise = None
             if binding.noises and internals.targets_cpp_standalone():
                 self._noise = BlockNoise(self, binding.noises, None if self._is_open else seed)
@@ -147,7 +148,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             self._set_start()
             self.method_choice = method
             SynapticInput(self, self._define_input)
-            self._define_input(sympy.S.Zero)
+            self._define_input(sympy.S.Zero, sympy.S.Zero)
             if form.has_exact_step:
                 self._check_shape()
             self._add_bookkeeping(peak)
@@ -155,6 +156,21 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
                 self.contained_objects.append(SharedVariables(self, form.shared))
             if population.g_gap is not None:
                 self._add_gap_junctions(population.g_gap)
+            internals.adopt_parts(self)
+
+    def _repr_html_(self) -> str:
+        """Show a notebook the cell as it was declared, where Brian2 would show generated code."""
+        cell = self.cell
+        parts = {
+            "Model": "\n".join(map(str, self._form.lines)),
+            "Parameters": "\n".join(f"{n} = {show(v)}" for n, v in cell.parameters.items()),
+            "Threshold condition": cell.threshold or f"{cell.voltage} passes through infinity",
+            "Reset statements": cell.reset,
+            "Refractory": "" if cell.refractory is None else show(cell.refractory),
+            "Method": self._method,
+        }
+        shown = (f"<b>{k}:</b><pre>{html.escape(text)}</pre>" for k, text in parts.items() if text)
+        return "\n".join([f"CellGroup {self.name!r} with {len(self)} cells.<br>", *shown])
 
     def __setattr__(self, name: str, value: object, level: int = 0) -> None:
         field = vars(self)["cell"].parameters.get(name) if "cell" in vars(self) else None
@@ -177,11 +193,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         if self._method == "exact":
             self._prepare_exact_step()
         else:
-            self.state_updater.method_choice = ExplicitStep(
-                self._method,
-                self._form.phase or self._form.voltage,
-                watch_stiffness="_stiffness" in self.variables,
-            )
+            self.state_updater.method_choice = ExplicitStep(self._form, self._method, self._kick)
 
     def after_run(self) -> None:
         """Raise if the run blew up. In standalone mode that happens once the program has run."""
@@ -206,17 +218,27 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         return cell.parameters.keys() - {*shared, *used}
 
     def _equations(self) -> Equations:
-        return Equations("\n".join(map(str, [*self._lines, self._input_line()])))
+        return Equations("\n".join(map(str, [*self._lines, self._input_line(self._input)])))
 
-    def _input_line(self) -> Line:
+    def _input_line(self, total: sympy.Expr) -> Line:
         dimension = self._form.input_dimension
-        text = to_brian(self._input) if self._input != 0 else f"0*{si_name(dimension)}"
+        text = to_brian(total) if total != 0 else f"0*{si_name(dimension)}"
         return Line("subexpression", INPUT, text, dimension)
 
-    def _define_input(self, total: sympy.Expr) -> None:
-        self._input = total
+    def _define_input(self, total: sympy.Expr, kick: sympy.Expr) -> None:
+        self._input, self._kick = total, kick
         self.equations = internals.as_integrated(self, self._equations())
-        internals.redefine(self, INPUT, self._input_line().text, has_copies=self._is_open)
+        # Whoever reads the input sees a kick as the current that would do the same in a step.
+        seen = total if kick == 0 else total + kick / self._form.input_gain
+        internals.redefine(self, INPUT, self._input_line(seen).text, has_copies=self._is_open)
+
+    def _add_common_noise(self, code: str) -> None:
+        # In a group of one, since brian2cuda runs the code of shared variables for every cell.
+        drawer = Store(1, self.clock, f"{self.name}_common_noise")
+        for name in sorted(get_identifiers(code) & self.variables.keys()):
+            drawer.variables.add_reference(name, self)
+        run_each_step(drawer, code, "before_start", 0)
+        self.contained_objects.append(drawer)
 
     def _add_own_input(self, name: str, value: Field, factor: sympy.Expr) -> None:
         """Add a term to the input: a new variable of the group, times a factor."""
@@ -259,11 +281,12 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
             self.contained_objects.append(Preparation(self, self._leave_out_written, *LAST))
             if cell.peak is not None:
                 self._add_approach()
-        elif cell.has_exact_step and not cell.phase:
+        counts = {"_held", "_fired"} if counts_held(cell, self._method) else set()
+        if is_watched(cell, self._method):
             self.variables.add_array("_stiffness", size)
-        if counts_held(cell, self._method):
-            for name in ("_held", "_fired"):
-                self.variables.add_array(name, size, dtype=np.int32)
+            counts |= {"_fired", "_unstable", "_false", "_overshot"}
+        for name in sorted(counts):
+            self.variables.add_array(name, size, dtype=np.int32)
         safe_step = np.inf
         if cell.threshold is None and self._method != "exact":
             safe_step = step_for_peak(np.max(self._start.evaluate(cell.quadratic().A)), peak)
@@ -320,7 +343,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
         # Only before the first run can a standalone device tell what the variables hold.
         if is_fused and updater.codeobj is None:
             self._alike = {name for name in self._alike if self._is_uniform(name)}
-        updater.method_choice = step = ExactStep(self._form, self._alike, epilogue)
+        updater.method_choice = step = ExactStep(self._form, self._alike, self._kick, epilogue)
         updater.template = IN_BLOCKS if is_fused else "stateupdate"
         if is_fused:
             thresholder.active = False

@@ -1,13 +1,16 @@
 """Explicit connections, which give each target cell its own activation."""
 
 import re
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
 import scipy.sparse
-from brian2 import Group, Quantity, Subgroup, Synapses
+from brian2 import Group, Quantity, Subgroup, Synapses, second
 from brian2.units.fundamentalunits import get_dimensions
 
+from ..errors import AccuracyWarning
+from ..fields.checks import show
 from ..fields.distributions import Distribution, random_formula
 from ..fields.field import scalars_of
 from ..form.projection import ProjectionForm
@@ -16,6 +19,8 @@ from ..symbolic.units import TIME, si_name
 from . import internals
 from .delivery import Delivery
 from .filters import filter_code, per_cell_plasticity_code
+from .health import SLOWEST_IN_FLOAT32
+from .limits import check_buffer
 from .stores import Store, add_scalar, run_each_step, whole_group
 
 
@@ -56,6 +61,14 @@ class Connections(Store):
         for variable in ("s", "s_rise", "_before"):
             if variable in kinetics.variables:
                 self.variables.add_array(variable, len(whole), kinetics.variables[variable].dim)
+        is_rounded = self.variables["s"].dtype == np.float32
+        if is_rounded and projection.tau * SLOWEST_IN_FLOAT32 > whole.clock.dt:
+            warnings.warn(
+                f"In float32, steps of {show(whole.clock.dt)} lose the decay of connections with "
+                f"tau={show(projection.tau)} to rounding. Use float64.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         scale += "*_release" if "_release" in kinetics.variables else ""
         code = f"_amount = _arrived*{scale}\n{filter_code(projection, is_first_order)}"
         is_delivered = internals.targets_cpp_standalone()
@@ -67,7 +80,10 @@ class Connections(Store):
             if stop - start < len(whole):
                 self._part = Subgroup(self, start, stop, name=f"{name}_part")
             cells = self if self._part is None else self._part
-            self.synapses = _synapses(kinetics, source, cells, projection, name, not is_delivered)
+            roles = {"runs_itself": not is_delivered, "is_open": seed is None}
+            self.synapses = _synapses(kinetics, source, cells, projection, name, **roles)
+            if seed is None:
+                internals.show_target(self.synapses, whole, keep="arrived")
             self.contained_objects.append(self.synapses)
         if is_delivered:
             self.delivery = Delivery(self, kinetics, source, range(start, stop), projection, seed)
@@ -77,6 +93,12 @@ class Connections(Store):
             code = f"_arrived = arrived\n{code}\narrived = 0"
             self._update = run_each_step(self, code, "after_resets", 2)
         self.__dict__.update(is_empty=self.synapses is not None and not self.synapses.active)
+
+    def open(self) -> Synapses:
+        """Return the connections for a user, who may give them weights of their own."""
+        if self.delivery is not None:
+            self.delivery.template_kwds["is_weighted"] = True
+        return self.synapses
 
     def pass_spikes_on(self, value: bool) -> None:
         """Switch the connections on or off."""
@@ -106,6 +128,9 @@ class Connections(Store):
     def before_run(self, run_namespace: Namespace | None = None) -> None:
         if self.synapses is not None:
             internals.announce_synapses(self.synapses)
+            delays = internals.known_values(self.synapses.pre.variables["delay"])
+            if delays is not None and delays.size:
+                check_buffer(delays.max() * second, self.clock.dt, len(self))
         super().before_run(run_namespace)
 
 
@@ -115,10 +140,13 @@ def _synapses(
     target: Group,
     projection: ProjectionForm,
     name: str,
+    *,
     runs_itself: bool,
+    is_open: bool,
 ) -> Synapses:
     weights, delay, plasticity = projection.weights, projection.delay, projection.plasticity
-    is_weighted = scipy.sparse.issparse(weights) or isinstance(weights, Distribution)
+    is_even = isinstance(weights, float | None)
+    is_weighted = is_open or not is_even
     drawn = {n: d for n, d in (("w_syn", weights), ("delay", delay)) if isinstance(d, Distribution)}
     shared = {} if projection.p is None else {"p_connect": projection.p}
     shared |= {f"{n}_{key}": getattr(d, key) for n, d in drawn.items() for key in scalars_of(d)}
@@ -151,6 +179,9 @@ def _synapses(
         text = to_brian(random_formula(distribution, fields))
         text = f"clip({text}, 0*ms, inf*ms)" if variable == "delay" else text
         getattr(synapses, variable).set_item(slice(None), text, namespace={})
+    if is_open and is_even:
+        weight = 1.0 if weights is None else weights
+        synapses.w_syn.set_item("True", repr(weight), namespace={})
     if own and synapses.active:
         for key in {"U", "tau_d", "tau_f"} & kinetics.variables.keys():
             synapses.variables.add_reference(f"stp_{key}", kinetics, key)

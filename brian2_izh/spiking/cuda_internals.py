@@ -45,6 +45,8 @@ def mend_next_build(device: Device) -> None:
 def _mend(device: Device, directory: Path) -> None:
     # CUDA 13 refuses C++11, which brian2cuda asks of both nvcc and the host compiler.
     _replace(directory / "makefile", "-std=c++11", "-std=c++17")
+    # Fast math would coarsen the exact step's division and logarithm in float32.
+    _replace(directory / "makefile", " -use_fast_math", "")
     # Late in a run, rounding would part the monitors' clocks from the cells'. Each extra turn of
     # the loop then rotates the buffer of delayed spikes, and old spikes arrive again.
     _replace(directory / "network.cu", "<=Clock_epsilon)", "<=Clock_epsilon*fmax(1.0, t))")

@@ -50,7 +50,7 @@ class Delivery(CodeRunner):
         else:
             _refer_to_arrays(owner, self._synapses)
             needed += ["_sources", "_delays"]
-        is_weighted = "_weights" in variables
+        has_weights = "_weights" in variables
         super().__init__(
             owner,
             "deliver",
@@ -61,10 +61,11 @@ class Delivery(CodeRunner):
             order=2,
             name=f"{owner.name}_delivery",
             check_units=False,
-            needed_variables=needed + ["_weights"] * is_weighted + ["_released"] * is_plastic,
+            needed_variables=needed + ["_weights"] * has_weights + ["_released"] * is_plastic,
             template_kwds={
                 "is_drawn": self._synapses is None,
-                "is_weighted": is_weighted,
+                # Weights that nobody has touched are all 1, and reading them would cost time.
+                "is_weighted": has_weights and projection.weights is not None,
                 "is_plastic": is_plastic,
                 "has_own_delays": projection.has_own_delays,
                 "source_start": start,

@@ -22,6 +22,7 @@ from brian2 import Equations
 from brian2.stateupdaters.base import StateUpdateMethod
 
 from ..form.cell import CellForm, in_voltage
+from ..form.kicks import after_kick
 from ..symbolic.expressions import (
     DT,
     Namespace,
@@ -101,8 +102,11 @@ class ExactStep(StateUpdateMethod):
     The other variables take a midpoint step, with the exact mean of the voltage over the step.
     """
 
-    def __init__(self, cell: CellForm, alike: Collection[str], epilogue: str) -> None:
+    def __init__(
+        self, cell: CellForm, alike: Collection[str], kick: sympy.Expr, epilogue: str
+    ) -> None:
         self._cell = cell
+        self._kick = kick
         self._alike = alike
         self._epilogue = epilogue
         self.prologue = ""
@@ -118,6 +122,9 @@ class ExactStep(StateUpdateMethod):
         old = {name: symbol(name) for name in slopes}
         if cell.phase:
             old[cell.voltage] = code.set("_v", f"tan({cell.phase}/2)")
+        if self._kick != 0:
+            v = old[cell.voltage]
+            code.set(v.name, to_brian(substitute(after_kick(cell, self._kick), {cell.voltage: v})))
         new, margin = self._advance(code, "", slopes, old, T, DT)
         if cell.peak is None:
             code.set("_margin", margin)

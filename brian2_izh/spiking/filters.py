@@ -17,7 +17,15 @@ from ..form.projection import ProjectionForm
 from ..symbolic.expressions import Namespace, names_in, parse_generated, substitute, to_brian
 from ..symbolic.units import TIME
 from . import internals
+from .limits import check_buffer
 from .stores import Store, add_scalar, add_sums
+
+# Of instantaneous synapses, what exceeds four times the last step's spikes is a sudden volley. It
+# says nothing about the next step, so `coming_mean` must not extrapolate it.
+VOLLEY_CODE = """
+_before -= _sudden
+_sudden = s - clip(s, -4*abs(_before + _sudden), 4*abs(_before + _sudden))
+_before += _sudden"""
 
 
 def filter_code(projection: ProjectionForm, is_first_order: bool) -> str:
@@ -38,7 +46,7 @@ def filter_code(projection: ProjectionForm, is_first_order: bool) -> str:
 
 def coming_mean(projection: ProjectionForm, is_first_order: bool, extrapolate: bool) -> sympy.Expr:
     """Return the mean of s over the next step."""
-    if projection.is_instantaneous and extrapolate and not is_first_order:
+    if extrapolate:
         return parse_generated("2*s - _before")
     if projection.is_instantaneous or is_first_order:
         return parse_generated("s")
@@ -87,6 +95,8 @@ class DelayLine(Store):
     ----------
     lead
         The share of a step by which the line is read ahead.
+    is_rounded
+        Whether the delay is rounded to a step instead, which keeps a kick in one piece.
     """
 
     # Lengths come in these multiples, so that most changes of a delay leave the code as it is.
@@ -100,7 +110,9 @@ class DelayLine(Store):
         dimension: object,
         name: str,
         lead: float = 0,
+        is_rounded: bool = False,
     ) -> None:
+        check_buffer(delay, owner.clock.dt)
         length = self._GRAIN * (int(delay / owner.clock.dt + 2) // self._GRAIN + 1)
         super().__init__(length, owner.clock, name)
         self._delay, self._value = delay, to_brian(value)
@@ -117,6 +129,7 @@ class DelayLine(Store):
             _age = izh_select(_age < {length - 1}, _age + 1, 0)
             _history = izh_select(_age > 0, _history, {self._value})"""
         steps = f"clip(_lag/dt - {lead}, 0, inf)" if lead else "_lag/dt"
+        steps = f"floor({steps} + 0.5)" if is_rounded else steps
         term = f"_history*izh_larger(1 - abs(_age - {steps}), 0)"
         add_sums(self, self, {"delayed": term}, "tap", when="end", setup=dedent(setup))
 

@@ -29,11 +29,14 @@ class Current:
         The holder of each name, and what the holder calls it.
     sender
         The synapses that must be in a run for the term to act. Without any it always does.
+    kick
+        A further term of dv/dt, which moves v at once as a step begins.
     """
 
     formula: sympy.Expr
     variables: Mapping[str, tuple[Group, str]] = field(default_factory=dict)
     sender: BrianObject | None = None
+    kick: sympy.Expr = sympy.S.Zero
 
 
 class SynapticInput(BrianObject):
@@ -44,7 +47,7 @@ class SynapticInput(BrianObject):
 
     invalidates_magic_network = False
 
-    def __init__(self, group: Group, define: Callable[[sympy.Expr], None]) -> None:
+    def __init__(self, group: Group, define: Callable[[sympy.Expr, sympy.Expr], None]) -> None:
         super().__init__(clock=group.clock, name=f"{group.name}_inputs")
         self.when, self.order = FIRST[0], FIRST[1] + 2
         self._group = weakref.proxy(group)
@@ -52,7 +55,7 @@ class SynapticInput(BrianObject):
         self._numbers = count()
         self._acting: dict[int, Current] = {}
         self._offered: dict[int, Current] = {}
-        self._terms: dict[int, tuple[sympy.Expr, list[str]]] = {}
+        self._terms: dict[int, tuple[Current, list[str]]] = {}
         self._retired: list[Current] = []
         self.contained_objects.append(Preparation(self, self._forget_offers, *FIRST))
         group.contained_objects.append(self)
@@ -107,10 +110,12 @@ class SynapticInput(BrianObject):
             names = {name: f"_input{number:04}_{name}" for name in sorted(current.variables)}
             for name, reference in names.items():
                 group.variables.add_reference(reference, *current.variables[name])
-            formula = substitute(current.formula, {n: symbol(r) for n, r in names.items()})
-            self._terms[number] = formula, list(names.values())
+            own = {name: symbol(reference) for name, reference in names.items()}
+            term = Current(substitute(current.formula, own), kick=substitute(current.kick, own))
+            self._terms[number] = term, list(names.values())
         if define := self._define():
-            define(sympy.Add(*(formula for formula, _ in self._terms.values())))
+            terms = [term for term, _ in self._terms.values()]
+            define(sympy.Add(*(t.formula for t in terms)), sympy.Add(*(t.kick for t in terms)))
 
 
 class _WrittenInput(SynapticInput):
@@ -122,6 +127,7 @@ class _WrittenInput(SynapticInput):
         self._writer = CodeRunner(group, "stateupdate", "", "", clock=group.clock, name=name)
         self._writer.order, self._writer.check_units = -1, False
         self.contained_objects.extend([self._writer, Preparation(self, self._check_writers, *LAST)])
+        internals.adopt_parts(group)
 
     def before_run(self, run_namespace: Namespace) -> None:
         super().before_run(run_namespace)
@@ -129,7 +135,7 @@ class _WrittenInput(SynapticInput):
             self._group.variables[INPUT].set_value(0)
         self._writer.active = bool(self._acting)
 
-    def _write(self, total: sympy.Expr) -> None:
+    def _write(self, total: sympy.Expr, kick: sympy.Expr) -> None:
         self._writer.abstract_code = f"{INPUT} = {to_brian(total)}"
 
     def _check_writers(self) -> None:

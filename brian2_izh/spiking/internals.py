@@ -4,7 +4,7 @@ import re
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from brian2 import (
     BrianObject,
+    Clock,
     CodeRunner,
     Equations,
     EventMonitor,
@@ -95,6 +96,12 @@ def targets_cpp_standalone() -> bool:
 def is_standalone() -> bool:
     """Return whether runs take place later, in a program of their own."""
     return hasattr(get_device(), "main_queue")
+
+
+def runs_here() -> bool:
+    """Return whether a run takes place on this machine, which a user's project need not."""
+    device = get_device()
+    return not is_standalone() or device.build_on_run or isinstance(device, ReusableDevice)
 
 
 def assume_c99() -> None:
@@ -231,6 +238,19 @@ def end_of_run(group: Group) -> Quantity:
     return group.clock._i_end * group.clock.dt_ * second
 
 
+def free_clock(dt: Quantity, name: str) -> Clock:
+    """Return a clock whose dt `retime` may change at a time that is no multiple of it."""
+    clock = Clock(dt, name=name)
+    clock._old_dt = None
+    return clock
+
+
+def retime(clock: Clock, dt: Quantity, group: Group) -> None:
+    """Give a clock another dt, for the run of a group that is being prepared."""
+    clock.variables["dt"].set_value(float(dt))
+    clock.set_interval(group.clock.t_ * second, end_of_run(group))
+
+
 def unique_name(name: str) -> str:
     """Return the name that Brian2 would give an object, resolving a final asterisk."""
     return find_name(name)
@@ -293,6 +313,20 @@ def remove_variables(group: Group, names: Iterable[str]) -> None:
                 holder.variables.indices.pop(name, None)
 
 
+def show_target(synapses: Synapses, group: Group, keep: str) -> None:
+    """Let synapses see a group's variables in place of those of their target, which mirrors it."""
+    held, mirror = synapses.variables._variables, synapses.target.variables
+    for name, variable in group.variables.items():
+        if name.startswith("_") or name in (keep, "N", "i", *group.clock.variables):
+            continue
+        is_free = name not in held or held[name] is mirror.get(name)
+        for alias in [f"{name}_post"] + [name] * is_free:
+            held.pop(alias, None)
+            index = "0" if variable.scalar else "_postsynaptic_idx"
+            with suppress(TypeError):  # a linked variable, which Brian2 leaves out too
+                synapses.variables.add_reference(alias, group, name, index)
+
+
 def announce_synapses(synapses: Synapses) -> None:
     """Tell a standalone device about Synapses inside another object, where it does not look."""
     getattr(get_device(), "synapses", set()).add(synapses)
@@ -324,6 +358,13 @@ def mark_as_used(objects: Iterable[BrianObject], network: Network | None = None)
     """Stop Brian2 from warning that objects never ran. Only `network` can run them after this."""
     for brian_object in objects:
         brian_object._network = "unused" if network is None else network.id
+
+
+def adopt_parts(owner: BrianObject) -> None:
+    """Let an object that never runs warn once. Brian2 passes over the parts that name a group."""
+    for part in owner.contained_objects:
+        vars(part).setdefault("group", owner.name)
+        adopt_parts(part)
 
 
 @contextmanager
@@ -413,17 +454,18 @@ class ReusableDevice(CPPStandaloneDevice):
     def read_results_from(self, directory: Path, *, may_lack_files: bool = False) -> None:
         """Make the objects' variables show the files that a run has written.
 
-        With `may_lack_files`, a variable that has none is zero or empty.
+        With `may_lack_files`, a variable that has none is zero or empty. So is a private one in
+        any case, since each release keeps its own books.
         """
         self.array_cache.clear()
         self.has_been_run, self.results_dir = True, str(directory)
         # A CUDA program does not save the last step's spikes.
         for var in (var for var in self.arrays if not var.name.endswith("space")):
             path = directory / self.get_array_filename(var)
-            if may_lack_files and not path.exists():
+            is_fixed = not isinstance(var, DynamicArrayVariable)
+            if (may_lack_files or (is_fixed and var.name[0] == "_")) and not path.exists():
                 self.array_cache[var] = np.zeros(var.size, var.dtype)
                 continue
-            is_fixed = not isinstance(var, DynamicArrayVariable)
             expected = var.size * np.dtype(var.dtype).itemsize if is_fixed else 0
             if not is_fixed and isinstance(var.owner, EventMonitor | StateMonitor):
                 expected = var.owner.variables["N"].get_value()[0] * np.dtype(var.dtype).itemsize

@@ -90,6 +90,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
                 self._add_delay(past)
             self._health = Health(self, method, "")
             self.contained_objects.append(self._health)
+            internals.adopt_parts(self)
 
     def _add_delay(self, name: str) -> None:
         terms = self._terms

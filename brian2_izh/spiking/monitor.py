@@ -87,6 +87,7 @@ class PopulationMonitor(BrianObject):
             super().__init__(clock=clock, name=name)
             self.add_dependency(group)
             self._add_recorder(source, *self._terms(names, window))
+            internals.adopt_parts(self)
 
     def _add_recorder(self, source: Group, terms: dict[str, str], setup: str) -> None:
         self._totals = totals = Store(1, self.clock, f"{self.name}_totals")

@@ -7,7 +7,7 @@ from ..fields.checks import check_number, show
 from ..form.cell import CellForm
 from ..symbolic.expressions import is_random, names_in, parse
 from ..symbolic.units import Value
-from .methods import PUBLISHED_ORDERS, PUBLISHED_PEAK
+from .methods import PUBLISHED_ORDERS, PUBLISHED_PEAK, WAS_UNSTABLE, is_watched
 
 
 def counts_held(cell: CellForm, method: str) -> bool:
@@ -22,10 +22,12 @@ def counts_held(cell: CellForm, method: str) -> bool:
 def noting_spikes(cell: CellForm, method: str) -> str:
     """Return the code that ends every reset."""
     lines = ["_last_spike = t"]
-    if counts_held(cell, method):
+    if counts_held(cell, method) or is_watched(cell, method):
         lines.insert(0, "_fired += 1")
-        if method != "exact":
-            lines.insert(0, "_held += int(t - _last_spike < 1.5*dt)")
+    if counts_held(cell, method) and method != "exact":
+        lines.insert(0, "_held += int(t - _last_spike < 1.5*dt)")
+    if is_watched(cell, method):
+        lines += [f"_false += int({WAS_UNSTABLE})", "_stiffness = 0"]
     return "\n".join(lines)
 
 
@@ -45,4 +47,4 @@ def spike_rule(cell: CellForm, method: str, peak: Value | None) -> tuple[str, st
     if peak is None and dimension is not DIMENSIONLESS:
         raise InputError(f"method={method!r} needs a finite peak. Give one, such as peak=10*volt.")
     peak = check_number("peak", PUBLISHED_PEAK if peak is None else peak, dimension, "positive")
-    return f"{v} >= {show(peak)}", f"{cell.reset}\n{v} = -{v}\n_last_spike = t"
+    return f"{v} >= {show(peak)}", f"{cell.reset}\n{v} = -{v}\n{noting_spikes(cell, method)}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import weakref
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from .binding import Binding, Draws
 from .cell_group import CircuitGroup
 from .connections import Connections
 from .filters import (
+    VOLLEY_CODE,
     DelayLine,
     coming_mean,
     filter_code,
@@ -36,6 +38,7 @@ from .filters import (
 )
 from .inlet import Inlet, inlet_of
 from .inputs import Current, input_of
+from .limits import check_connections, check_delay
 from .stores import (
     FIRST,
     Preparation,
@@ -56,8 +59,7 @@ class _Link(NamedTuple):
 
     target: Group  # the whole group, which is not kept alive
     number: int
-    formula: sympy.Expr
-    variables: dict[str, tuple[Group, str]]
+    current: Current  # without its sender, which it would keep alive
     timed: TimedInputs
 
 
@@ -68,6 +70,9 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
     The target cells receive ``g*s*(reversal - v)``, or ``g*s`` without a reversal potential. Any
     number of these can land on one group. They act in the runs that they are part of.
 
+    With ``tau=0*ms`` a spike moves v at once by ``g*jump/N``. With a reversal potential it takes v
+    to ``reversal + (v - reversal)*exp(-g*jump/N)``. That holds under every method.
+
     Parameters
     ----------
     source : Group
@@ -76,7 +81,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         A `CellGroup`, a ``NeuronGroup`` with a variable ``I_syn`` of its own, or a subgroup of
         either. It must have the source's time step.
     g, tau, reversal, jump, tau_rise, delay, plasticity, p, weights, normalize
-        As for `Projection`.
+        As for `Projection`. Within one group, `p` also connects a cell to itself.
     seed : int, optional
         The seed of a distribution in `g` or `reversal`. Connections follow Brian2's ``seed``.
     name : str
@@ -136,6 +141,8 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             projection = projection_form(resolved(declared, {}))
             inlet = _checked_inlet(source, target, projection)
             check_type("name", name, str, "a string")
+            if self._is_open:
+                check_connections(projection, len(source), len(target))
         # As in Brian2's own synapses, which keep no group alive.
         self._source = source if isinstance(source, Subgroup) else weakref.proxy(source)
         self._is_first_order = inlet.is_first_order
@@ -148,15 +155,17 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             self.contained_objects.append(Preparation(self, self._join_run, FIRST[0], FIRST[1] + 1))
             self._add_activation(projection, whole)
             self._connect(target, projection, seed)
+            internals.adopt_parts(self)
 
     @property
     def connections(self) -> Synapses | None:
         """The Brian2 ``Synapses`` that `p` or `weights` made, with the weights in ``w_syn``.
 
-        It is None for all-to-all coupling.
+        They see the variables of both groups, as in ``"x_pre - x_post"``. It is None for
+        all-to-all coupling.
         """
         explicit = (part for _, part in self._branches if isinstance(part, Connections))
-        return next((part.synapses for part in explicit), None)
+        return next((part.open() for part in explicit), None)
 
     @property
     def active(self) -> bool:
@@ -195,7 +204,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             link.timed.follow(self.clock.dt)
             link.target.namespace.update(link.timed.functions)
             warn_if_outlasted(link.timed.tables.values(), internals.end_of_run(self))
-            input_of(link.target).offer(link.number, Current(link.formula, link.variables, self))
+            input_of(link.target).offer(link.number, replace(link.current, sender=self))
 
     def _check_run(self) -> None:
         for name in _POSITIVE:
@@ -211,12 +220,12 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         self.variables["_last_step"].set_value(self.clock.dt_)
         if last in (0, self.clock.dt_):
             return
-        names = ["_before"] if "tau" in self.variables else ["_before", "s"]
+        names = ["_before"] if "tau" in self.variables else ["_before", "s", "_sudden"]
         for holder in [
             self,
             *(part for _, part in self._branches if isinstance(part, Connections)),
         ]:
-            for name in names:
+            for name in filter(holder.variables.__contains__, names):
                 scaled = f"{name}*{last / self.clock.dt_!r}"
                 internals.assign(holder, name, scaled)
 
@@ -226,7 +235,9 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         add_scalar(self, "jump", projection.jump)
         add_scalar(self, "s", 0, RATE if projection.is_instantaneous else DIMENSIONLESS)
         add_scalar(self, "_before", 0, self.variables["s"].dim)
-        if not projection.is_instantaneous:
+        if projection.is_instantaneous:
+            add_scalar(self, "_sudden", 0, RATE)
+        else:
             add_scalar(self, "tau", projection.tau, TIME)
         if projection.tau_rise is not None:
             add_scalar(self, "tau_rise", projection.tau_rise, TIME)
@@ -247,6 +258,7 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         code += [
             f"_amount = _fired*{size}*{self._scale}",
             filter_code(projection, self._is_first_order),
+            VOLLEY_CODE if projection.is_instantaneous else "",
         ]
         run_each_step(self, "\n".join(code), "after_resets", 1)
         self.add_dependency(whole_source)
@@ -287,11 +299,10 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
         whole, start, stop = whole_group("target", target)
         inlet = _checked_inlet(self._source, target, projection)
         label, number = f"{self.name}_{len(self._links)}", input_of(whole).reserve()
-        holder, activation = self._arriving(target, projection, inlet, label, seed)
-        variables = {
-            f"_{name}": (weakref.proxy(holder), name) for name in names_in(activation) - {DT.name}
-        }
-        current = substitute(activation, {name[1:]: symbol(name) for name in variables})
+        holder, flowing, sudden = self._arriving(target, projection, inlet, label, seed)
+        used = (names_in(flowing) | names_in(sudden)) - {DT.name}
+        variables = {f"_{name}": (weakref.proxy(holder), name) for name in used}
+        renamed = {name: symbol(f"_{name}") for name in used}
 
         follows_origins = not isinstance(whole, CircuitGroup)
         timed = TimedInputs(
@@ -306,33 +317,40 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             formula = binding.formula(name if is_public else f"_{len(self._links)}_{name}", field)
             return substitute(formula, {own: symbol(f"_{own}") for own in binding.values})
 
-        current *= factor("g", projection.g)
+        strength = factor("g", projection.g)
         if projection.reversal is not None:
-            current *= factor("reversal", projection.reversal) - symbol(inlet.voltage)
-        if isinstance(projection.weights, float):
-            current *= factor("weight", projection.weights)
-        if inlet.cell is not None and projection.is_instantaneous:
-            current /= kick_gain(inlet.cell)
+            strength *= factor("reversal", projection.reversal) - symbol(inlet.voltage)
+        if isinstance(projection.weights, float) and not (self._is_open and projection.is_sparse):
+            strength *= factor("weight", projection.weights)
         if len(target) < len(whole):
-            current *= indicator(symbol("i") >= start) * indicator(symbol("i") < stop)
+            strength *= indicator(symbol("i") >= start) * indicator(symbol("i") < stop)
             for name, values in binding.values.items():
                 if np.ndim(values):
                     binding.values[name] = np.pad(values, (start, len(whole) - stop))
         binding.install(self)
         variables |= {f"_{name}": (weakref.proxy(self), name) for name in binding.values}
         whole.namespace.update(timed.functions)
-        self._links.append(_Link(weakref.proxy(whole), number, current, variables, timed))
-        input_of(whole).add(number, Current(current, variables, self))
+        formula, kick = (substitute(part, renamed) * strength for part in (flowing, sudden))
+        if inlet.cell is not None and projection.is_instantaneous:
+            formula /= kick_gain(inlet.cell)
+        current = Current(formula, variables, kick=kick)
+        self._links.append(_Link(weakref.proxy(whole), number, current, timed))
+        input_of(whole).add(number, replace(current, sender=self))
         self.add_dependency(whole)
 
     def _arriving(
         self, target: Group, projection: ProjectionForm, inlet: Inlet, label: str, seed: int | None
-    ) -> tuple[Store, sympy.Expr]:
-        """Return who holds the activation that a target sees next, and that activation."""
-        # Extrapolating a kick overshoots, which only a cell without a threshold forgives.
-        extrapolate = inlet.is_unbounded and not projection.is_sparse
+    ) -> tuple[Store, sympy.Expr, sympy.Expr]:
+        """Return who holds the activation that a target sees next, and that activation's parts.
+
+        The first flows as a current during the step, and the second moves v at once.
+        """
+        # A current of kicks is of second order, but it would go on after a reset.
+        extrapolate = projection.is_instantaneous and inlet.is_unbounded
+        extrapolate &= not (projection.is_sparse or inlet.is_first_order)
+        is_sudden = projection.is_instantaneous and not extrapolate
         activation = coming_mean(projection, self._is_first_order, extrapolate)
-        holder: Store
+        holder: Store = self
         if projection.is_sparse:
             options: dict[str, Option] = {
                 "scale": self._scale,
@@ -342,13 +360,16 @@ class ExponentialSynapses(Store, internals.CheckedAfterRuns):
             holder = Connections(self, self._source, target, projection, label, **options)
             self._summaries |= {"s", "s_rise"}
         elif projection.delay is not None:
-            holder = DelayLine(self, activation, projection.delay, self.variables["s"].dim, label)
+            line = activation, projection.delay, self.variables["s"].dim, label
+            holder = DelayLine(self, *line, is_rounded=is_sudden)
             activation = symbol("delayed")
-        else:
-            return self, activation
-        self._branches.append((projection, holder))
-        self.contained_objects.append(holder)
-        return holder, activation
+        elif extrapolate:
+            return self, activation - symbol("_sudden"), symbol("_sudden")
+        if holder is not self:
+            self._branches.append((projection, holder))
+            self.contained_objects.append(holder)
+        zero = sympy.S.Zero
+        return (holder, zero, activation) if is_sudden else (holder, activation, zero)
 
 
 def _check_clocks(source: Group, target: Group) -> None:
@@ -364,6 +385,7 @@ def _checked_inlet(source: Group, target: Group, projection: ProjectionForm) -> 
     inlet = inlet_of(whole)
     _check_clocks(source, target)
     projection.check_ends((len(source), len(target)), *inlet[1:3])
+    check_delay(projection, whole.clock.dt, len(whole))
     if projection.is_instantaneous and inlet.cell is None:
         raise InputError(
             f"tau=0*ms needs a CellGroup as its target. For {target.name}, use Brian2's "

@@ -281,3 +281,35 @@ def test_a_script_without_a_gpu_is_told_what_to_use(brian2cuda_device, monkeypat
 
     with pytest.raises(izh.SimulationError, match=r"No NVIDIA GPU.*set_device\('cpp_standalone'\)"):
         script()
+
+
+@needs_brian2cuda
+def test_imitated_common_noise_and_a_new_dt_act_as_on_the_cpu(
+    imitation, brian2cuda_device, tmp_path
+):
+    def script():
+        noise = izh.GaussianNoise(std=1, tau=2 * ms, common=True)
+        noisy = izh.CellGroup(
+            100, izh.Cell("dv/dt = (I - v)/ms : 1", {"I": noise}, threshold="v > 99")
+        )
+        cells = izh.CellGroup(20, izh.QIF(eta=izh.Lorentzian(4, 0.2)))
+        synapses = izh.ExponentialSynapses(cells, cells, g=-1, tau=2 * ms, delay=0.9 * ms, p=1)
+        brian2.defaultclock.dt = 0.03 * ms
+        monitors = brian2.StateMonitor(noisy, "I", record=0), izh.PopulationMonitor(cells, "v")
+        network = brian2.Network(noisy, cells, synapses, monitors)
+        network.run(210 * ms, namespace={})
+        return network, *monitors
+
+    expected = script()[2].v[:1500]
+    brian2cuda_device()
+    brian2.defaultclock.dt = 0.1 * ms
+    _, record, means = script()
+    project = tmp_path / "project"
+    brian2.device.build(str(project), compile=False, run=False)
+    assert "fast_math" not in (project / "makefile").read_text()
+    cuda.compile_project(project, compiler.find_compiler())
+    brian2.device.run(str(project), "results", with_output=False)
+    np.testing.assert_allclose(means.v[:1500], expected, rtol=1e-6, atol=1e-6)
+    # The mean square of a change over 10 steps is 2 (1 - exp(-0.3/2)).
+    changes = record.I[0, 10:] - record.I[0, :-10]
+    assert np.mean(changes**2) == pytest.approx(2 * (1 - np.exp(-0.15)), rel=0.2)

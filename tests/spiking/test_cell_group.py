@@ -1,5 +1,8 @@
 """The groups as Brian2 objects, and the traps that Brian2's users report."""
 
+import html
+import re
+
 import brian2
 import numpy as np
 import pytest
@@ -212,3 +215,18 @@ def test_brian2_still_has_the_private_parts_that_we_use():
     monitor = StateMonitor(group, "v", record=0)
     Network(group, monitor).run(1 * ms)
     assert internals.end_of_run(group) / ms == pytest.approx(1)
+
+
+def test_a_notebook_shows_the_cell_as_it_was_declared():
+    cells = izh.CellGroup(2, izh.Izhikevich())
+    synapses = izh.ExponentialSynapses(cells, cells, g=1, tau=3 * ms)
+    Network(cells, synapses).run(0.2 * ms)
+    shown = html.unescape(cells._repr_html_())
+    assert all(text in shown for text in (cells.cell.threshold, cells.cell.reset, "dv/dt", "I_syn"))
+    assert not re.search(r"\b_\w", shown)
+
+
+def test_a_cell_whose_own_method_is_explicit_gets_a_step_for_its_peak():
+    cell = izh.Cell("dv/dt = (v**2 + 4)/(10*ms) : 1", method="euler")
+    result = izh.simulate(izh.Circuit({"p": izh.Population(1, cell)}), 10 * ms, device="numpy")
+    assert result.spike_t.values == pytest.approx([10 * np.arctan(100) / 2], abs=0.1)

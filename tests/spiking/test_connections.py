@@ -1,8 +1,20 @@
 """Explicit connections, against sums over the spikes that are worked out here."""
 
+from types import SimpleNamespace
+
 import numpy as np
+import psutil
 import pytest
-from brian2 import Network, NeuronGroup, SpikeGeneratorGroup, StateMonitor, defaultclock, ms
+from brian2 import (
+    BrianObjectException,
+    Network,
+    NeuronGroup,
+    SpikeGeneratorGroup,
+    StateMonitor,
+    defaultclock,
+    ms,
+    um,
+)
 
 import brian2_izh as izh
 
@@ -154,3 +166,50 @@ def test_refusals(fields, words):
     cells = {"p": izh.Population(2, izh.QIF(eta=izh.Lorentzian(1, 1)))}
     with pytest.raises(izh.InputError, match=words):
         izh.mean_field(izh.Circuit(cells, [izh.Projection("p", "p", g=1, tau=ms, **fields)]))
+
+
+@pytest.mark.long
+def test_connections_have_weights_and_see_both_groups(finish):
+    equations = "dv/dt = I_syn/tau : 1\nx : meter"
+    cell = izh.Cell(equations, {"x": [0, 10, 30] * um, "tau": [1, 2, 4] * ms}, threshold="v > 1e9")
+    source = NeuronGroup(1, "x = -10*um : meter", threshold="t_in_timesteps == 0", reset="")
+    groups = [izh.CellGroup(3, cell) for _ in range(3)]
+    fields = {"g": 1, "tau": 1 * ms, "p": 1}
+    changed = izh.ExponentialSynapses(source, groups[0][1:], **fields)
+    changed.connections.w_syn = "w_syn*abs(x_pre - x_post)/um*tau_post/ms"
+    doubled = izh.ExponentialSynapses(source, groups[1], weights=2, **fields)
+    untouched = izh.ExponentialSynapses(source, groups[2], **fields)
+    Network(source, groups, changed, doubled, untouched).run(25 * ms)
+    finish()
+    assert groups[0].v[:] == pytest.approx([0, 20, 40])
+    assert groups[1].v[:] == pytest.approx([2, 1, 0.5])
+    assert groups[2].v[:] == pytest.approx([1, 0.5, 0.25])
+    assert list(doubled.connections.w_syn[:]) == [2, 2, 2]
+    assert list(untouched.connections.w_syn[:]) == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ({"p": 0.5}, r"p=0.5 make 5,000,000,000 connections, and the limit is 2,147,483,647"),
+        ({"weights": izh.Normal(1, 0.1)}, "10,000,000,000 connections"),
+        ({"p": 0.01}, r"100,000,000 connections. Those take 1.6 GB of memory, and 1.0 GB are free"),
+        ({"delay": 1e9 * ms}, "10,000,000,000 steps, and the limit is"),
+        ({"delay": izh.Uniform(0 * ms, 1e7 * ms), "p": 1e-6}, "steps. Those take 3.2 GB"),
+    ],
+    ids=["p", "weights", "memory", "delay", "delays"],
+)
+def test_what_cannot_be_held_is_refused(fields, message, monkeypatch):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e9))
+    cells = izh.CellGroup(100_000, izh.QIF())
+    with pytest.raises(izh.InputError, match=message):
+        izh.ExponentialSynapses(cells, cells, g=1, tau=1 * ms, **fields)
+
+
+def test_a_delay_that_is_set_too_long_later_is_refused():
+    cells = izh.CellGroup(2, izh.QIF())
+    synapses = izh.ExponentialSynapses(cells, cells, g=1, tau=1 * ms, p=1)
+    synapses.connections.delay = 1e9 * ms
+    with pytest.raises(BrianObjectException) as caught:
+        Network(cells, synapses).run(1 * ms)
+    assert "needs a buffer of 10,000,000,000 steps" in str(caught.value.__cause__)
