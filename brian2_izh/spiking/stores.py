@@ -50,7 +50,7 @@ class Store(Group):
 
     def __init__(self, size: int, clock: Clock, name: str) -> None:
         super().__init__(clock=clock, name=name, namespace=dict(FUNCTIONS))
-        self._size = size
+        self._N = size  # brian2cuda reads it of every group that draws random numbers
         self.events: dict[str, str] = {}
         self.codeobj_class = None
         self.variables = Variables(self)
@@ -60,7 +60,7 @@ class Store(Group):
         internals.seal(self)
 
     def __len__(self) -> int:
-        return self._size
+        return self._N
 
 
 class Sums(CodeRunner):
