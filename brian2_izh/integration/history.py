@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..errors import InputError
 from ..systems.coupled import Links
 
 # As in integrate.cpp: the slots that a link adds at once, and those that a row repeats at its end.
@@ -11,6 +12,7 @@ _BLOCK, _OVERLAP = 8, 10
 # A link that is this many slots long leaves room for a block and a step.
 _SHORTEST_BLOCKED = 16
 _SPARE = 32
+_MOST_KEPT = 10**9  # A longer ring would overflow its 32-bit indices.
 _AROUND = np.arange(-1, 3)
 
 
@@ -44,6 +46,12 @@ class History:
         self.shortest = float(links.delay[is_delayed].min(initial=np.inf))
         self.spacing = min(resolution, self.shortest / 4)
         steps = links.delay / self.spacing
+        if (count := sources * steps.max(initial=0)) > _MOST_KEPT:
+            raise InputError(
+                f"A delay of {links.delay.max():g}*ms, kept every {self.spacing:g}*ms, needs "
+                f"{count:.3g} past values, and the limit is {_MOST_KEPT:.3g}. Check its unit, "
+                "raise dt, or set very short delays to zero."
+            )
         self._length = _ring_length(steps.max(initial=0))
         is_blocked = (steps >= _SHORTEST_BLOCKED) & (len(steps) >= 2 * inputs)
         direct = np.flatnonzero(~is_blocked)

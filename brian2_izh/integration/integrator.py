@@ -18,10 +18,11 @@ from ..systems.system import System
 from .breaks import Breaks
 from .compiled import ARRAYS, LANES, compiled_advance, fits_abreast
 from .history import History
+from .runaway import RunawayWatch
 from .scipy_steps import ScipySteps
 from .tiles import lay_out
 
-_FINISHED, _PAUSED = 0, 1
+_FINISHED, _PAUSED, _STALLED = range(3)
 _ABSOLUTE_PER_RELATIVE = 1e-3
 _FIRST_STEP = 1e-3
 
@@ -219,14 +220,14 @@ class Integrator:
             for name, values in rows.items():
                 addresses[list(ARRAYS).index(name)] = values.ctypes.data
             samples = np.empty((len(rows["clock"]), len(self._columns), len(times)))
-            self._call(addresses, len(samples), np.empty(0), times, samples)
+            self._call(addresses, rows, np.empty(0), times, samples)
             for (time, _), found in zip(rows["clock"], samples, strict=True):
                 yield found.T if time >= times[-1] else None
 
     def _call(
         self,
         addresses: ctypes.Array[ctypes.c_void_p],
-        count: int,
+        arrays: Mapping[str, np.ndarray],
         breaks: np.ndarray,
         times: np.ndarray,
         samples: np.ndarray,
@@ -234,11 +235,17 @@ class Integrator:
     ) -> bool:
         """Run the compiled code for some trajectories, and return whether all came to the end."""
         breaks, times = (np.ascontiguousarray(own, dtype=float) for own in (breaks, times))
+        clocks, states = np.atleast_2d(arrays["clock"], arrays["state"])
+        count, watches = len(clocks), [RunawayWatch(clock[0], times[-1]) for clock in clocks]
         passed, status = (ctypes.c_int64 * (2 * count))(), _PAUSED
         lists = breaks.ctypes.data, len(breaks), times.ctypes.data, len(times)
         while status == _PAUSED:
             status = self._advance(addresses, count, *lists, passed, samples.ctypes.data)
             on_the_way()
+            for k, watch in enumerate(watches if status == _PAUSED else ()):
+                if watch.runs_away(clocks[k, 0], states[k]):
+                    clocks[k, 1] = 0  # A trajectory without a step has stalled.
+                    status = status if self.is_abreast else _STALLED
         return status == _FINISHED
 
     def advance(
@@ -252,7 +259,9 @@ class Integrator:
         samples = np.empty((len(times), len(self._columns)), order="F" if self.is_abreast else "C")
         breaks = self.breaks.between(self.time, times[-1])
         if self.is_compiled:
-            is_finished = self._call(self._addresses, 1, breaks, times, samples, on_the_way)
+            is_finished = self._call(
+                self._addresses, self.arrays, breaks, times, samples, on_the_way
+            )
         else:
             is_finished = self._scipy.advance(breaks, times, samples, on_the_way)
         if not is_finished:
@@ -295,9 +304,11 @@ class Integrator:
     def failure(self) -> SimulationError:
         """Return the error that says where the steps came to a halt."""
         values = self.state[self._places["variables"]]
-        largest = int(np.argmax(np.nan_to_num(np.abs(values), nan=np.inf)))
+        is_shown = [not name.startswith("_") for name in self.variables]
+        largest = int(np.argmax(np.nan_to_num(np.abs(values), nan=np.inf) * is_shown))
         return SimulationError(
             f"{self.variables[largest]} of the mean field blew up at t={self.time:.6g}*ms, "
             f"where it was {values[largest]:.3g}. The steps are adaptive, so no dt will help: the "
-            "equations themselves diverge. Check the parameters' signs and the half-widths."
+            "equations themselves diverge. Check the parameters' signs and the half-widths, "
+            "and whether excitation runs away."
         )

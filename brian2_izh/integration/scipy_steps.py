@@ -10,9 +10,11 @@ import scipy  # which loads each subpackage on first use
 from ..symbolic.expressions import numeric_function
 from .history import History
 from .pulses import SIMULTANEOUS
+from .runaway import RunawayWatch
 from .tiles import Tile
 
 _FIRST_STEP = 1e-6
+_SLOPES_BETWEEN_PAUSES = 2000
 _ARGUMENTS = ("variables", "parameters", "inputs")
 _Values = Callable[..., np.ndarray]
 
@@ -40,6 +42,10 @@ def tiled_function(tiles: Sequence[Tile], kind: str) -> _Values:
         return np.concatenate(found)
 
     return of_one if len(tiles) == tiles[0].copies == 1 else of_many
+
+
+class _RanAway(Exception):
+    """Leaves SciPy's loop."""
 
 
 class ScipySteps:
@@ -89,6 +95,7 @@ class ScipySteps:
         """Go to the last of the times, and return whether that could be reached."""
         clock, state, done = self._arrays["clock"], self._arrays["state"], 0
         restarts = bool(self._arrays["controls"][3]) and len(breaks) > 0
+        self._watch, self._calls = RunawayWatch(clock[0], times[-1]), 0
         longest = self._history.shortest - 2.5 * self._history.spacing
         for end in [*breaks[breaks > clock[0] + SIMULTANEOUS], times[-1]]:
             span = float(clock[0]), float(end)
@@ -96,7 +103,10 @@ class ScipySteps:
             while clock[0] < end:
                 stop = min(end, clock[0] + longest)
                 reached = int(np.searchsorted(times, stop - SIMULTANEOUS))
-                if not self._step(span, stop, times[done:reached], out[done:reached], restarts):
+                try:
+                    if not self._step(span, stop, times[done:reached], out[done:reached], restarts):
+                        return False
+                except _RanAway:
                     return False
                 done = reached
                 on_the_way()
@@ -115,6 +125,10 @@ class ScipySteps:
         margin = 1e-9 * (span[1] - span[0]) + 1e-14 * span[1]
 
         def slope(values: np.ndarray, t: float) -> np.ndarray:
+            self._calls += 1
+            if not self._calls % _SLOPES_BETWEEN_PAUSES and self._watch.runs_away(t, values):
+                clock[0], state[:] = t, values
+                raise _RanAway
             inside = min(max(t, span[0] + margin), span[1] - margin)
             return self._evaluate(self._slopes, inside, values)
 

@@ -182,6 +182,7 @@ class Derivation:
             dimensions=dict(terms.dimensions),
             rates=frozenset(terms.rates),
             corrections=frozenset(terms.corrections),
+            series_error=terms.series_error,
             outputs=outputs,
             delays={
                 n: Delayed(d.variable, units_to_working(d.delay)) for n, d in terms.delays.items()

@@ -1,26 +1,40 @@
 """When a mean field cannot be trusted, which only its solutions can show."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy
 
-from ..errors import AccuracyWarning
 from ..fields.field import Sampled
-from ..symbolic.expressions import evaluate, names_in, substitute, symbol, units_to_working
+from ..symbolic.expressions import (
+    evaluate,
+    indicator,
+    names_in,
+    substitute,
+    symbol,
+    units_to_working,
+)
 from ..symbolic.quadratic import Quadratic
 from ..symbolic.units import Values, to_working
 from ..systems.system import System
 from .finite_peak import vertex_and_drive
 from .mean_cell import MeanCell
+from .steady_cells import SteadyCells
 from .terms import Doubt, Terms
+from .unevenness import spread_of
 
 _TOLERATED_SHARE, _TOLERATED_RATE = 0.003, 0.01 * symbol("Hz")
 # A jump that is smaller than this share of the drive hardly shapes the next interval.
 _SMALL_JUMP = 0.5
+# These estimates are rough, so they warn well before a rate is 15% off.
+_CLOSURE_ERROR, _UNEVEN_SHARE = 0.1, 0.1
+# How many times the cells' own excitation must outweigh their differences, for common bursts.
+_BINDING = 3
+_SILENT = 1e-5  # spikes per ms
 _MOST_SAMPLES = 1000
+_CHECK = "Check with compare, and rely on the network"
 
 
 def doubt_truncation(
@@ -33,24 +47,36 @@ def doubt_truncation(
         "that the result stays."
     )
     excess = error - _TOLERATED_SHARE * rate - _TOLERATED_RATE
-    terms.doubts.append(Doubt(words, (excess,), is_truncation=True))
+    terms.doubts.append(Doubt(words, (excess,), about="truncation"))
+
+
+def reach_of(cell: MeanCell, form: Quadratic) -> sympy.Expr:
+    """Return what is the size of the drive in a steady state, whether the cells fire or rest."""
+    return (cell.voltage - vertex_and_drive(form)[0]) ** 2 + (sympy.pi * cell.rate / form.A) ** 2
+
+
+def _effect(name: str, cell: MeanCell, form: Quadratic) -> sympy.Expr:
+    """Return what a unit of a variable adds to dv/dt, at once and through other variables."""
+    v, variable = cell.voltage, symbol(name)
+    flow, decay = form.A * v**2 + form.B * v + form.C, -cell.derivatives[name].diff(variable)
+    others = {n: slope for n, slope in cell.derivatives.items() if n not in (name, v.name)}
+    onward = (flow.diff(symbol(n)) * slope.diff(variable) for n, slope in others.items())
+    return flow.diff(variable) + sympy.Add(*onward) / (abs(decay) + 1 / symbol("second"))
 
 
 def doubt_means(
-    terms: Terms, population: str, cell: MeanCell, form: Quadratic, slopes: Mapping[str, sympy.Expr]
+    terms: Terms, population: str, cell: MeanCell, form: Quadratic, private: Iterable[str]
 ) -> None:
     """Note that a mean stands for a variable only if that sums many spikes, or matters little.
 
-    `slopes` are those of the variables that each cell has for itself.
+    `private` names the variables that each cell has for itself.
     """
-    v, circuit = cell.voltage, terms.circuit
+    circuit = terms.circuit
     own = {
         circuit.variable(n, population): n for n in circuit.populations[population].cell.variables
     }
-    flow = form.A * v**2 + form.B * v + form.C
-    # The steady value of this is the size of the drive, whether the cells fire or rest.
-    reach = (v - vertex_and_drive(form)[0]) ** 2 + (sympy.pi * cell.rate / form.A) ** 2
-    for name in slopes:
+    reach = reach_of(cell, form)
+    for name in private:
         variable = symbol(name)
         jump, decay = (
             cell.after_spike.get(name, variable) - variable,
@@ -58,8 +84,7 @@ def doubt_means(
         )
         if jump == 0 or decay == 0:
             continue
-        onward = (flow.diff(symbol(n)) * slopes[n].diff(variable) for n in slopes if n != name)
-        effect = jump * (flow.diff(variable) + sympy.Add(*onward) / decay) / form.A
+        effect = jump * _effect(name, cell, form) / form.A
         words = (
             f"The cells of population {population!r} spike less than once in the time that "
             f"{own[name]} takes to decay, and each spike moves it far. No mean can stand for it "
@@ -81,7 +106,121 @@ def doubt_reset(terms: Terms, population: str, cell: MeanCell, form: Quadratic) 
     terms.doubts.append(Doubt(words, (height,)))
 
 
-def borne_out(terms: Terms, system: System, known: Mapping[str, Values]) -> list[str]:
+def doubt_closure(terms: Terms, population: str, causes: Sequence[str], remedy: str) -> None:
+    """Note that the rate is in doubt where steadily firing cells show the closure to be off."""
+    source = terms.sources[population]
+    words = (
+        f"The rate of population {population!r} may be off by more than {_CLOSURE_ERROR:.0%}, "
+        f"since {' and '.join(causes)}. {_CHECK}{remedy}."
+    )
+    is_off = partial(_is_closure_off, is_plain=source.is_plain, is_resolved=bool(source.classes))
+    terms.doubts.append(Doubt(words, source.numbers, is_off))
+
+
+def _is_closure_off(means: Sequence[float], *, is_plain: bool, is_resolved: bool) -> bool:
+    if means[0] * means[1] / np.pi < _SILENT:
+        return False
+    # To about 2%, so that the neighbouring points of a sweep share one estimate.
+    rounded = tuple(math.ldexp(round(m * 32, 0) / 32, e) for m, e in map(math.frexp, means))
+    return _closure_error(rounded, is_plain, is_resolved) > _CLOSURE_ERROR
+
+
+@lru_cache(maxsize=4096)
+def _closure_error(numbers: tuple[float, ...], is_plain: bool, is_resolved: bool) -> float:
+    return SteadyCells(numbers, is_plain).error(is_resolved=is_resolved)
+
+
+def doubt_sign(terms: Terms, population: str, spread: sympy.Expr) -> None:
+    """Note that the reduction needs the cells to keep their order of excitability."""
+    words = (
+        f"The spread of population {population!r} changes its sign during the run, so that its "
+        f"most excitable cells become the least. The mean field cannot follow that. {_CHECK}."
+    )
+    sides = tuple(indicator(side * spread > 0) - 0.05 for side in (1, -1))
+    terms.doubts.append(Doubt(words, sides))
+
+
+def doubt_unevenness(
+    terms: Terms,
+    population: str,
+    cell: MeanCell,
+    form: Quadratic,
+    scales: tuple[sympy.Expr, sympy.Expr],
+    centers: Mapping[str, sympy.Expr],
+) -> None:
+    """Note that averaged weights and starts must move the drive by little.
+
+    The `scales` are the size of the drive, and its spread over the cells that is accounted for.
+    """
+
+    def doubt(words: str, effect: sympy.Expr, *, is_random: bool = False) -> Doubt:
+        quantities = (abs(effect) / form.A, *scales, cell.rate, cell.rate**2)
+        test = _is_chance_felt if is_random else _is_felt
+        return Doubt(words, tuple(substitute(x, centers) for x in quantities), test)
+
+    for link in (link for link in terms.averaged if link.target == population):
+        effect = link.spread * link.carrier * (1 if link.is_kick else cell.gain)
+        terms.doubts.append(doubt(link.words, effect, is_random=not link.is_structured))
+    for name, spread in cell.spreads.items():
+        terms.approximations["a spread of starting values stands as its mean"] = None
+        mean = terms.circuit.variable(name, population)
+        is_voltage = mean == cell.voltage.name
+        words = (
+            f"The cells of population {population!r} start with different values of {name}, and "
+            "the mean field starts them all at the mean. Its transient can be wrong, and so can "
+            f"the state that it settles in if there are several. {_CHECK}"
+            f"{f', or let {name} start as a Lorentzian' if is_voltage else ''}."
+        )
+        effect = form.A * spread**2 if is_voltage else spread * _effect(mean, cell, form)
+        terms.doubts.append(doubt(words, effect)._replace(about="start"))
+
+
+def _is_felt(means: Sequence[float]) -> bool:
+    effect, reach, width, *_ = means
+    return effect > min(_UNEVEN_SHARE * reach, width / 2)
+
+
+def _is_chance_felt(means: Sequence[float]) -> bool:
+    """Random inputs move the rate only in second order, but like any spread they damp a rhythm."""
+    effect, reach, width, rate, square = means
+    return effect > 3 * _UNEVEN_SHARE * reach or (square > 1.05 * rate**2 and effect > width / 2)
+
+
+def doubt_lumping(
+    terms: Terms, population: str, cell: MeanCell, form: Quadratic, low: sympy.Expr
+) -> None:
+    """Note that one cell stands for all only if their own excitation makes them burst together.
+
+    `low` is the height of the reset above the vertex.
+    """
+    circuit, v = terms.circuit, cell.voltage
+    flow = substitute(form.A * v**2 + form.B * v + form.C, {v.name: cell.after_spike[v.name]})
+    written = circuit.written_populations[population]
+    scatter, margins = _UNEVEN_SHARE * form.A * low**2, []
+    for name, field in written.cell.parameters.items():
+        spread, slope = spread_of(field), written.cell.derivatives[written.cell.voltage]
+        if name in names_in(slope):
+            scatter += abs(substitute(slope.diff(symbol(name)), cell.names)) * spread
+        elif spread != 0:
+            margins.append(_UNEVEN_SHARE * abs(cell.names[name]) - spread)
+    margins.append(terms.own_input(population, flow) - _BINDING * scatter)
+    words = (
+        f"One bursting cell stands for all of population {population!r}, which holds only while "
+        "like cells, without gap junctions, excite each other enough to burst together. Here the "
+        f"rate may be 25% off, and the network may have no rhythm at all. {_CHECK}."
+    )
+    quantities = tuple(margins) if written.g_gap is None else (-sympy.S.One,)
+    terms.doubts.append(Doubt(words, quantities, _any_below_zero))
+    doubt_unevenness(terms, population, cell, form, (4 * low**2, 4 * low**2), {})
+
+
+def _any_below_zero(means: Sequence[float]) -> bool:
+    return min(means) < 0
+
+
+def borne_out(
+    terms: Terms, system: System, known: Mapping[str, Values], *, has_start: bool = True
+) -> list[str]:
     """Return the words of each doubt that a run bears out.
 
     `known` holds the parameters, and the variables and t along the run. Its second half is judged.
@@ -89,36 +228,31 @@ def borne_out(terms: Terms, system: System, known: Mapping[str, Values]) -> list
     values = {name: _settled(value) for name, value in known.items()}
     for name, table in system.tables.items():
         values[name] = _sampled(table, values["t"])
-    return [
-        doubt.words
-        for doubt in terms.doubts
-        if all(np.sum(evaluate(_in_state(c, system), values)) > 0 for c in doubt.conditions)
-    ]
+    doubts = (doubt for doubt in terms.doubts if has_start or doubt.about != "start")
+    return [doubt.words for doubt in doubts if is_due(doubt, system, values)]
 
 
-def warn_if_truncated(
-    terms: Terms, system: System, solutions: Sequence[Mapping[str, Values]]
-) -> None:
-    """Warn if a truncation shows in any of some solutions, given as their variables' values."""
-    for doubt in terms.doubts:
-        if doubt.is_truncation:
-            excess = _in_state(doubt.conditions[0], system)
-            if any(np.mean(evaluate(excess, {**system.parameters, **x})) > 0 for x in solutions):
-                warnings.warn(doubt.words, AccuracyWarning, stacklevel=3)
+def is_due(doubt: Doubt, system: System, values: Mapping[str, Values]) -> bool:
+    """Return whether the values of the parameters, the variables and t bear a doubt out."""
+    found = evaluate(_in_state(doubt.quantities, system), values)
+    with np.errstate(all="ignore"):
+        return doubt.is_due([x.sum() / x.size if isinstance(x, np.ndarray) else x for x in found])
 
 
-def _in_state(condition: sympy.Expr, system: System) -> sympy.Expr:
-    """Return a condition in a system's variables. On average, a past value is the present one."""
+def _in_state(quantities: tuple[sympy.Expr, ...], system: System) -> sympy.Expr:
+    """Return quantities in a system's variables. On average, a past value is the present one."""
     meanings = {name: symbol(past.variable) for name, past in system.delays.items()}
-    return _written_out(condition, tuple((meanings | system.outputs).items()))
+    return _written_out(quantities, tuple((meanings | system.outputs).items()))
 
 
 @lru_cache(maxsize=64)  # A sweep asks at every point.
-def _written_out(condition: sympy.Expr, known: tuple[tuple[str, sympy.Expr], ...]) -> sympy.Expr:
-    meanings, condition = dict(known), units_to_working(condition)
-    while names_in(condition) & meanings.keys():
-        condition = substitute(condition, meanings)
-    return condition
+def _written_out(
+    quantities: tuple[sympy.Expr, ...], known: tuple[tuple[str, sympy.Expr], ...]
+) -> sympy.Expr:
+    meanings, written = dict(known), units_to_working(sympy.Tuple(*quantities))
+    while names_in(written) & meanings.keys():
+        written = substitute(written, meanings)
+    return written
 
 
 def _settled(values: Values) -> Values:

@@ -34,6 +34,8 @@ class Effects:
     ) -> None:
         self._terms, self._cell, self._spread = terms, cell, spread
         self._positives = positive_constants(terms, population)
+        #: The spreads of dv/dt whose sign may change in a run, as an ordered set.
+        self.unsigned: dict[sympy.Expr, None] = {}
         self._constants = {*terms.parameters, *UNITS}
         v, labels = cell.voltage, spread.labels
         self._curvature = A = cell.quadratic(current).A
@@ -78,9 +80,7 @@ class Effects:
         if draw.is_normal:
             self._check_additive(next(iter(draw.widths)), "a Normal")
         if not self._keeps_its_sign(total):
-            self._terms.approximations["all cells lie on one side of where the spread vanishes"] = (
-                None
-            )
+            self.unsigned[total] = None
         v = self._cell.voltage
         signed = signed_part(coefficient / self._curvature, self._positives)
         if signed.is_number:

@@ -33,6 +33,16 @@ def extra_drive(cell: MeanCell, form: Quadratic) -> sympy.Expr:
     return form.A * drive * (_speedup(cell, vertex, drive) ** 2 - 1)
 
 
+def lift(cell: MeanCell, form: Quadratic, drive: sympy.Expr) -> sympy.Expr:
+    """Return how far the way from reset to peak, at this drive, raises the mean voltage.
+
+    For a far peak and reset it is the term of Montbrió and Pazó 2020, Phys. Rev. Lett. 125, 248101.
+    """
+    vertex = vertex_and_drive(form)[0]
+    peak, reset = cell.peak - vertex, cell.after_spike[cell.voltage.name] - vertex
+    return cell.rate * sympy.log((peak**2 + drive) / (reset**2 + drive)) / (2 * form.A)
+
+
 class Allowance(NamedTuple):
     """What makes up for the finite peak in a class: a factor on its rate, and a rise of its v.
 
@@ -55,10 +65,8 @@ def allowance_slopes(
     vertex, drive = vertex_and_drive(form)
     firing = (drive + sympy.sqrt(drive**2 + width**2)) / 2
     typical = sympy.sqrt(firing**2 + (width / 10) ** 2)
-    peak, reset = cell.peak - vertex, cell.after_spike[cell.voltage.name] - vertex
-    # The mean of v - vertex on the way from reset to peak.
-    lift = cell.rate * sympy.log((peak**2 + typical) / (reset**2 + typical)) / (2 * form.A)
     speed = 4 * form.A * _span(cell)
     return Allowance(
-        speed * (_speedup(cell, vertex, typical) - now.boost), speed * (lift - now.lift)
+        speed * (_speedup(cell, vertex, typical) - now.boost),
+        speed * (lift(cell, form, typical) - now.lift),
     )

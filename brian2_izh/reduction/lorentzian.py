@@ -22,18 +22,19 @@ from ..form.cell import INPUT
 from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian
 from ..symbolic.quadratic import Quadratic
 from ..symbolic.units import RATE, UNITS
-from . import poles
-from .doubts import doubt_means, doubt_reset, doubt_truncation
+from . import doubts, poles
 from .effects import Effect, Effects
-from .finite_peak import Allowance, allowance_slopes, extra_drive, vertex_and_drive
-from .mean_cell import mean_cell
+from .finite_peak import Allowance, allowance_slopes, extra_drive, lift, vertex_and_drive
+from .mean_cell import MeanCell, mean_cell
 from .noise_modes import Frame, add_modes, starting_frame
 from .recipe import Recipe
-from .spread import Block, Spread
+from .spread import Block, Draw, Spread
+from .steady_cells import Summary
 from .term_counts import mode_count, pole_count
-from .terms import Terms
+from .terms import Source, Terms
 
 _MEAN_VOLTAGE = symbol("_mean_voltage")
+_SUMMARY = len(Summary._fields)
 _SEED = sympy.Rational(1, 100)
 
 
@@ -43,6 +44,7 @@ class _Class(NamedTuple):
     share: sympy.Expr
     centers: dict[str, sympy.Expr]
     shapes: list[tuple[Effect, poles.Class]]
+    noise: sympy.Expr  # the part of `width` that no cell keeps
 
     @property
     def width(self) -> sympy.Expr:
@@ -74,9 +76,15 @@ class _Population:
         shared = [circuit.variable(n, name) for n in circuit.populations[name].cell.shared]
         self.private = {n: slope for n, slope in self.slow.items() if n not in shared}
         self.dimensions = {cell.rate.name: RATE, **cell.dimensions}
+        sent = (link.plasticity for link in circuit.projections if link.source == name)
+        self.has_own_plasticity = any(own is not None and own.per_cell for own in sent)
         self.classes = [cells for block in self.blocks for cells in self._classes_of(block)]
         shapes = [shape for cells in self.classes for _, shape in cells.shapes]
         self.is_plain = self.diffusion == 0 and all(s == poles.LORENTZIAN for s in shapes)
+        # What gap junctions see. A class with an allowance has the lift in its voltage already.
+        self.mean_voltage = cell.voltage
+        if cell.peak is not None and self.is_plain:
+            self.mean_voltage += lift(cell, self.form, (sympy.pi * cell.rate / self.form.A) ** 2)
         self.starts = {cell.rate.name: self._starting_rate(), **cell.initial}
         self.modes = 0 if self.diffusion == 0 else self._mode_count()
         # Estimates of what the truncations of a Normal, and of noise, do to the rate.
@@ -85,18 +93,19 @@ class _Population:
     def add(self) -> None:
         terms, cell = self.terms, self.cell
         first = self.blocks[0].centers
-        whole = {_MEAN_VOLTAGE.name: cell.voltage} | first
+        whole = dict(first)
         for name in (n for block in self.blocks for n in first if block.centers[n] != first[n]):
             whole[name] = sympy.Add(*(block.share * block.centers[name] for block in self.blocks))
-        own = [cell.rate.name, cell.voltage.name, *self.private]
+        whole[_MEAN_VOLTAGE.name] = self.mean_voltage = substitute(self.mean_voltage, whole)
+        own, parts, rates = [cell.rate.name, cell.voltage.name, *self.private], [], []
         if len(self.classes) == 1:
             self._add_class(self.classes[0], {name: symbol(name) for name in own})
         else:
-            parts = []
             for number, cells in enumerate(self.classes, 1):
                 names = {n: terms.fresh(f"{n}_{number}", self.dimensions[n]) for n in own}
                 self._add_class(cells, names)
                 parts.append((cells.share, names))
+                rates.append((cells.share, names[cell.rate.name], self._variation(cells, names)))
             for name in own:
                 terms.define(symbol(name), sympy.Add(*(share * n[name] for share, n in parts)))
         for name, slope in self.slow.items():
@@ -104,43 +113,115 @@ class _Population:
                 # One for all classes, which reads their total rate and their mean voltage.
                 start = substitute(self.starts[name], whole)
                 terms.derivative(symbol(name), substitute(slope, whole), start)
+        resolved = rates if len(self.classes) > len(self.blocks) else []
+        terms.sources[self.name] = Source(resolved, self._summary(whole), self.is_plain)
         self._state_assumptions(whole)
+
+    def _variation(self, cells: _Class, names: dict[str, sympy.Symbol]) -> sympy.Expr:
+        """Return the variance of the rates of a class's cells, over the square of their mean.
+
+        Well above threshold it is ``width**2/(3*drive**2)``. Its bound of 2, where only a tail
+        fires, is fitted to the steady release of depressing synapses.
+        """
+        A, rate = self.form.A, self.cell.rate
+        width, drive = (cells.width - cells.noise) / A, (sympy.pi * rate / A) ** 2
+        blur = drive**2 + (cells.noise / A) ** 2 + (self.diffusion / A) ** sympy.Rational(4, 3)
+        known = names | cells.centers | {_MEAN_VOLTAGE.name: self.mean_voltage}
+        return substitute(2 * width**2 / (width**2 + 6 * blur), known)
 
     def _state_assumptions(self, whole: dict[str, sympy.Expr]) -> None:
         terms, cell = self.terms, self.cell
         form = Quadratic(*(substitute(part, whole) for part in self.form))
+        causes = []
         if self.private:
-            terms.approximations["variables other than the voltage stand as their means"] = None
-            slopes = {name: substitute(slope, whole) for name, slope in self.private.items()}
-            doubt_means(terms, self.name, cell, form, slopes)
+            causes.append("variables other than the voltage stand as their means")
+            doubts.doubt_means(terms, self.name, cell, form, self.private)
         if cell.peak is not None:
-            terms.approximations["a finite peak and reset only rescale the rate"] = None
-            doubt_reset(terms, self.name, cell, form)
+            causes.append("a finite peak and reset only rescale the rate")
+            doubts.doubt_reset(terms, self.name, cell, form)
+        terms.approximations |= dict.fromkeys(causes)
+        for spread in self.effects.unsigned:
+            terms.approximations["all cells lie on one side of where the spread vanishes"] = None
+            doubts.doubt_sign(terms, self.name, substitute(spread, whole))
+        source, remedy = terms.sources[self.name], ", or on classes=24"
+        causes, summary = causes * (not source.classes), Summary(*source.numbers[:_SUMMARY])
+        if summary.surplus != 0 or summary.tilt != 0:
+            causes, remedy = [*causes, "a spread multiplies the voltage"], ""
+        if causes:
+            doubts.doubt_closure(terms, self.name, causes, remedy)
+        width = summary.noise + sympy.Add(*source.numbers[_SUMMARY + 2 : _SUMMARY + 4])
+        doubts.doubt_unevenness(
+            terms, self.name, cell, form, (doubts.reach_of(cell, form), width), whole
+        )
+        errors = (shape.error for cells in self.classes for _, shape in cells.shapes)
+        terms.series_error = max([terms.series_error, *errors])
         fitted = [len(s.poles) for cells in self.classes for _, s in cells.shapes if s.error]
         if fitted:
             terms.series[f"a Normal is a sum of {fitted[0]} Lorentzians"] = None
         if self.modes:
             terms.series[f"Gaussian noise is followed with {self.modes} Fourier modes"] = None
-            doubt_truncation(terms, self.name, cell.rate, self.remainder, self.modes, "noise")
+            doubts.doubt_truncation(
+                terms, self.name, cell.rate, self.remainder, self.modes, "noise"
+            )
         elif fitted and fitted[0] < poles.MOST_NORMAL_POLES:
-            doubt_truncation(terms, self.name, cell.rate, self.fit_error, fitted[0], "Normal")
+            doubts.doubt_truncation(
+                terms, self.name, cell.rate, self.fit_error, fitted[0], "Normal"
+            )
+
+    def _summary(self, whole: dict[str, sympy.Expr]) -> tuple[sympy.Expr, ...]:
+        """Return the formulas of what `SteadyCells` takes."""
+        terms, cell, A = self.terms, self.cell, self.form.A
+        vertex, drive = vertex_and_drive(self.form)
+        noise, components = (self.diffusion / A) ** sympy.Rational(2, 3) / 2, []
+        tilt = surplus = sympy.S.Zero
+        for block in self.blocks:
+            widths = {False: sympy.S.Zero, True: sympy.S.Zero}
+            for draw in _acting(block):
+                effect = self.effects.of(draw)
+                tilt += block.share * abs(effect.tilt) * effect.width / A
+                # If it weakens as v rises, as excitation does, far cells are silent but counted.
+                surplus += block.share * (abs(effect.tilt) - effect.tilt) * effect.width / (2 * A)
+                if draw.is_fixed:
+                    widths[draw.is_normal] += effect.size * effect.width / A
+                else:
+                    noise += block.share * effect.size * effect.width / A
+            center = substitute(drive, block.centers) - drive if len(self.blocks) > 1 else 0
+            components += [block.share, center, *widths.values()]
+        shared = {name: slope for name, slope in self.slow.items() if name not in self.private}
+        own, common = (_feedback(drive, slopes, cell) for slopes in (self.private, shared))
+        loop = terms.own_input(self.name, drive)
+        # Cells far out in such a spread rest below the vertex, and are counted above it.
+        tilt *= 2 * (abs(own[1]) + abs(common[1] + drive.diff(_MEAN_VOLTAGE)))
+        ends = [0, 0]
+        if cell.peak is not None:
+            ends = [cell.peak - vertex, cell.after_spike[cell.voltage.name] - vertex]
+        summary = Summary(
+            *(sympy.pi * cell.rate / A, A, noise, own[0] * A / sympy.pi, own[1]),
+            *(loop + common[0] * cell.rate, common[1], surplus, tilt, *ends),
+        )
+        return tuple(substitute(sympy.S.One * x, whole) for x in (*summary, *components))
 
     def _classes_of(self, block: Block) -> list[_Class]:
         """Return the classes of a block. The first draw that is fixed in time is resolved."""
-        draws = [draw for draw in block.draws if any(w != 0 for w in draw.widths.values())]
+        draws = _acting(block)
         effects = [self.effects.of(draw) for draw in draws]
         fixed = [(draw, e) for draw, e in zip(draws, effects, strict=True) if draw.is_fixed]
         # Far classes would rest just where a spread that multiplies v changes its sign.
         resolved = next((draw for draw, effect in fixed if effect.tilt == 0), None)
-        # Without either of these, one class is exact, and more could only add their own error.
-        is_wanted = self.recipe.classes > 1 and (bool(self.private) or self.cell.peak is not None)
+        # Without any of these, one class is exact, and more could only add their own error.
+        is_closure = bool(self.private) or self.cell.peak is not None or self.has_own_plasticity
+        is_wanted = self.recipe.classes > 1 and is_closure
         if is_wanted and fixed and resolved is None:
             self.terms.approximations["a spread that multiplies the voltage stays one class"] = None
         is_resolved = is_wanted and resolved is not None
         count = pole_count(self.recipe, draws, is_resolved, is_noisy=self.diffusion != 0)
         shapes = [poles.normal(count) if draw.is_normal else poles.LORENTZIAN for draw in draws]
+        passing = (e for draw, e in zip(draws, effects, strict=True) if not draw.is_fixed)
+        noise = sympy.Add(*(effect.size * effect.width for effect in passing))
         if resolved is None or not is_resolved:
-            return [_Class(block.share, block.centers, list(zip(effects, shapes, strict=True)))]
+            return [
+                _Class(block.share, block.centers, list(zip(effects, shapes, strict=True)), noise)
+            ]
         if resolved.is_normal:
             parts = poles.normal_classes(self.recipe.classes, count)
         else:
@@ -152,7 +233,7 @@ class _Population:
                 s.name: block.centers[s.name] + part.offset * w for s, w in resolved.widths.items()
             }
             pairs = list(zip(effects, shapes, strict=True))
-            classes.append(_Class(block.share * part.share, block.centers | moved, pairs))
+            classes.append(_Class(block.share * part.share, block.centers | moved, pairs, noise))
         return classes
 
     def _at_start(self, expression: sympy.Expr, centers: dict[str, sympy.Expr]) -> sympy.Expr:
@@ -201,11 +282,11 @@ class _Population:
     def _add_class(self, cells: _Class, names: dict[str, sympy.Symbol]) -> None:
         """Add the equations of a class, whose rate and means have the given names."""
         terms, cell, A = self.terms, self.cell, self.form.A
-        fixed = cells.centers | {_MEAN_VOLTAGE.name: cell.voltage}
+        fixed = cells.centers | {_MEAN_VOLTAGE.name: self.mean_voltage}
         r, v = names[cell.rate.name], names[cell.voltage.name]
-        boost, lift = sympy.S.One, sympy.S.Zero
+        boost, rise = sympy.S.One, sympy.S.Zero
         if cell.peak is not None and not self.is_plain:
-            boost, lift = self._add_allowance(cells, names | fixed, _tag(r))
+            boost, rise = self._add_allowance(cells, names | fixed, _tag(r))
         members = list(product(*(shape.poles for _, shape in cells.shapes)))
         is_bare = len(members) == 1 and not self.modes and boost == 1
         rate = voltage = sympy.S.Zero
@@ -224,7 +305,7 @@ class _Population:
             self.fit_error += cells.share * error / len(members) * part_r
         if not is_bare:
             terms.define(r, boost * rate)
-            terms.define(v, voltage + lift)
+            terms.define(v, voltage + rise)
         for name, slope in self.private.items():
             start = substitute(self.starts[name], fixed)
             terms.derivative(names[name], substitute(slope, names | fixed), start)
@@ -275,6 +356,21 @@ class _Population:
             return names[r.name], names[v.name], sympy.S.Zero
         frame = Frame(*(substitute(part, names | fixed) for part in frame))
         return add_modes(terms, frame, self.modes, rate, _tag(frame.rate))
+
+
+def _acting(block: Block) -> list[Draw]:
+    return [draw for draw in block.draws if any(w != 0 for w in draw.widths.values())]
+
+
+def _feedback(drive: sympy.Expr, slopes: dict[str, sympy.Expr], cell: MeanCell) -> list[sympy.Expr]:
+    """Return what the drive gains once some variables settle, for a unit of rate and of voltage."""
+    if not slopes:
+        return [sympy.S.Zero] * 2
+    variables, flow = [symbol(name) for name in slopes], sympy.Matrix(list(slopes.values()))
+    # The leak keeps a variable that never decays from settling at infinity.
+    decay = sympy.eye(len(slopes)) / (100 * symbol("second")) - flow.jacobian(variables)
+    settled = decay.LUsolve(flow.jacobian([cell.rate, cell.voltage]), iszerofunc=lambda x: x == 0)
+    return list(sympy.Matrix([drive]).jacobian(variables) * settled)
 
 
 def _tag(rate: sympy.Symbol) -> str:

@@ -15,6 +15,7 @@ from ..symbolic.units import UNITS
 from .spread import Spread
 from .synapses import synaptic_input
 from .terms import Terms
+from .unevenness import starting_spreads
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class MeanCell:
     peak: sympy.Expr | None
     initial: dict[str, sympy.Expr]
     dimensions: dict[str, Dimension]
+    names: dict[str, sympy.Expr]  # what stands for each of the cell's own names
+    spreads: dict[str, sympy.Expr]  # of the starting values, by the cell's own names
 
     def quadratic(self, current: sympy.Expr) -> Quadratic:
         """Return A, B and C for a given synaptic current."""
@@ -103,6 +106,8 @@ def mean_cell(
         peak=peak,
         initial=_initial(terms, cell, own, renamed),
         dimensions={own[name].name: cell.declared[name] for name in own},
+        names=names,
+        spreads=starting_spreads(circuit, population, names),
     )
 
 

@@ -15,6 +15,8 @@ from .recipe import Recipe
 from .spread import varying_terms
 from .terms import Terms
 
+_MOST_TERMS, _MOST_MODES_IN_ALL = 10_000, 200_000
+
 
 class Reduction(NamedTuple):
     """A rule that turns a population into a few equations.
@@ -71,6 +73,17 @@ def checked(recipe: Recipe) -> Recipe:
             f"classes={classes} is too few to follow a Lorentzian. Give 1, or 8 or more."
         )
     modes = None if recipe.modes is None else check_count("modes", recipe.modes, 2)
+    for name, count in (("classes", classes), ("modes", modes or 1)):
+        if count > _MOST_TERMS:
+            raise InputError(
+                f"{name}={count} is above the limit of {_MOST_TERMS}, beyond which a mean field "
+                "takes days to derive and run. Give fewer; 24 is enough for most."
+            )
+    if classes * (modes or 1) > _MOST_MODES_IN_ALL:
+        raise InputError(
+            f"classes={classes} with modes={modes} is above the limit of {_MOST_MODES_IN_ALL} for "
+            "their product. Give fewer of either."
+        )
     return Recipe(recipe.reduction, classes, modes)
 
 

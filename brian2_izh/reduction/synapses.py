@@ -18,7 +18,9 @@ from ..symbolic.expressions import names_in, symbol, weighted_sum
 from ..symbolic.units import RATE
 from ..systems.system import Delayed
 from .spread import Spread
-from .terms import Inputs, Terms, literal
+from .synapse_doubts import doubt_inputs, doubt_release
+from .terms import Averaged, Inputs, Terms, literal
+from .unevenness import weight_spread
 
 
 def add_activations(terms: Terms) -> None:
@@ -29,7 +31,7 @@ def add_activations(terms: Terms) -> None:
     ).items():
         rate = symbol(circuit.variable("r", projection.source))
         if projection.plasticity is not None:
-            rate = _released(terms, name, projection.plasticity, rate)
+            rate = _released(terms, name, projection.plasticity, projection.source)
         drive = rate * _factor(terms, f"{name}_jump", projection.jump)
         if not projection.normalize:
             size = circuit.written_populations[projection.source].size
@@ -82,20 +84,37 @@ def _factor(terms: Terms, name: str, value: Field | None) -> sympy.Expr:
     return terms.formula(name, value)
 
 
-def _released(terms: Terms, name: str, plasticity: Plasticity, rate: sympy.Expr) -> sympy.Expr:
-    values = terms.arguments(name, plasticity)
-    used, available = values["U"], sympy.S.One
-    if "tau_f" in values:
-        used = terms.declare(f"{name}_u", DIMENSIONLESS)
-        slope = (values["U"] - used) / values["tau_f"] + values["U"] * (1 - used) * rate
-        terms.derivative(used, slope, values["U"])
-    if "tau_d" in values:
-        available = terms.declare(f"{name}_x", DIMENSIONLESS)
-        slope = (1 - available) / values["tau_d"] - used * available * rate
-        terms.derivative(available, slope, sympy.S.One)
+def _released(terms: Terms, name: str, plasticity: Plasticity, source: str) -> sympy.Expr:
+    """Return the rate at which plastic synapses release, in units of a full spike's worth."""
+    values, rate = terms.arguments(name, plasticity), symbol(terms.circuit.variable("r", source))
+    parts = [part for part, tau in (("u", "tau_f"), ("x", "tau_d")) if tau in values]
+    means = {part: terms.declare(f"{name}_{part}", DIMENSIONLESS) for part in parts}
+    U, starts = values["U"], {"u": values["U"], "x": sympy.S.One}
+    starts |= {part: terms.start(mean.name, starts[part]) for part, mean in means.items()}
+
+    def relax(own: dict[str, sympy.Symbol], raised: sympy.Expr, released: sympy.Expr) -> None:
+        if "u" in own:
+            terms.derivative(own["u"], (U - own["u"]) / values["tau_f"] + raised, starts["u"])
+        if "x" in own:
+            terms.derivative(own["x"], (1 - own["x"]) / values["tau_d"] - released, starts["x"])
+
+    def flows(own: dict[str, sympy.Symbol], rate: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+        return U * (1 - own.get("u", U)) * rate, own.get("u", U) * own.get("x", 1) * rate
+
+    raised, released = flows(means, rate)
     if plasticity.per_cell:
         terms.approximations["each cell's synaptic resources stand as their mean"] = None
-    return used * available * rate
+        doubt_release(terms, source, values)
+    if plasticity.per_cell and source in terms.sources and terms.sources[source].classes:
+        shares = []
+        for number, (share, own_rate, variation) in enumerate(terms.sources[source].classes, 1):
+            own = {part: terms.fresh(f"{name}_{part}_{number}", DIMENSIONLESS) for part in parts}
+            # These are the u and x that spikes find, and most spikes come from the faster cells.
+            relax(own, *flows(own, own_rate * (1 + variation)))
+            shares.append(flows(own, share * own_rate))
+        raised, released = (sympy.Add(*column) for column in zip(*shares, strict=True))
+    relax(means, raised, released)
+    return released
 
 
 def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
@@ -111,6 +130,7 @@ def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
             name = None if part == 0 else terms.define(terms.fresh(f"to_{target}", dimension), part)
             names.append(None if name is None else name.name)
     terms.inputs[target] = Inputs(*names)
+    doubt_inputs(terms, target)
 
 
 def synaptic_input(
@@ -150,11 +170,38 @@ def synaptic_input(
                 gathering = terms.fresh(f"input_{target}", terms.dimensions[first_name])
                 total = terms.define(gathering, total)
             label = "" if len(circuit.populations) == 1 else f"_{first.source}_{target}"
-            term = total * _lowered(terms, f"g{label}", first.g, spread)
+            strength = _lowered(terms, f"g{label}", first.g, spread)
+            pull = sympy.S.One
             if first.reversal is not None:
-                term *= _lowered(terms, f"reversal{label}", first.reversal, spread) - v
+                pull = _lowered(terms, f"reversal{label}", first.reversal, spread) - v
+            term = total * strength * pull
+        for (member, _), (weight, activation) in zip(members, arrivals, strict=True):
+            if member.is_sparse:
+                _note_averaged(terms, member, weight, activation * strength * pull)
         current, kick = (current, kick + term) if is_instantaneous else (current + term, kick)
     return current, kick
+
+
+def _note_averaged(
+    terms: Terms, projection: ProjectionForm, mean: float | sympy.Expr, carrier: sympy.Expr
+) -> None:
+    spread, is_structured = weight_spread(terms.circuit, projection)
+    link = f"projection {projection.source} → {projection.target}"
+    if is_structured:
+        terms.approximations["a weight matrix with structure stands as its mean"] = None
+        words = (
+            f"The weights of {link} have a structure, and the mean field knows only their mean. It "
+            "cannot show a bump, a cluster or a gradient. Rely on the network, or make each group "
+            "of like cells a population, as regions does."
+        )
+    else:
+        terms.approximations["every cell gets the mean input of its random connections"] = None
+        words = (
+            f"The connections of {link} are too few or too strong to average out, and the mean "
+            "field gives every cell their mean. Check with compare, and rely on the network."
+        )
+    found = sympy.S.One * mean, spread, carrier, projection.is_instantaneous
+    terms.averaged.append(Averaged(projection.target, words, *found, is_structured))
 
 
 def _is_drawn(field: Field | None) -> bool:
@@ -178,8 +225,6 @@ def _arriving(
         lag = terms.scalar("delay", delay) if isinstance(delay, str) else literal(delay)
         activation = terms.fresh(f"{name}_at_{projection.target}", terms.dimensions[name])
         terms.delays[activation.name] = Delayed(name, lag)
-    if projection.is_sparse:
-        terms.approximations["every cell gets the mean input of its random connections"] = None
     if hasattr(weights, "shape"):
         weights = float(weights.mean())
     if not isinstance(weights, Lorentzian):

@@ -1,8 +1,8 @@
 """The lines, symbols and starting values that a derivation collects."""
 
 import copy
-from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 import sympy
@@ -52,12 +52,49 @@ class Inputs(NamedTuple):
     kick_slope: str | None
 
 
+def _all_above_zero(means: Sequence[float]) -> bool:
+    return all(mean > 0 for mean in means)
+
+
 class Doubt(NamedTuple):
-    """A warning, which is due if every condition is above zero on average along a solution."""
+    """A warning, which is due or not by the means of some quantities along a solution."""
 
     words: str
-    conditions: tuple[sympy.Expr, ...]
-    is_truncation: bool = False
+    quantities: tuple[sympy.Expr, ...]
+    is_due: Callable[[Sequence[float]], bool] = _all_above_zero
+    about: Literal["closure", "truncation", "start"] = "closure"
+
+
+class Averaged(NamedTuple):
+    """Weights that stand as their `mean`, from which a target cell's own are `spread` away.
+
+    `carrier` is the current for a unit of weight, or what that adds to v' if it `is_kick`.
+    """
+
+    target: str
+    words: str
+    mean: sympy.Expr
+    spread: sympy.Expr
+    carrier: sympy.Expr
+    is_kick: bool
+    is_structured: bool
+
+
+class Source(NamedTuple):
+    """A population with the Lorentzian reduction, as the synapses that leave it need to know it.
+
+    Attributes
+    ----------
+    classes
+        The share, the rate and the rate's squared coefficient of variation in each class, if it is
+        resolved.
+    numbers, is_plain
+        As for `SteadyCells`.
+    """
+
+    classes: list[tuple[sympy.Expr, sympy.Symbol, sympy.Expr]]
+    numbers: tuple[sympy.Expr, ...]
+    is_plain: bool
 
 
 class Terms(Lowering):
@@ -81,7 +118,10 @@ class Terms(Lowering):
         self.approximations: dict[str, None] = {}  # an ordered set
         # Further approximations, whose error is too small to explain a gap to the network.
         self.series: dict[str, None] = {}
+        self.series_error = 0.0
         self.doubts: list[Doubt] = []
+        self.averaged: list[Averaged] = []
+        self.sources: dict[str, Source] = {}
         # A derivation may depend on the signs of these, and on no other value.
         self.evaluated: set[sympy.Expr] = set()
 
@@ -124,6 +164,14 @@ class Terms(Lowering):
         """Add a subexpression, and return its symbol."""
         self.definitions[name.name] = Definition("subexpression", value)
         return name
+
+    def own_input(self, population: str, expression: sympy.Expr) -> sympy.Expr:
+        """Return the part of an expression that a population's own synapses give, if linear."""
+        links = zip(self.circuit.activations, self.circuit.projections, strict=True)
+        sent = {name for name, link in links if link.source == population}
+        sent |= {name for name, past in self.delays.items() if past.variable in sent}
+        used = map(symbol, sent & names_in(expression))
+        return sympy.Add(*(activation * expression.diff(activation) for activation in used))
 
     def value(self, expression: sympy.Expr, others: Mapping[str, Value] | None = None) -> float:
         """Return the SI value of an expression in the parameters, at time zero."""

@@ -42,6 +42,7 @@ class FieldRun:
 
     def __init__(self, field: Derivation, settings: Settings, *, compiled: bool) -> None:
         self._field, self.times = field, sample_times(settings)
+        self._has_start = settings.start is None
         coupled, self.shares = members_of(field)
         self._slopes = self.shares[0].field.system.derivatives
         coupled = members_with_noise(coupled, self.shares, settings)
@@ -105,7 +106,7 @@ class FieldRun:
             known = {name: traces[column] for name, column in columns.items()}
             known |= field.system.parameters | {"t": self.times}
             system = replace(field.system, delays={}) if OWN in populations else field.system
-            for words in borne_out(field.terms, system, known):
+            for words in borne_out(field.terms, system, known, has_start=self._has_start):
                 doubted[words].append(populations.get(OWN))
         for words, (first, *others) in doubted.items():
             who = f"{first!r} (and of {len(others)} more)" if others else repr(first)

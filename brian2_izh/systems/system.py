@@ -50,6 +50,8 @@ class System:
     edges
         For each stimulus that jumps, its first jump and the period after which that recurs (zero
         for never), so that an adaptive integrator does not step over a pulse.
+    series_error
+        The relative error of a series that stands for a distribution.
     """
 
     derivatives: dict[str, sympy.Expr]
@@ -62,6 +64,7 @@ class System:
     tables: dict[str, Sampled] = field(default_factory=dict)
     edges: tuple[tuple[sympy.Expr, sympy.Expr], ...] = ()
     corrections: frozenset[str] = frozenset()
+    series_error: float = 0.0
 
     @classmethod
     def from_equations(

@@ -1,5 +1,6 @@
 """Random cells and synapses mean the same to the network, its mean field, and SciPy.
 
+An approximate mean field comes within 15% of its network's rate, in its regime, or else warns.
 For a long run, set BRIAN2_IZH_TRIALS to the number of circuits.
 """
 
@@ -161,3 +162,121 @@ def test_an_exact_mean_field_counts_the_spikes_of_its_network(seed):
         counted, derived = (np.cumsum(run["r"].values) * 2e-5 for run in (network, field))
         # Of spikes per cell. The cut tail of 10,000 quantiles alone costs about 1%.
         assert np.abs(counted - derived).max() < 0.02 + 0.02 * derived[-1]
+
+
+FEATURES = (
+    *("normal", "mixture", "noise", "adaptation", "recovery", "shared", "peak", "gap", "slope"),
+    *("start", "plasticity", "per cell", "sparse", "matrix", "spread g", "second", "classes"),
+)
+
+
+def cell_with(has, d):
+    """Return a cell with a time constant of 10 ms, and some of the features."""
+    center, width = d.number(-0.5, 4), d.number(0.2, 1)
+    eta = izh.Lorentzian(center, width)
+    if "mixture" in has:
+        eta = izh.Mixture([eta, izh.Lorentzian(center + d.number(1, 3), width)])
+    elif "normal" in has:
+        eta = izh.Normal(center + 0.5, 2 * width)
+    if "noise" in has:
+        noises = [izh.CauchyNoise(d.number(0.1, 0.5)), izh.GaussianNoise(d.number(1, 4))]
+        eta += noises[0] if has & {"normal", "mixture", "classes"} else d.pick(*noises)
+    slope = izh.Lorentzian(0, d.number(0.02, 0.4), sampling="random") if "slope" in has else 0
+    equations = "dv/dt = (v**2 + eta + k*(v + 3) + I_syn - z)/(10*ms) : 1"
+    resets, initial = [], {"v": izh.Lorentzian(-1, 1)}
+    if is_slow := bool(has & {"adaptation", "recovery", "shared"}):
+        b = d.number(-0.5, 1.5) if "recovery" in has else 0
+        equations += f"\ndz/dt = ({b}*v - z)/({d.number(10, 80)}*ms) : 1"
+        resets += [f"z += {d.number(0.05, 1.2)}"] * bool(has & {"adaptation", "shared"})
+    if "start" in has:
+        spread = d.pick(izh.Normal(0, d.number(0.1, 2)), izh.Uniform(-2, d.number(-1.5, 2)))
+        initial[d.pick("v", "z") if is_slow else "v"] = spread
+    if "peak" in has:
+        resets.append(f"v = {-d.pick(d.number(2, 10), d.number(10, 100))}")
+    return izh.Cell(
+        equations if is_slow else equations.replace(" - z", ""),
+        {"eta": eta, "k": slope},
+        threshold=f"v >= {d.number(10, 100)}" if "peak" in has else None,
+        reset="; ".join(resets),
+        initial=initial,
+        shared=["z"] if "shared" in has else [],
+    )
+
+
+def synapse_with(has, d, size):
+    """Return the options of a projection whose strength is that of a kick from -12 to 8."""
+    tau, strength, synapse = d.pick(0, d.number(2, 8), d.number(2, 8)), d.number(-12, 8), {}
+    g = strength * (10 / tau if tau else 1)
+    if tau and d.pick(True, False, False):
+        g, synapse["reversal"] = abs(g) / 4, 4 * np.sign(g)
+    if has & {"plasticity", "per cell"}:
+        U, times = d.number(0.05, 0.6), {"tau_d": d.number(10, 100) * ms}
+        times = d.pick(times, times, times | {"tau_f": 60 * ms}, {"tau_f": 60 * ms})
+        synapse["plasticity"] = izh.Plasticity(U=U, **times, per_cell="per cell" in has)
+        g /= U**0.5
+    if "matrix" in has:
+        x = np.linspace(0, 2 * np.pi, size, endpoint=False)
+        shape = d.pick(np.cos(x[:, None] - x), np.cos(x / 2)[:, None] + 0 * x, np.cos(x / 2))
+        is_joined = np.random.default_rng(0).random((size, size)) < 0.2
+        synapse["weights"] = 5 * is_joined * (1 + d.pick(0, d.number(0, 2)) * shape)
+    elif "sparse" in has:
+        synapse["p"] = d.pick(0.01, 0.05, 0.2)
+        synapse["weights"] = d.pick(None, izh.Normal(1, 0.5))
+        g /= synapse["p"]
+    if "plasticity" not in has:
+        synapse["delay"] = d.pick(0, 0, d.number(1, 5)) * ms
+    if "spread g" in has:
+        g = izh.Lorentzian(g, abs(g) * d.number(0.02, 0.2), sampling="random")
+    return synapse | {"g": g, "tau": tau * ms}
+
+
+def mixed_circuit(seed, scale=1):
+    """Return the features of a random circuit, the circuit, and the options of its mean field."""
+    d = draw(seed)
+    if seed % 12 == 11:
+        drive = izh.Normal(d.number(3, 12), d.number(0.1, 2))
+        cell = izh.Izhikevich("CH", c=d.number(-55, -48), d=d.number(1, 3), I_ext=drive)
+        loop = izh.Projection("p", "p", g=d.number(-3, 6), tau=d.number(2, 8) * ms)
+        return {"lumped"}, izh.Circuit({"p": izh.Population(1000 * scale, cell)}, [loop]), {}
+    has = {d.pick(*FEATURES, "adaptation", "peak") for _ in range(d.pick(1, 2, 3, 4))}
+    if "classes" in has:
+        has.add(d.pick("adaptation", "per cell", "peak"))
+    size = 1500 * min(scale, 2) if has & {"matrix", "sparse"} else 3000 * scale
+    g_gap = d.number(0.1, 2) if "gap" in has else None
+    populations = {"p": izh.Population(size, cell_with(has, d), g_gap=g_gap)}
+    links = [izh.Projection("p", "p", **synapse_with(has, d, size))]
+    if "second" in has:
+        populations["q"] = izh.Population(size, cell_with(set(), d))
+        links.append(izh.Projection("p", "q", **synapse_with(has - {"spread g"}, d, size)))
+        links.append(izh.Projection("q", "p", **synapse_with(set(), d, size)))
+    return has, izh.Circuit(populations, links), {"classes": 24} if "classes" in has else {}
+
+
+def settled(model, duration=500, **options):
+    """Return the rate and the regime of each population, and the warnings of the run itself."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        run = izh.simulate(model, duration * ms, interval=1 * ms, seed=0, sample=0, **options)
+        doubts = [str(w.message) for w in said if w.category is izh.AccuracyWarning]
+        found = izh.statistics(run, discard=0.4 * duration * ms).values()
+    return [(own["mean_rate_hz"], own["regime"]) for own in found], doubts
+
+
+def agree(network, field):
+    """A run that is unsettled has no regime to differ in."""
+    return all(
+        abs(derived - counted) <= 0.15 * counted and (one == other or "unsettled" in (one, other))
+        for (counted, one), (derived, other) in zip(network, field, strict=True)
+    )
+
+
+@pytest.mark.parametrize(
+    "seed", [1, 3, *(pytest.param(k, marks=pytest.mark.long) for k in range(4, 4 + TRIALS))]
+)
+def test_any_mean_field_agrees_with_its_network_or_says_why_not(seed):
+    _, circuit, options = mixed_circuit(seed)
+    try:
+        field, doubts = settled(izh.mean_field(circuit, **options))
+    except (izh.ReductionError, izh.SimulationError):
+        return
+    assert doubts or agree(settled(circuit, device="numpy")[0], field)

@@ -13,7 +13,7 @@ from ...errors import AccuracyWarning, InputError, SimulationError
 from ...fields.checks import check_count, check_type, within
 from ...model.cell import Cell
 from ...model.circuit import Circuit
-from ...reduction.doubts import warn_if_truncated
+from ...reduction.doubts import is_due
 from ...reduction.mean_field import MeanField, derivation_of, mean_field
 from ...reduction.model_systems import Model, approximation_of, as_system, model_name
 from ...reduction.signs import never_negative
@@ -59,7 +59,7 @@ def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None)
         found = equilibria_of(ExtendedField(system))
     except OutOfReach as error:
         raise SimulationError(f"At an equilibrium {error}. Simulate the circuit instead.") from None
-    _check_truncation(model, [node_of(solution) for solution in found])
+    _warn_of_doubts(model, found)
     return found
 
 
@@ -308,15 +308,25 @@ def _is_singular_at_zero(field: VectorField, index: int, p: Array) -> bool:
         return is_finite(1e-3 * field.parameter_scale[index]) and not is_finite(0.0)
 
 
-def _check_truncation(model: Model, nodes: list[Node]) -> None:
+def _warn_of_doubts(model: Model, solutions: list[Solution]) -> None:
+    """Warn of a truncation that shows in any solution, and of a closure that fails a stable one."""
     if not isinstance(model, Circuit | MeanField):
         return
-    derivation, solutions = derivation_of(model), []
-    for node in nodes if derivation.terms.series else ():
-        field = node.curve.field
-        values = [*(node.curve.states(node.u) * field.unit).T, *node.p]
-        solutions.append(dict(zip((*field.variables, *field.free), values, strict=True)))
-    warn_if_truncated(derivation.terms, derivation.system, solutions)
+    derivation = derivation_of(model)
+    for doubt in derivation.terms.doubts:
+        places = []
+        for solution in solutions:
+            if doubt.about == "truncation" or (doubt.about == "closure" and solution.stable):
+                node, system = node_of(solution), derivation.system
+                field = node.curve.field
+                values = [*(node.curve.states(node.u) * field.unit).T, *node.p]
+                known = dict(zip((*field.variables, *field.free), values, strict=True))
+                if is_due(doubt, system, {"t": 0.0, **system.parameters, **known}):
+                    places.append(node.p)
+        if places:
+            ends = (field.describe(end(places, axis=0)) for end in (np.min, np.max))
+            where = f" This was found from {' to '.join(ends)}." if field.free else ""
+            warnings.warn(doubt.words + where, AccuracyWarning, stacklevel=3)
 
 
 def _finish(
@@ -339,7 +349,7 @@ def _finish(
                 "state near it as the initial state."
             )
         )
-    _check_truncation(model, [node for path in paths for node in path.nodes[::4]])
+    _warn_of_doubts(model, [solution for branch in branches for solution in branch.solutions[::4]])
     texts = [failure.words for failure in failures]
     diagram = BifurcationDiagram(
         Findings(model_name(model), field, ranges, branches, texts, approximation_of(model))

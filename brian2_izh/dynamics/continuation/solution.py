@@ -20,7 +20,7 @@ from ...systems.vector_field import VectorField
 from .cycles import CycleCurve
 from .measures import columns_of, period_of, ranges_of
 from .path import Node
-from .steady_states import critical_eigenvalue, linearisation_at
+from .steady_states import critical_eigenvalue, linearisation_at, unresolved
 
 
 class _State(dict[str, Quantity]):
@@ -91,7 +91,8 @@ class Solution:
             return None
         if self._cycle is None:
             spectrum = self._node.spectrum
-            return bool(spectrum[0].real < -1e-14 * np.abs(spectrum).max())
+            growth = spectrum.real - unresolved(self._node) * (spectrum.imag != 0)
+            return bool(growth.max() < -1e-14 * np.abs(spectrum).max())
         # The end of a branch at a Hopf point, or at a period doubling, repeats itself exactly.
         first, second = np.split(self._cycle.states(self._node.u), 2)
         if np.array_equal(first, second):

@@ -79,7 +79,7 @@ class EquilibriumCurve(Curve):
 
     def bifurcations(self, start: Node, end: Node) -> list[Node]:
         found = []
-        unstable = [int((node.spectrum.real > _noise(node)).sum()) for node in (start, end)]
+        unstable = [int((node.spectrum.real > _floor(node)).sum()) for node in (start, end)]
         turns = changes_sign(start, end, parameter_slope)
         if (turns or unstable[0] != unstable[1]) and changes_sign(start, end, _orientation):
             found.append(_branch_point(start, end))
@@ -92,10 +92,12 @@ class EquilibriumCurve(Curve):
         while rank < max(unstable):
             if real_crossing and max(unstable) - min(unstable) == 1 and _all_real(start, end, rank):
                 break
-            node = locate(start, end, _real_part(rank))
+            is_damped = min(_real_part(rank, _noise)(node) for node in (start, end)) <= 0
+            growth = _real_part(rank, _noise if is_damped else _floor)
+            node = locate(start, end, growth)
             critical = node.spectrum[rank]
             # At a corner the eigenvalues jump across the axis without touching it.
-            oscillates = abs(critical.imag) > 1e4 * abs(critical.real) + 1e7 * _noise(node)
+            oscillates = abs(critical.imag) > 1e4 * abs(growth(node)) + 1e7 * _noise(node)
             if oscillates and not any(self.norm(node.u - other.u) < 1e-9 for other in found):
                 found.append(node.marked("hopf"))
             rank += 1
@@ -112,9 +114,21 @@ def _noise(node: Node) -> float:
     return (1e-12 if node.curve.field.lags else 1e-14) * float(np.abs(node.spectrum).max())
 
 
-def _real_part(rank: int) -> Callable[[Node], float]:
+def unresolved(node: Node) -> float:
+    """Return the real part up to which an oscillation may owe its growth to a truncated series.
+
+    Where all cells fire, a Normal damps some modes by less than its Lorentzians miss it by.
+    """
+    return 3 * node.curve.field.system.series_error * float(np.median(np.abs(node.spectrum)))
+
+
+def _floor(node: Node) -> float:
+    return _noise(node) + unresolved(node)
+
+
+def _real_part(rank: int, level: Callable[[Node], float]) -> Callable[[Node], float]:
     # With delays the list may end early, but only among the stable eigenvalues.
-    return lambda node: node.spectrum[: rank + 1][-1].real - _noise(node)
+    return lambda node: node.spectrum[: rank + 1][-1].real - level(node)
 
 
 def _all_real(start: Node, end: Node, rank: int) -> bool:
