@@ -62,7 +62,7 @@ class Connections(Store):
             if variable in kinetics.variables:
                 self.variables.add_array(variable, len(whole), kinetics.variables[variable].dim)
         is_rounded = self.variables["s"].dtype == np.float32
-        if is_rounded and projection.tau * SLOWEST_IN_FLOAT32 > whole.clock.dt:
+        if is_rounded and float(projection.tau) * SLOWEST_IN_FLOAT32 > whole.clock.dt_:
             warnings.warn(
                 f"In float32, steps of {show(whole.clock.dt)} lose the decay of connections with "
                 f"tau={show(projection.tau)} to rounding. Use float64.",
