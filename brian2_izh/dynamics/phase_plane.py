@@ -14,7 +14,7 @@ from scipy.optimize import root
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import check_count, check_number, check_type
-from ..model.cell import Cell, cell_form
+from ..model.cell import Cell
 from ..reduction.model_systems import Model, as_system, model_name
 from ..symbolic.units import TIME, Array, display_unit, from_working, to_working
 from ..systems.checks import check_autonomous, check_range
@@ -128,7 +128,7 @@ def phase_plane(
         for name, unit in zip(flow.variables, flow.unit, strict=True)
         if name in ranges
     }
-    spike = spike_of(cell_form(model), flow) if isinstance(model, Cell) else None
+    spike = spike_of(model, flow) if isinstance(model, Cell) else None
     if duration is None and (starts is not None or max_spikes is not None):
         raise InputError("starts and max_spikes apply to trajectories. Give their duration too.")
     paths = []

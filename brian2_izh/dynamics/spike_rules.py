@@ -36,6 +36,8 @@ class SpikeRules:
 
     Attributes
     ----------
+    variables
+        Their names, with each parameter that the reset changes.
     initial, sizes
         The starting states, and a column with each variable's order of magnitude.
     """
@@ -50,23 +52,23 @@ class SpikeRules:
         else:
             threshold = self._written(str(cell.threshold))
         # A parameter that the reset changes is a variable that stands still between spikes.
-        slopes = dict.fromkeys(after, sympy.S.Zero) | dict(cell.derivatives)
-        self._variables = list(slopes)
-        self._constants = [name for name in cell.parameters if name not in slopes]
-        self._slopes = self._function(list(slopes.values()))
-        self._after = self._function([after.get(name, symbol(name)) for name in slopes])
+        rhs = dict.fromkeys(after, sympy.S.Zero) | dict(cell.derivatives)
+        self.variables = list(rhs)
+        self._constants = [name for name in cell.parameters if name not in rhs]
+        self._rhs = self._function(list(rhs.values()))
+        self._after = self._function([after.get(name, symbol(name)) for name in rhs])
         pause, stays_refractory = self._refractoriness(cell)
         self._pause = self._function([pause])
         self._conditions = self._function([threshold, stays_refractory])
         held = {line.name for line in cell.lines if "unless refractory" in line.flags}
-        self._is_held = np.array([[name in held] for name in slopes])
+        self._is_held = np.array([[name in held] for name in rhs])
 
         try:
             systems = [as_system(copy) for copy in copies]
         except InputError:
             raise NotSelfContained("values that differ from run to run") from None
         values = [system.parameters | system.initial for system in systems]
-        self.initial = np.array([[own.get(name, 0.0) for own in values] for name in slopes])
+        self.initial = np.array([[own.get(name, 0.0) for own in values] for name in rhs])
         self._values = np.array([[own[name] for own in values] for name in self._constants])
         sizes = dict(zip(systems[-1].derivatives, magnitudes(systems[-1], {}), strict=True))
         jumps = np.abs(self.after_spike(self.initial, np.arange(len(copies))) - self.initial)
@@ -74,7 +76,7 @@ class SpikeRules:
         self.sizes = np.array(
             [
                 [min(sizes.get(name, 1.0), jump or np.inf)]
-                for name, jump in zip(slopes, jumps.max(axis=1), strict=True)
+                for name, jump in zip(rhs, jumps.max(axis=1), strict=True)
             ]
         )
 
@@ -93,7 +95,7 @@ class SpikeRules:
         return rule, sympy.true
 
     def _function(self, formulas: list[sympy.Basic]) -> Callable[..., list[Array]]:
-        names = [*self._variables, *self._constants]
+        names = [*self.variables, *self._constants]
         for name in sorted(set().union(*map(names_in, formulas)) - {*names, *UNITS, INPUT}):
             raise NotSelfContained("rand()" if name == "_placeholder_arg" else name)
         return numeric_function(names, [in_one_cell(formula) for formula in formulas])
@@ -107,10 +109,13 @@ class SpikeRules:
             table[row] = value
         return table
 
-    def slopes(self, copies: Array, is_refractory: Array) -> Callable[[Array], Array]:
+    def rhs(self, copies: Array, is_refractory: Array) -> Callable[[Array], Array]:
         """Return the right-hand side for some of the copies."""
         values, moves = self._values[..., copies], ~(self._is_held & is_refractory)
-        return lambda states: self._evaluate(self._slopes, states, values) * moves
+        if len(copies) == 1:  # Numbers are several times quicker than arrays of one.
+            numbers = list(values[:, 0])
+            return lambda states: np.array([self._rhs(*states[:, 0], *numbers)]).T * moves
+        return lambda states: self._evaluate(self._rhs, states, values) * moves
 
     def has_event(self, states: Array, copies: Array, is_refractory: Array) -> Array:
         """Return where a free copy fires, or a refractory one recovers by its condition."""

@@ -1,10 +1,12 @@
-"""The spike trains of copies of a cell, with each spike located between adaptive steps.
+"""The stepper for single cells: Dormand–Prince steps, between which each spike is located.
 
-All copies advance together, as the columns of one array, each with its own time and step.
+Several copies of a cell advance together, as the columns of one array, each with its own time and
+step. It gives their spike trains, or the trajectory of one.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +31,8 @@ class SpikeTrain(NamedTuple):
 
 
 class _Copies:
+    """The copies of a cell during a run."""
+
     def __init__(self, rules: SpikeRules, duration: float) -> None:
         self.rules, self.duration = rules, duration
         self.state = rules.initial.copy()
@@ -39,10 +43,13 @@ class _Copies:
         self.spikes: list[list[float]] = [[] for _ in range(count)]
         self.after_spikes: list[list[Array]] = [[] for _ in range(count)]
         self.trains: dict[int, SpikeTrain | None] = {}
-        self.running = np.arange(count)
+        self.running, self.fired = np.arange(count), np.arange(0)
 
-    def advance(self) -> None:
-        """Try one step of each running copy, as far as its next event."""
+    def advance(self) -> tuple[Array, Array]:
+        """Try one step of each running copy, as far as its next event.
+
+        Return the polynomials of the steps that were accurate enough, and the share taken of each.
+        """
         copies = self.running
         start, time, held = self.state[:, copies], self.time[copies], self.is_refractory[copies]
         limit = np.minimum(np.where(held, self.free_at[copies], np.inf), self.duration)
@@ -56,9 +63,10 @@ class _Copies:
         arrived = (share == 1) & (step == limit[kept] - time)
         self.time[copies] = np.where(arrived, limit[kept], time + share * step)
         self.is_refractory[copies[held[kept] & (has_event | arrived)]] = False
-        if (firing := has_event & ~held[kept]).any():
-            self._fire(copies[firing])
-        self._retire()
+        self.fired = copies[has_event & ~held[kept]]
+        if len(self.fired):
+            self._fire(self.fired)
+        return curve, share
 
     def _choose_next_step(self, copies: Array, step: Array, error: Array) -> None:
         ideal, kept = step * 0.9 * error**-0.2, error <= 1
@@ -71,12 +79,12 @@ class _Copies:
 
     def _try(self, start: Array, step: Array, copies: Array, held: Array) -> tuple[Array, Array]:
         """Return a Dormand-Prince step's polynomials, and its error as a share of that allowed."""
-        slope = self.rules.slopes(copies, held)
+        rhs = self.rules.rhs(copies, held)
         stages = np.zeros((7, *start.shape))
         flat = stages.reshape(7, -1)
         for k, weights in enumerate([*RK45.A, RK45.B]):
             end = start + step * (weights @ flat[: len(weights)]).reshape(start.shape)
-            stages[k] = slope(end)
+            stages[k] = rhs(end)
         allowed = _TOLERANCE * (np.abs(start) + 1e-3 * self.rules.sizes)
         # Through infinity, the other variables' errors on the way up and down must cancel.
         most = (1e-5 if self.rules.at_infinity else 1e-2) * step
@@ -110,13 +118,8 @@ class _Copies:
         pause = self.rules.refractory_time(self.state[:, copies], copies)
         self.is_refractory[copies], self.free_at[copies] = pause > 0, self.time[copies] + pause
         for copy in copies:
-            times = self.spikes[copy]
-            times.append(self.time[copy])
+            self.spikes[copy].append(self.time[copy])
             self.after_spikes[copy].append(self.state[:, copy].copy())
-            if len(times) > 1 and times[-1] - times[-2] < _TIME_ERROR:
-                self.trains[copy] = None
-            elif repeating := self._repeating(copy):
-                self.trains[copy] = SpikeTrain(np.array(times), repeating)
 
     def _repeating(self, copy: int) -> int:
         """Return how many spikes ago a copy was last in its present state, or else zero."""
@@ -133,9 +136,16 @@ class _Copies:
         for copy in self.running:
             if np.diff(self.spikes[copy]).min(initial=self.duration) > interval:
                 self.trains[copy] = None
-        self._retire()
+        self.running = np.setdiff1d(self.running, list(self.trains))
 
-    def _retire(self) -> None:
+    def retire(self) -> None:
+        """Stop the copies whose trains are known, or cannot be found."""
+        for copy in self.fired:
+            times = self.spikes[copy]
+            if len(times) > 1 and times[-1] - times[-2] < _TIME_ERROR:
+                self.trains[copy] = None
+            elif repeating := self._repeating(copy):
+                self.trains[copy] = SpikeTrain(np.array(times), repeating)
         copies = self.running
         for copy in copies[self.time[copies] >= self.duration]:
             self.trains.setdefault(copy, SpikeTrain(np.array(self.spikes[copy]), 0))
@@ -164,8 +174,27 @@ def spike_trains(
     with np.errstate(all="ignore"):
         for count in range(_MOST_STEPS):
             copies.advance()
+            copies.retire()
             if count == _FEW_STEPS:
                 copies.give_up_slower_than(long_interval)
             if not len(copies.running):
                 break
     return [copies.trains.get(copy) for copy in range(len(copies.time))]
+
+
+def samples(
+    rules: SpikeRules, start: Array, duration: float
+) -> Iterator[tuple[Array, Array, bool]]:
+    """Yield times and states of one cell, close enough to draw, and whether they follow a reset.
+
+    They stop short of the duration if the cell blows up.
+    """
+    cell = _Copies(rules, duration)
+    cell.state[:, 0] = start
+    while (time := cell.time[0]) < duration and cell.step[0] > 1e-100:
+        curve, share = cell.advance()
+        if len(share):
+            shares = np.linspace(0, 1, 5 + int(200 * (cell.time[0] - time) / duration))[1:]
+            yield time + shares * (cell.time[0] - time), _along(curve, shares * share).T, False
+        if len(cell.fired):
+            yield cell.time.copy(), cell.state.T.copy(), True

@@ -6,76 +6,88 @@ the lumped reduction's third derivative swell until it takes minutes.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 import sympy
+from scipy.special import exprel
 
-from ..symbolic.expressions import NumericFunction, symbol
+from ..symbolic.expressions import NumericFunction, indicator, symbol
 from ..symbolic.units import Array, Values
 
 _Gradient = dict[int, sympy.Expr]
 
 
-# Brian2's functions that SymPy cannot differentiate. Generated code calls them by these names.
-class int_(sympy.Function):
-    is_real = True
-
-    def _eval_derivative(self, _: sympy.Symbol) -> sympy.Expr:
-        return sympy.S.Zero
-
-
-class clip(sympy.Function):
-    is_real = True
-
-    def _eval_derivative(self, by: sympy.Symbol) -> sympy.Expr:
-        x, low, high = self.args
-        slope = x.diff(by)
-        for limit, beyond in ((low, sympy.Lt), (high, sympy.Gt)):
-            if not limit.has(sympy.oo, -sympy.oo):
-                held = int_(beyond(x, limit, evaluate=False))
-                slope = slope * (1 - held) + limit.diff(by) * held
-        return slope
-
-
-def _exprel(x: sympy.Expr) -> sympy.Expr:
-    series = 1 + x / 2 + x**2 / 6 + x**3 / 24 + x**4 / 120
-    return sympy.Piecewise((series, x**2 < 1e-5), ((sympy.exp(x) - 1) / x, True))
-
-
-_DIFFERENTIABLE = {"int_": int_, "clip": clip, "exprel": _exprel}
 _NUMPY = {
     "int_": lambda x: np.trunc(x * 1.0),
     "clip": lambda x, a, b: np.minimum(np.maximum(x, a), b),
+    "exprel": exprel,
 }
+#: The functions that jump, and are flat between their jumps.
+STEP_FUNCTIONS = ("int_", "floor", "ceiling", "sign")
+
+
+def _by_argument(call: sympy.Expr, place: int) -> sympy.Expr:
+    """Return the derivative of a power or a function by one of its arguments."""
+    kind, x = type(call).__name__, call.args[0]
+    if kind in STEP_FUNCTIONS:
+        return sympy.S.Zero
+    if kind == "Mod":
+        return -sympy.floor(x / call.args[1]) if place else sympy.S.One
+    if kind == "clip":
+        below, above = (
+            sympy.S.Zero
+            if end.has(sympy.oo, -sympy.oo)
+            else indicator(beyond(x, end, evaluate=False))
+            for end, beyond in zip(call.args[1:], (sympy.Lt, sympy.Gt), strict=True)
+        )
+        return (1 - below - above, below, above)[place]
+    if kind == "exprel":
+        # Near zero the closed form cancels, the more so in higher derivatives.
+        near = indicator(sympy.Lt(x**2, 1e-5, evaluate=False))
+        series = sympy.S.Half + x / 3 + x**2 / 8 + x**3 / 30
+        return near * series + (1 - near) * (sympy.exp(x) - call) / (x + near)
+    if call.is_Pow and place == 0:
+        return call.exp * x ** (call.exp - 1)
+    stand_in = sympy.Dummy(real=True)
+    operation = call.func(*call.args[:place], stand_in, *call.args[place + 1 :])
+    return operation.diff(stand_in).xreplace({stand_in: call.args[place]})
+
+
+def derivative_along(
+    direction: Mapping[sympy.Symbol, sympy.Expr],
+) -> Callable[[sympy.Expr], sympy.Expr]:
+    """Return a function that differentiates along a direction, which gives each symbol's change.
+
+    Unlike SymPy's ``diff`` it knows Brian2's functions, and skips the terms that do not change.
+    """
+
+    @cache
+    def change(node: sympy.Expr) -> sympy.Expr:
+        if node.is_Symbol or not isinstance(node, sympy.Expr):
+            return direction.get(node, sympy.S.Zero)
+        terms, parts = [], node.args
+        for k, part in enumerate(parts):
+            if direction.keys().isdisjoint(_symbols(part)) or (inner := change(part)) == 0:
+                continue
+            if node.is_Mul:
+                terms.append(sympy.Mul(*parts[:k], inner, *parts[k + 1 :]))
+            else:
+                terms.append(inner if node.is_Add else _by_argument(node, k) * inner)
+        return sympy.Add(*terms)
+
+    return change
 
 
 @lru_cache(maxsize=2**14)
 def _partial(expression: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
-    # SymPy would differentiate every term of a long sum, and every factor of a product.
-    if expression.is_Symbol:
-        return sympy.S.One if expression == by else sympy.S.Zero
-    if expression.is_Add or expression.is_Mul:
-        parts, terms = expression.args, []
-        for k, part in enumerate(parts):
-            if by in _symbols(part):
-                others = parts[:k] + parts[k + 1 :] if expression.is_Mul else ()
-                terms.append(sympy.Mul(_partial(part, by), *others))
-        return sympy.Add(*terms)
-    if expression.is_Pow and expression.exp.is_Integer:
-        base, power = expression.args
-        return power * base ** (power - 1) * _partial(base, by)
-    # What is left unevaluated belongs to step functions, which are flat between their jumps.
-    return expression.diff(by).replace(
-        lambda part: isinstance(part, sympy.DiracDelta | sympy.Subs | sympy.Derivative),
-        lambda _: sympy.S.Zero,
-    )
+    return derivative_along({by: sympy.S.One})(expression)
 
 
 @lru_cache(maxsize=2**14)
-def _symbols(expression: sympy.Expr) -> frozenset[sympy.Symbol]:
-    return frozenset(expression.free_symbols)
+def _symbols(node: sympy.Basic) -> frozenset[sympy.Symbol]:
+    return frozenset([node]) if node.is_Symbol else frozenset().union(*map(_symbols, node.args))
 
 
 @lru_cache(maxsize=16)
@@ -95,15 +107,9 @@ class Program:
         self.arguments = [symbol(f"_a{k}") for k in range(len(names))]
         self._fresh = sympy.numbered_symbols("_x", real=True)
         shared, results = _common_parts(tuple(sides), tuple(names))
-        self.steps: dict[sympy.Symbol, sympy.Expr] = {}
+        self.steps = dict(shared)
         self._names: dict[sympy.Expr, sympy.Symbol] = {}
-        self.steps.update(shared)
         self.results = [self._named(result) for result in results]
-        for name, step in self.steps.items():
-            self.steps[name] = step.replace(
-                lambda part: type(part).__name__ in _DIFFERENTIABLE,
-                lambda part: _DIFFERENTIABLE[type(part).__name__](*part.args),
-            )
 
     def _named(self, expression: sympy.Expr) -> sympy.Expr:
         if expression.is_Atom:
@@ -140,9 +146,8 @@ class Program:
         """
         known = dict(seeds)
         for name, step in self.needed(self.results):
-            if not isinstance(step, sympy.Expr) or (
-                step.is_Mul and {sympy.oo, -sympy.oo} & {*step.args}
-            ):
+            # An infinite limit of a clip has no derivative.
+            if step.is_Mul and {sympy.oo, -sympy.oo} & {*step.args}:
                 continue
             terms: dict[int, list[sympy.Expr]] = {}
             for inner in sorted(filter(known.__contains__, _symbols(step)), key=lambda s: s.name):

@@ -4,13 +4,13 @@ Newton's method needs continuous equations. So each jump becomes a very thin ram
 can also rest or slide when both sides push it back.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 import sympy
 
-from ..symbolic.expressions import names_in, symbol
+from ..symbolic.expressions import names_in, substitute, symbol
 
 #: The width of a ramp, as a share of the typical size of the variables.
 RAMP = 1e-5
@@ -29,17 +29,23 @@ class Switched(NamedTuple):
         ramps = {name: sympy.tanh(level / name) for name, level in pairs}
         return tuple(side.xreplace(ramps) for side in self.sides)
 
-
-def _signs(sides: Iterable[sympy.Expr], variables: Collection[str]) -> list[sympy.Expr]:
-    found = {call for side in sides for call in side.atoms(sympy.sign)}
-    moving = (call for call in found if not names_in(call).isdisjoint(variables))
-    return sorted((call for call in moving if not call.args[0].has(sympy.sign)), key=str)
+    def in_units(self, units: Mapping[str, float]) -> "Switched":
+        """Return the same equations for variables that are counted in some units."""
+        scaled = {name: unit * symbol(name) for name, unit in units.items() if unit != 1}
+        if not scaled:
+            return self
+        pairs = zip(self.sides, units.values(), strict=True)
+        sides = tuple(substitute(side, scaled) / unit for side, unit in pairs)
+        return Switched(sides, self.names, tuple(substitute(x, scaled) for x in self.levels))
 
 
 @lru_cache(maxsize=64)
 def switched(sides: tuple[sympy.Expr, ...], variables: tuple[str, ...]) -> Switched:
     """Return some right-hand sides with their jumps taken out."""
-    calls = {call: symbol(f"_switch{k}") for k, call in enumerate(_signs(sides, variables))}
+    found = {call for side in sides for call in side.atoms(sympy.sign)}
+    moving = (call for call in found if not names_in(call).isdisjoint(variables))
+    innermost = sorted((call for call in moving if not call.args[0].has(sympy.sign)), key=str)
+    calls = {call: symbol(f"_switch{k}") for k, call in enumerate(innermost)}
     return Switched(
         tuple(side.xreplace(calls) for side in sides) if calls else sides,
         tuple(name.name for name in calls.values()),

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ..symbolic.expressions import NumericFunction, names_in, numeric_function
+from ..symbolic.expressions import names_in
 from ..symbolic.units import Array, Values
 from .blocks import BlockTable, Split, block_table
 from .derivatives import DerivativeTable, derivative_table
@@ -74,7 +74,6 @@ class VectorField:
         reach = zip(self.free, self.parameter_scale, strict=False)
         sizes = {name: max(abs(system.parameters[name]), width) for name, width in reach}
         self.unit = magnitudes(system, sizes) if unit is None else unit
-        self._has_units = bool((self.unit != 1).any())
         self.initial = np.array([system.initial[name] for name in self.variables]) / self.unit
         self.outputs = {
             name: formula
@@ -83,14 +82,16 @@ class VectorField:
         }
         self._fixed = {n: np.float64(v) for n, v in system.parameters.items() if n not in free}
         self._tables: dict[int, DerivativeTable] = {}
-        self._sides: NumericFunction | None = None
-        self._switched = switched(tuple(system.derivatives.values()), self.variables)
+        units = dict(zip(self.variables, self.unit.tolist(), strict=True))
+        self._switched = switched(tuple(system.derivatives.values()), self.variables).in_units(
+            units
+        )
         self.scale = np.ones(self.size)
         self.ramp_widths = self._ramp_widths([sizes.get(name, 1.0) for name in self.free])
 
     def __getstate__(self) -> dict[str, object]:
         # Generated functions cannot be sent to another process, which makes them anew.
-        return vars(self) | {"_tables": {}, "_sides": None}
+        return vars(self) | {"_tables": {}}
 
     @property
     def _names(self) -> tuple[str, ...]:
@@ -99,21 +100,15 @@ class VectorField:
     def _tabulate(
         self, table: DerivativeTable, x: Array, others: Sequence[Values], direction: Numbers = ()
     ) -> Array:
-        if self._has_units:
-            x, direction = x * self.unit, direction * self.unit if len(direction) else ()
         components = np.ascontiguousarray(x.transpose(-1, *range(x.ndim - 1)))
         arguments = [*components, *others, *self._fixed.values(), *direction]
-        values = table(arguments, x.shape[:-1], complex if len(direction) else float)
-        if self._has_units:
-            values[..., 1 : 1 + self.size] *= self.unit
-        return values
+        return table(arguments, x.shape[:-1], complex if len(direction) else float)
 
     def _evaluate(self, order: int, x: Array, p: Numbers, direction: Numbers = ()) -> Array:
         if order not in self._tables:
             sides, varied = self._switched.ramped(), self.size + len(self.free)
             self._tables[order] = derivative_table(sides, self._names, varied, order)
-        values = self._tabulate(self._tables[order], x, [*p, *self.ramp_widths], direction)
-        return values / self.unit[:, None] if self._has_units else values
+        return self._tabulate(self._tables[order], x, [*p, *self.ramp_widths], direction)
 
     def levels(self, x: Array, p: Numbers) -> tuple[Array, Array]:
         """Return what each ``sign`` of the state is taken of, and its derivative by (x, p)."""
@@ -128,7 +123,7 @@ class VectorField:
         """Return f for given values of the signs, and its derivatives by (x, p) and by those."""
         varied = self.size + len(self.free)
         table = derivative_table(self._switched.sides, self._names, varied + signs.shape[-1], 0)
-        values = self._tabulate(table, x, [*p, *np.moveaxis(signs, -1, 0)]) / self.unit[:, None]
+        values = self._tabulate(table, x, [*p, *np.moveaxis(signs, -1, 0)])
         return values[..., 0], values[..., 1 : 1 + varied], values[..., 1 + varied :]
 
     def _ramp_widths(self, p: Numbers) -> Array:
@@ -155,19 +150,9 @@ class VectorField:
 
     def split(self, x: Array, p: Numbers) -> Split:
         """Return what `linearise` does, in blocks."""
-        components = np.ascontiguousarray(np.moveaxis(x * self.unit, -1, 0))
+        components = np.ascontiguousarray(np.moveaxis(x, -1, 0))
         arguments = [*components, *p, *self.ramp_widths, *self._fixed.values()]
-        parts = self._block_table(arguments, x.shape[:-1])
-        if not self._has_units:
-            return parts
-        unit = np.append(self.unit, 1.0)[self.block_order]
-        return Split(
-            parts.f / unit.ravel(),
-            parts.by_parameters / unit.reshape(-1, 1),
-            parts.blocks * unit[:, None, :] / unit[:, :, None],
-            parts.from_hubs / unit.reshape(-1, 1),
-            parts.to_hubs * unit.ravel(),
-        )
+        return self._block_table(arguments, x.shape[:-1])
 
     def jacobian(self, x: Array, p: Numbers) -> Array:
         """Return the derivative of f by x."""
@@ -181,15 +166,15 @@ class VectorField:
         """Return the derivative by x of the second derivative of f along a complex direction."""
         return self._evaluate(2, x, p, direction)[:, 1 : 1 + self.size]
 
-    def at(self, p: Numbers) -> Callable[[Array], Array]:
-        """Return f alone, as a quick function of one state, for integrators."""
-        if self._sides is None:
-            self._sides = numeric_function(self._names, list(self._switched.ramped()))
-        sides, unit = self._sides, self.unit
-        constants = [float(value) for value in (*p, *self.ramp_widths, *self._fixed.values())]
-        if self._has_units:
-            return lambda x: np.divide(sides(*(x * unit).tolist(), *constants), unit)
-        return lambda x: sides(*x.tolist(), *constants)
+    def smooth_system(self) -> System:
+        """Return f as a System for an integrator, in the same units and with the same ramps."""
+        widths = dict(zip(self._switched.names, self.ramp_widths.tolist(), strict=True))
+        return System(
+            derivatives=dict(zip(self.variables, self._switched.ramped(), strict=True)),
+            parameters=self.system.parameters | widths,
+            initial=dict(zip(self.variables, self.initial.tolist(), strict=True)),
+            dimensions=self.system.dimensions,
+        )
 
     def describe(self, p: Array) -> str:
         """Return values of the free parameters as text."""

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sympy
+from scipy.integrate import quad
 
 import brian2_izh as izh
 from brian2_izh.reduction.model_systems import as_system
@@ -33,6 +34,23 @@ def test_three_orders_of_derivatives_equal_sympys():
 @pytest.mark.parametrize("state", [(-62, -12, 0), (-54.6, -5, 100), (-55, -30, 900)])
 def test_the_lumped_jacobian_is_right_on_each_smooth_piece(state):
     field = VectorField(as_system(izh.catalog.bursting_population()))
-    f, x = field.at(()), np.array(state, float) / field.unit
-    differences = [np.subtract(f(x + step), f(x - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    x, steps = np.array(state, float) / field.unit, 1e-6 * np.eye(3)
+    differences = (field.linearise(x + steps, ())[0] - field.linearise(x - steps, ())[0]) / 2e-6
     assert field.jacobian(x, ()) == pytest.approx(np.transpose(differences), rel=1e-5, abs=1e-7)
+
+
+@pytest.mark.parametrize("x", [0, 1e-3, 3.1e-3, 3.2e-3, -0.5, 4])
+def test_exprel_has_three_derivatives_on_both_sides_of_its_series(x):
+    field, state, one = (
+        VectorField(as_system("dx/dt = exprel(x)/ms : 1")),
+        np.array([x]),
+        np.ones(1),
+    )
+    found = field.jacobian(state, ()), field.second(state, (), one), field.third(state, (), one)
+    expected = [quad(lambda s, n=n: s**n * np.exp(s * x), 0, 1)[0] for n in (1, 2, 3)]
+    assert np.ravel(found) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_remainder_rises_between_its_jumps():
+    field = VectorField(as_system("dx/dt = (3*x % 2 + floor(x))/ms : 1"))
+    assert field.jacobian(np.array([1.1]), ()) == pytest.approx(3)

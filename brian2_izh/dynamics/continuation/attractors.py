@@ -1,68 +1,35 @@
-"""The search by simulation for cycles that no Hopf point leads to."""
+"""Finds by simulation the cycles that no Hopf point leads to."""
 
-from __future__ import annotations
-
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
 
+from ...errors import SimulationError
+from ...integration.integrator import Integrator
+from ...symbolic.expressions import symbol
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
+from ..periodicity import Tolerances, Trajectory, replay, run_until_periodic
 from .collocation import Mesh
 from .cycles import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
 from .path import NoConvergence, Node, correct
 from .steady_states import equilibrium_near
 
-#: Gives the states of a trajectory at some rising times, of which the first is zero.
-Course = Callable[[Array], Array]
-Settle = Callable[[VectorField, Array, Array, float], Node | None]
-
-_SAMPLES = 8000
-_MOST_EVALUATIONS = 200_000
+# Loose, because Newton's method corrects what a simulation finds.
+_ROUGHLY = Tolerances(rest=SMALL_AMPLITUDE, least_range=1.0, near=0.02)
+_LOCKED = _ROUGHLY._replace(near=0.01)
+_SAMPLES = 6000
 
 
-def _integrate(field: VectorField, p: Array, x: Array, times: Array, tolerance: float) -> Array:
-    f = field.at(p)
-    limit = 1e12 * float(field.scale.max()) ** 2
-    budget = iter(range(_MOST_EVALUATIONS))
-
-    def guarded(state: Array, _: float) -> Array:
-        if next(budget, None) is None or not state @ state < limit:
-            raise NoConvergence
-        return f(state)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            return odeint(
-                guarded, x, times, rtol=tolerance, atol=tolerance * field.scale / 100, mxstep=20_000
-            )
-        except (ODEintWarning, ArithmeticError, TypeError):
-            raise NoConvergence from None
-
-
-def return_time(times: Array, states: Array) -> float | None:
-    """Return how long ago a trajectory last passed close to its final state, in scaled units."""
-    offsets = states - states[-1]
-    height = offsets @ (states[-1] - states[-2])
-    reach = np.maximum.accumulate(np.linalg.norm(offsets, axis=1)[::-1])[::-1]
-    for k in np.flatnonzero((height[:-3] < 0) & (height[1:-2] >= 0))[::-1]:
-        share = height[k] / (height[k] - height[k + 1])
-        if np.linalg.norm((1 - share) * offsets[k] + share * offsets[k + 1]) < 0.02 * reach[k]:
-            return float(times[-1] - (1 - share) * times[k] - share * times[k + 1])
-    return None
-
-
-def cycle_near(field: VectorField, p: Array, course: Course, period: float) -> Node:
+def cycle_near(field: VectorField, p: Array, trajectory: Trajectory, period: float) -> Node:
     """Return the cycle that one period of a trajectory nearly is."""
     mesh = Mesh.uniform(40)
     for remaining in (2, 1, 0):
         times = np.append(mesh.times, 1.0)
-        states = course(period * times)
+        states = trajectory(period * times)
         # Spread the gap between the two ends, which the mesh would take for a sharp feature.
         states -= times[:, None] * (states[-1] - states[0])
         orbit = states[:-1].reshape(*mesh.times.shape, -1)
@@ -74,57 +41,121 @@ def cycle_near(field: VectorField, p: Array, course: Course, period: float) -> N
     if curve.amplitude(node.u) < max(SMALL_AMPLITUDE, 0.3 * curve.amplitude(u)):
         raise NoConvergence
     # The nearest return may have come only after several rounds.
+    found, whole = curve.orbit(node.u), curve.period(node.u)
     for rounds in range(40, 1, -1):
-        shifted = mesh.sample(curve.orbit(node.u), (mesh.times + 1 / rounds) % 1)
-        if curve.amplitude((shifted - curve.orbit(node.u)).ravel()) < 0.01 * curve.amplitude(u):
-            found, whole = curve.orbit(node.u), curve.period(node.u)
-            return cycle_near(field, p, partial(_along, mesh, found, whole), whole / rounds)
+        shifted = mesh.sample(found, (mesh.times + 1 / rounds) % 1)
+        if curve.amplitude((shifted - found).ravel()) < 0.01 * curve.amplitude(u):
+            return cycle_near(field, p, lambda t: mesh.sample(found, t / whole), whole / rounds)
     node = curve.recentre(node)
     rising = pack(0 * cycle_curve(node).orbit(node.u), 0.0, np.ones(1))
     return correct(node.curve, node.u, rising)
 
 
-def _along(mesh: Mesh, orbit: Array, period: float, times: Array) -> Array:
-    return mesh.sample(orbit, times / period)
+class Simulator:
+    """Simulates a vector field from one state after another, and solves for what each reaches."""
+
+    def __init__(self, field: VectorField) -> None:
+        self.field = field
+
+    @cached_property
+    def _small(self) -> Integrator:
+        """The integrator of small equations without delays, which are not worth compiling."""
+        system = self.field.smooth_system()
+        if not self.field.is_rate.any():
+            # A cell without its reset blows up. Slowing time far out spares the steps to infinity.
+            distance = sum((symbol(x) / self._far) ** 2 for x in system.derivatives)
+            slowed = {name: rhs / (1 + distance**2) for name, rhs in system.derivatives.items()}
+            system = replace(system, derivatives=slowed)
+        return Integrator(system, compiled=False, tolerance=1e-6)
+
+    @property
+    def _far(self) -> float:
+        return 1e6 * float(self.field.scale.max())
+
+    def _start(self, p: Array, x: Array, *, is_small: bool) -> tuple[Integrator, Trajectory]:
+        """Return a run from a state that has stood still until now."""
+        field, values = self.field, dict(zip(self.field.free, p, strict=True))
+        if is_small:
+            integrator = self._small
+            integrator.restart(values, {})
+            integrator.state[:] = x
+        else:
+            start = dict(zip(field.system.derivatives, x * field.unit[: len(x)], strict=False))
+            integrator = Integrator(field.system, values, start, tolerance=1e-7)
+
+        def advance(times: Array) -> Array:
+            times = integrator.time + times
+            states = integrator.advance(times)
+            if field.stimulus_period:
+                states = with_stimulus(states, times / field.stimulus_period(p))
+            if is_small and np.abs(states[-1]).max() > self._far:
+                raise SimulationError("The state blew up.")
+            return states if is_small else states / field.unit
+
+        return integrator, advance
+
+    def _settle(self, p: Array, x: Array, time_scale: float) -> Node | None:
+        """Return the cycle or equilibrium that a state tends to, if it does so soon enough."""
+        field = self.field
+        longest = field.lags.delays(p).max() if field.lags else 0.0
+        is_large = field.is_large and not (field.lags or len(field.ramp_widths))
+        # No step is longer than a delay. A very short one can wait until the cycle is corrected.
+        run, advance = self._start(p, x, is_small=longest < time_scale / 50 and not is_large)
+        durations = max(time_scale, 2 * longest) * np.array([20, 20, 40, 100])
+
+        def next_times(number: int, _: object) -> Array:
+            # LSODA limits its steps between samples, so this gap ends a run that would take ages.
+            return durations[number] * np.linspace(0.25, 1, _SAMPLES)
+
+        with suppress(NoConvergence, SimulationError):
+            for window in run_until_periodic(advance, next_times, 4, field.scale, _ROUGHLY):
+                if window.is_at_rest:
+                    return equilibrium_near(field, window.states[-1], p)
+                if window.period:
+                    with suppress(NoConvergence):
+                        return cycle_near(field, p, replay(run, advance), window.period)
+        return None
+
+    def attractors(self, p: Array, equilibria: list[Node], kicks: int) -> Iterator[Node]:
+        """Yield what is reached from the initial state, unstable equilibria and random kicks."""
+        field, random = self.field, np.random.default_rng(0)
+        centres = [node.u[: field.size] for node in equilibria] or [field.initial]
+        rates = [np.abs(node.spectrum).min() for node in equilibria] or [
+            np.abs(np.linalg.eigvals(np.nan_to_num(field.jacobian(field.initial, p)))).min()
+        ]
+        time_scale = 1 / max(rates) if max(rates) > 1e-9 else 100.0
+        starts = [field.initial]
+        for node, x in zip(equilibria, centres, strict=False):
+            if node.spectrum[0].real > 0:
+                starts.append(x + 0.05 * field.scale * random.standard_normal(field.size))
+        for kick in range(kicks):
+            direction = random.standard_normal(field.size)
+            size = (2.0, 0.7, 5.0)[kick % 3] * field.scale / np.sqrt(np.mean(direction**2))
+            starts.append(centres[kick % len(centres)] + size * direction)
+        for x in starts:
+            if reached := self._settle(p, np.where(field.is_rate, np.abs(x), x), time_scale):
+                yield reached
+
+    def locked_cycle(
+        self, p: Array, x: Array, period: float, time_scale: float, most: int
+    ) -> Node | None:
+        """Return the cycle of at most `most` periods of a stimulus that a state tends to."""
+        counts = int(np.clip(20 * time_scale / period, 20, 500)) * np.array([1, 1, 2, 4])
+
+        def next_times(number: int, _: object) -> Array:
+            return period * np.arange(counts[number] + 1)[-1 - most :]
+
+        run, advance = self._start(p, x, is_small=False)
+        with suppress(SimulationError):
+            for window in run_until_periodic(
+                advance, next_times, 4, self.field.scale, _LOCKED, is_stroboscopic=True
+            ):
+                if window.period:
+                    with suppress(NoConvergence):
+                        return cycle_near(self.field, p, replay(run, advance), window.period)
+        return None
 
 
-def settle(field: VectorField, p: Array, x: Array, time_scale: float) -> Node | None:
-    """Return the cycle or equilibrium that a state tends to, if it does so soon enough."""
-    with suppress(NoConvergence):
-        for duration in time_scale * np.array([20, 20, 40, 80]):
-            times = np.linspace(0, duration, _SAMPLES)
-            states = _integrate(field, p, x, times, 1e-6)
-            x = states[-1]
-            scaled = states / np.maximum(field.scale, np.abs(states[_SAMPLES // 2 :]).max(axis=0))
-            if np.ptp(scaled[_SAMPLES // 2 :], axis=0).max() < SMALL_AMPLITUDE:
-                return equilibrium_near(field, x, p)
-            if period := return_time(times, scaled):
-                with suppress(NoConvergence):
-                    course = partial(_integrate, field, p, x, tolerance=1e-9)
-                    return cycle_near(field, p, course, period)
-    return None
-
-
-def attractors(
-    field: VectorField, p: Array, equilibria: list[Node], kicks: int, settle: Settle = settle
-) -> Iterator[Node]:
-    """Yield what is reached from the initial state, from unstable equilibria and after kicks."""
-    random = np.random.default_rng(0)
-    centres = [node.u[: field.size] for node in equilibria] or [field.initial]
-    rates = [np.abs(node.spectrum).min() for node in equilibria] or [
-        np.abs(np.linalg.eigvals(np.nan_to_num(field.jacobian(field.initial, p)))).min()
-    ]
-    time_scale = 1 / max(rates) if max(rates) > 1e-9 else 100.0
-    starts = [field.initial]
-    for node in equilibria:
-        if node.spectrum[0].real > 0:
-            starts.append(
-                node.u[: field.size] + 0.05 * field.scale * random.standard_normal(field.size)
-            )
-    for kick in range(kicks):
-        direction = random.standard_normal(field.size)
-        size = (2.0, 0.7, 5.0)[kick % 3] * field.scale / np.sqrt(np.mean(direction**2))
-        starts.append(centres[kick % len(centres)] + size * direction)
-    for x in starts:
-        if reached := settle(field, p, np.where(field.is_rate, np.abs(x), x), time_scale):
-            yield reached
+def with_stimulus(states: Array, periods: Array) -> Array:
+    """Return states with the two variables of a stimulus's oscillator, after so many periods."""
+    return np.column_stack([states, np.cos(2 * np.pi * periods), np.sin(2 * np.pi * periods)])

@@ -18,10 +18,9 @@ from ...symbolic.units import Array
 from ...systems.extended_field import ExtendedField
 from ...systems.forcing import unforced
 from ...systems.vector_field import VectorField
-from .attractors import cycle_near
+from .attractors import cycle_near, with_stimulus
 from .collocation import Mesh
 from .cycles import CycleCurve, cycle_curve, pack
-from .long_runs import locked_cycle
 from .one_parameter import Search, Survey, can_oscillate, nodes_at
 from .path import NoConvergence, Node, Path, changes_sign, correct, locate
 
@@ -78,9 +77,9 @@ class ForcedSurvey(Survey):
                         rates.append(np.abs(node.spectrum).min())
                         with suppress(NoConvergence):
                             yield cycle_near(self.field, p, partial(_resting, x, period), period)
-        time_scale = 1 / max([*rates, 1e-9]) if rates else period
+        time_scale, most = 1 / max([*rates, 1e-9]) if rates else period, self.search.subharmonics
         for x in starts:
-            if reached := locked_cycle(self.field, p, x, time_scale, self.search.subharmonics):
+            if reached := self.simulator.locked_cycle(p, x, period, time_scale, most):
                 yield reached
 
     def _resonances(self, low: float, high: float) -> Iterator[Node]:
@@ -135,8 +134,7 @@ def _is_barely_locked(path: Path) -> bool:
 
 
 def _resting(x: Array, period: float, times: Array) -> Array:
-    angles = 2 * np.pi * times / period
-    return np.column_stack([np.tile(x, (len(times), 1)), np.cos(angles), np.sin(angles)])
+    return with_stimulus(np.tile(x, (len(times), 1)), times / period)
 
 
 def survey_of(field: VectorField, limits: tuple[float, float], search: Search) -> Survey:

@@ -11,12 +11,11 @@ import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField, find_equilibria
-from .attractors import attractors
+from .attractors import Simulator
 from .cycle_bifurcations import with_flat_stretches_judged
 from .cycles import AT_HOPF, HALVED, cycle_curve, join_to_nearest, point_cycle, small_cycle
 from .doubling import beside_doubling, is_beside, on_canard
 from .gaps import gap_at
-from .long_runs import settle_any
 from .path import (
     AT_CROSSING,
     Ending,
@@ -93,7 +92,7 @@ class Survey:
     """Collects the branches within `limits`, following each only once."""
 
     def __init__(self, field: VectorField, limits: tuple[float, float], search: Search) -> None:
-        self.field, self.search = field, search
+        self.field, self.search, self.simulator = field, search, Simulator(field)
         self.bounds = np.array([limits])
         self.paths: list[Path] = []
         self.failures: list[Failure] = []
@@ -236,6 +235,6 @@ class Survey:
                 if path.kind == "equilibrium":
                     with suppress(NoConvergence):
                         equilibria += nodes_at(path.nodes, value)
-            for seed in attractors(self.field, np.array([value]), equilibria, kicks, settle_any):
+            for seed in self.simulator.attractors(np.array([value]), equilibria, kicks):
                 self.add(seed)
                 self._add_cycles_from_hopf_points()

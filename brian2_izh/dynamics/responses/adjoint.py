@@ -65,10 +65,10 @@ def _blocks(matrices: Array) -> sparse.csr_array:
 
 
 class _Linearised:
-    """A System's derivatives along an orbit, with each variable in units of its swing."""
+    """A System's derivatives along an orbit, with each variable in units of its range."""
 
-    def __init__(self, system: System, parameter: str, swing: Array) -> None:
-        self.system, self.swing, self.size = system, swing, len(swing)
+    def __init__(self, system: System, parameter: str, ranges: Array) -> None:
+        self.system, self.ranges, self.size = system, ranges, len(ranges)
         self.lags = list(delays_of(system).values())
         self._sources = tuple(
             system.outputs.get(past.variable, symbol(past.variable))
@@ -87,8 +87,8 @@ class _Linearised:
             for source, lag in zip(self._sources, self.lags, strict=True)
         ]
         table = self._table([*orbit.at(shares).T, *pasts, *self._constants], shares.shape, float)
-        table[:, : self.size] /= self.swing[:, None]
-        table[:, :, 1 : 1 + self.size] *= self.swing
+        table[:, : self.size] /= self.ranges[:, None]
+        table[:, :, 1 : 1 + self.size] *= self.ranges
         return table
 
     def check_size(self, mesh: Mesh) -> None:
@@ -115,16 +115,16 @@ class _Linearised:
 
 def _resolved_orbit(rhythm: Rhythm, field: _Linearised) -> Orbit:
     """Return the orbit on a mesh on which it obeys its equations, across thin ramps too."""
-    states, mesh = rhythm.sampler(), Mesh.uniform(16)
+    mesh = Mesh.uniform(16)
     while True:
         field.check_size(mesh)
         # The mesh takes the two ends for one state, and the run makes them differ slightly.
-        run = states(np.append(mesh.times, 1.0))
+        run = rhythm.trajectory(rhythm.period * np.append(mesh.times, 1.0))
         values = run[:-1] - mesh.times.reshape(-1, 1) * (run[-1] - run[0])
         orbit = Orbit(mesh, values.reshape(*mesh.times.shape, -1), rhythm.period)
         points = _within(mesh, np.r_[1e-6, GAUSS, 1 - 1e-6])
         wanted = field.at(orbit, points)[:, : field.size, 0] * rhythm.period
-        found = _reading(mesh, points, 1) @ (values / rhythm.swing)
+        found = _reading(mesh, points, 1) @ (values / rhythm.ranges)
         defect = (np.abs(found - wanted) / (1 + np.abs(wanted))).reshape(len(mesh.widths), -1)
         is_rough = (defect.max(axis=1) > _DEFECT) & (mesh.widths > _THINNEST)
         if not is_rough.any():
@@ -181,7 +181,7 @@ def adjoint_response(
     """Return the response to a parameter, at phases from the crest of the first moving rate."""
     system = with_ramps(system)
     rhythm = find_rhythm(system, rates, resolution, report)
-    field = _Linearised(system, parameter, rhythm.swing)
+    field = _Linearised(system, parameter, rhythm.ranges)
     with np.errstate(all="ignore"):
         orbit = _resolved_orbit(rhythm, field)
         # The whole curve is judged, wherever the wanted phases lie.

@@ -1,11 +1,10 @@
-"""The cycle that a System settles on from its own starting state, as polynomials on a mesh."""
+"""Finds the limit cycle that a System settles on from its own initial state."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import sympy
-from scipy.interpolate import KroghInterpolator
 
 from ...errors import SimulationError
 from ...integration.integrator import Integrator
@@ -15,39 +14,20 @@ from ...symbolic.units import Array
 from ...systems.magnitudes import magnitudes
 from ...systems.system import System
 from ..continuation.collocation import Mesh
+from ..periodicity import Tolerances, Trajectory, replay, run_until_periodic
 
 _FIRST_WINDOW = 200.0  # ms
 _ROUNDS, _CROSSINGS, _SAMPLES_PER_CROSSING, _MOST_VALUES = 11, 40, 400, 5_000_000
-# As shares of each variable's swing: a return to the same state, and one that may become that.
-_SAME, _NEARLY = 2e-6, 1e-3
-_AT_REST, _SECTIONS = 1e-6, 3
+_PRECISELY = Tolerances(rest=1e-6, least_range=1e-3, near=1e-3, converged=2e-6)
 
 
 class Rhythm(NamedTuple):
-    """A run that has settled on a cycle.
+    """A run on a cycle, with the index of the first rate that moves, and each variable's range."""
 
-    Attributes
-    ----------
-    marker
-        The index of the first rate that swings.
-    swing
-        How far each variable moves, but at least a small share of its size.
-    """
-
-    integrator: Integrator
+    trajectory: Trajectory
     period: float
     marker: int
-    swing: Array
-
-    def sampler(self) -> Callable[[Array], Array]:
-        """Return a function that runs one more period, and gives the states at shares of it."""
-        origin, rounds = self.integrator.time, iter(range(1000))
-
-        def states(shares: Array) -> Array:
-            times = origin + self.period * (next(rounds) + shares.ravel())
-            return self.integrator.advance(times).reshape(*shares.shape, -1)
-
-        return states
+    ranges: Array
 
 
 class Orbit(NamedTuple):
@@ -70,36 +50,6 @@ def values_of(system: System, expression: sympy.Expr, states: Array) -> Array:
     return np.broadcast_to(evaluate(expression, known), states.shape[:-1])
 
 
-def _crossings(times: Array, states: Array, height: Array) -> tuple[Array, Array]:
-    """Return the times and states at which a signal rises through zero."""
-    rises = np.flatnonzero((height[3:-5] < 0) & (height[4:-4] >= 0)) + 3
-    found = []
-    for k in rises:
-        near = slice(k - 3, k + 5)
-        curve = KroghInterpolator(np.arange(-3, 5), np.column_stack([height[near], states[near]]))
-        share = height[k] / (height[k] - height[k + 1])
-        for _ in range(4):
-            value, slope = curve.derivatives(share, 2)[:, 0]
-            share = np.clip(share - value / slope, 0, 1) if slope > 0 else share
-        found.append([times[k] + share * (times[1] - times[0]), *curve(share)[1:]])
-    table = np.array(found).reshape(len(rises), 1 + states.shape[1])
-    return table[:, 0], table[:, 1:]
-
-
-def _period(times: Array, states: Array) -> float | None:
-    """Return the time after which scaled crossings repeat, if they have come to do so."""
-    gaps = np.abs(states[-2::-1] - states[-1]).max(axis=1)
-    # A cycle that is approached from alternate sides returns more closely after two rounds.
-    near = np.flatnonzero(gaps[: len(gaps) // 2] < _NEARLY)
-    if not len(near):
-        return None
-    stride = near[0] + 1
-    rounds = len(gaps) // stride
-    if gaps[stride - 1 :: stride].max() > _SAME:
-        return None
-    return float(times[-1] - times[-1 - rounds * stride]) / rounds
-
-
 def find_rhythm(
     system: System, rates: Sequence[sympy.Expr], resolution: float, report: Report
 ) -> Rhythm:
@@ -107,33 +57,29 @@ def find_rhythm(
     integrator = Integrator(system, tolerance=1e-11, resolution=resolution)
     rates = [rate if names_in(rate).isdisjoint(system.delays) else sympy.S.Zero for rate in rates]
     floor, most = 1e-9 * magnitudes(system, {}), _MOST_VALUES // len(system.derivatives)
-    window, count, wait = _FIRST_WINDOW, _CROSSINGS * _SAMPLES_PER_CROSSING, 0.0
-    for attempt in range(_ROUNDS):
-        report(attempt / _ROUNDS, "settling")
-        times = integrator.time + wait + np.linspace(0, window, min(count, most))
-        states = integrator.advance(times)
-        signals = [values_of(system, rate, states) for rate in rates]
-        moving = [
-            k for k, s in enumerate(signals) if np.ptp(s) > _AT_REST * np.abs(s).max() + 1e-12
-        ]
-        sizes = np.abs(states).max(axis=0) + floor
-        if not moving and (np.ptp(states, axis=0) < _AT_REST * sizes).all():
-            break
-        swing = np.ptp(states, axis=0) + 1e-3 * sizes
-        # A crossing at a corner cannot be located precisely, so several sections are tried.
-        # A median lies outside any brief pulse, which the samples might miss.
-        own, counts = (states - np.median(states, axis=0)).T[:_SECTIONS], []
-        rate = signals[moving[0] if moving else 0]
-        for section in (*own, *-own, rate - (rate.min() + rate.max()) / 2):
-            when, where = _crossings(times, states, section)
-            counts.append(len(when))
-            if moving and len(when) > 2 and (period := _period(when, where / swing)):
-                return Rhythm(integrator, period, moving[0], swing)
-        # Later rounds look at more crossings, in case one period holds many.
-        wanted = _CROSSINGS * (1 + attempt // 3)
-        window *= min(wanted / max(float(np.median(counts)), 1), 4.0)
-        count, wait = wanted * _SAMPLES_PER_CROSSING, min(integrator.time, 20 * window)
-    if not moving:
+    length = _FIRST_WINDOW
+
+    def advance(times: Array) -> Array:
+        return integrator.advance(integrator.time + times)
+
+    def next_times(number: int, states: Array | None) -> Array:
+        nonlocal length
+        report(number / _ROUNDS, "settling")
+        # Later rounds look at more oscillations, in case one period holds many.
+        wanted = _CROSSINGS * (1 + max(number - 1, 0) // 3)
+        if states is not None:
+            is_high = states[:, :3] > np.median(states[:, :3], axis=0)
+            crossings = np.median((is_high[1:] > is_high[:-1]).sum(axis=0))
+            length *= min(wanted / max(float(crossings), 1), 4.0)
+        wait = min(integrator.time, 20 * length)
+        return wait + np.linspace(0, length, min(wanted * _SAMPLES_PER_CROSSING, most))
+
+    for window in run_until_periodic(advance, next_times, _ROUNDS, floor, _PRECISELY):
+        signals = enumerate(values_of(system, rate, window.states) for rate in rates)
+        moving = [k for k, r in signals if np.ptp(r) > _PRECISELY.rest * np.abs(r).max() + 1e-12]
+        if moving and window.period:
+            return Rhythm(replay(integrator, advance), window.period, moving[0], window.ranges)
+    if window.is_at_rest or not moving:
         raise SimulationError(
             "The mean field comes to rest, so it has no phase. Choose parameters at which it "
             "oscillates, or start it on a coexisting cycle with starting_from."

@@ -5,13 +5,13 @@ from dataclasses import replace
 import sympy
 
 from ...errors import InputError
-from ...symbolic.expressions import names_in, to_brian
+from ...symbolic.expressions import indicator, names_in, to_brian
+from ...systems.derivatives import STEP_FUNCTIONS
 from ...systems.switches import switched
 from ...systems.system import System
 from ...systems.vector_field import VectorField
 
 _ORDERS = {sympy.Gt: 1, sympy.Ge: 1, sympy.Lt: -1, sympy.Le: -1}
-_STAIRS = ("int_", "floor", "ceiling", "Mod", "sign")
 
 
 def _share(condition: sympy.Basic) -> sympy.Expr:
@@ -23,12 +23,12 @@ def _share(condition: sympy.Basic) -> sympy.Expr:
         return sympy.Mul(*map(_share, condition.args))
     if isinstance(condition, sympy.Or):
         return 1 - sympy.Mul(*(1 - _share(part) for part in condition.args))
-    return sympy.Function("int_", commutative=True)(condition)
+    return indicator(condition)
 
 
 def _stairs(sides: tuple[sympy.Expr, ...], moving: tuple[str, ...]) -> list[sympy.Expr]:
     calls = {call for side in sides for call in side.atoms(sympy.Function)}
-    steps = (call for call in calls if type(call).__name__ in _STAIRS)
+    steps = (call for call in calls if type(call).__name__ in (*STEP_FUNCTIONS, "Mod"))
     return sorted((call for call in steps if not names_in(call).isdisjoint(moving)), key=str)
 
 

@@ -1,63 +1,18 @@
 """A System together with some of its infinitesimal perturbations, for the `Integrator`."""
 
 import re
-from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import sympy
 
 from ...errors import SimulationError
 from ...integration.integrator import Integrator
-from ...symbolic.expressions import indicator, substitute, symbol
+from ...symbolic.expressions import substitute, symbol
 from ...symbolic.units import Array
+from ...systems.derivatives import derivative_along
 from ...systems.magnitudes import magnitudes
 from ...systems.system import Delayed, System
-
-
-def _partial(node: sympy.Expr, place: int) -> sympy.Expr:
-    """Return the derivative of one operation by one of its arguments."""
-    kind, x = type(node).__name__, node.args[0]
-    if kind == "clip":
-        below, above = (
-            sympy.S.Zero
-            if end.has(sympy.oo, -sympy.oo)
-            else indicator(past(x, end, evaluate=False))
-            for end, past in zip(node.args[1:], (sympy.Lt, sympy.Gt), strict=True)
-        )
-        return (1 - below - above, below, above)[place]
-    if kind == "exprel":
-        near = indicator(sympy.Lt(x**2, 1e-8, evaluate=False))
-        return near * (sympy.S.Half + x / 3) + (1 - near) * (sympy.exp(x) - node) / (x + near)
-    if node.is_Pow and place == 0:
-        return node.exp * x ** (node.exp - 1)
-    stand_in = sympy.Dummy(real=True)
-    operation = node.func(*node.args[:place], stand_in, *node.args[place + 1 :])
-    return operation.diff(stand_in).xreplace({stand_in: node.args[place]})
-
-
-def _along(direction: Mapping[str, sympy.Expr]) -> Callable[[sympy.Expr], sympy.Expr]:
-    """Return the derivative along a direction. It expands nothing, so shared terms stay shared."""
-
-    @cache
-    def change(node: sympy.Expr) -> sympy.Expr:
-        if node.is_Symbol:
-            return direction.get(node.name, sympy.S.Zero)
-        # After `with_ramps`, a condition holds nothing that is perturbed.
-        if node.is_Atom or not isinstance(node, sympy.Expr):
-            return sympy.S.Zero
-        parts = {k: part for k, part in enumerate(map(change, node.args)) if part != 0}
-        if node.is_Add:
-            return sympy.Add(*parts.values())
-        if node.is_Mul:
-            factors = node.args
-            return sympy.Add(
-                *(sympy.Mul(*factors[:k], part, *factors[k + 1 :]) for k, part in parts.items())
-            )
-        return sympy.Add(*(_partial(node, k) * part for k, part in parts.items()))
-
-    return change
 
 
 def _vector(name: str, number: int) -> str:
@@ -72,9 +27,11 @@ def _extended(system: System, count: int) -> System:
     """Return the System with `count` perturbations, each variable's in units of its magnitude."""
     sizes = dict(zip(system.derivatives, magnitudes(system, {}).tolist(), strict=True))
     stand_ins = {name: symbol(f"_change_{name}") for name in (*sizes, *system.delays)}
-    change = _along({n: s if sizes.get(n, 1) == 1 else sizes[n] * s for n, s in stand_ins.items()})
-    slopes = {n: change(e) for n, e in system.derivatives.items()}
-    slopes = {n: e if sizes[n] == 1 else e / sizes[n] for n, e in slopes.items()}
+    change = derivative_along(
+        {symbol(n): s if sizes.get(n, 1) == 1 else sizes[n] * s for n, s in stand_ins.items()}
+    )
+    linearised = {n: change(e) for n, e in system.derivatives.items()}
+    linearised = {n: e if sizes[n] == 1 else e / sizes[n] for n, e in linearised.items()}
     sources = {
         past.variable: change(system.outputs.get(past.variable, symbol(past.variable)))
         for past in system.delays.values()
@@ -96,7 +53,7 @@ def _extended(system: System, count: int) -> System:
             + gate * symbol(_vector(f"1_{tap}", k))
             for tap in system.delays
         }
-        derivatives |= {_vector(n, k): substitute(e, own[k] | read) for n, e in slopes.items()}
+        derivatives |= {_vector(n, k): substitute(e, own[k] | read) for n, e in linearised.items()}
     return replace(
         system,
         derivatives=derivatives,
