@@ -14,6 +14,7 @@ import scipy.sparse
 from brian2 import Quantity, second
 
 from ..errors import InputError, unknown_name
+from ..fields.arrays import check_array
 from ..fields.checks import Option, check_count, check_number, show
 from ..fields.common_noise import common_noises
 from ..form.circuit import CircuitForm
@@ -175,6 +176,7 @@ def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]
             count = min(check_count("sample", cells, 0), size)
             chosen[name] = ((np.arange(count) + 0.5) * size // max(count, 1)).astype(int).tolist()
             continue
+        cells = check_array("sample", cells) if hasattr(cells, "to_numpy") else cells
         chosen[name] = sorted({check_count("A cell in sample", cell, 0) for cell in cells})
         if chosen[name] and chosen[name][-1] >= size:
             raise InputError(
@@ -185,11 +187,6 @@ def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]
 
 def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = True) -> None:
     """Refuse a job that cannot fit in memory or would not end, before any of it is allocated."""
-    if network and (steps := float(settings.duration / settings.dt)) > _MOST_STEPS:
-        raise InputError(
-            f"duration={show(settings.duration)} takes {steps:.2g} steps of "
-            f"dt={show(settings.dt)}, and a run may take {_MOST_STEPS:.0e}. Check their units."
-        )
     # Bytes for a value that both Python and the compiled program hold, with their copies.
     per_value, per_synapse, per_sample = 32, 10 if settings.device in ("auto", "cpp") else 40, 100
     parts: dict[str, float] = {
@@ -223,4 +220,9 @@ def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = Tr
         raise InputError(
             f"This run needs about {needed / 1e9:,.1f} GB of memory, mostly for its {largest}, and "
             f"{available / 1e9:,.1f} GB are free. {remedy}"
+        )
+    if network and (steps := float(settings.duration / settings.dt)) > _MOST_STEPS:
+        raise InputError(
+            f"duration={show(settings.duration)} takes {steps:.2g} steps of "
+            f"dt={show(settings.dt)}, and a run may take {_MOST_STEPS:.0e}. Check their units."
         )

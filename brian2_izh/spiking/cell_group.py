@@ -39,9 +39,10 @@ from .gap_junctions import MeanVoltage
 from .health import Health
 from .inputs import Current, SynapticInput, input_of
 from .methods import ExplicitStep, choose_method, is_watched, step_for_peak
+from .names import check_names, check_stepped_names
 from .noise import IN_BLOCKS, BlockNoise
 from .shared_variables import SharedVariables
-from .spike_code import counts_held, noting_spikes, spike_rule
+from .spike_code import counts_held, noting_spikes, refractory_rule, spike_rule
 from .standalone_builds import prepare_device
 from .start import Start
 from .stores import LAST, Preparation, Store, run_each_step
@@ -106,6 +107,9 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
                 self.cell = resolved_cell(cell, {})
                 self._form = form = population.cell
                 self._method = method = choose_method(form, method)
+                check_names([*form.declared, *form.parameters])
+                if method != "exact":
+                    check_stepped_names(form.variables)
                 threshold, reset = spike_rule(form, method, peak)
                 if method == "exact":
                     check_limit(form)
@@ -130,7 +134,7 @@ class CellGroup(NeuronGroup, internals.CheckedAfterRuns):
                 self._equations(),
                 threshold=threshold,
                 reset=reset,
-                refractory=False if form.refractory is None else form.refractory,
+                refractory=refractory_rule(form),
                 namespace=FUNCTIONS | self._timed.functions,
                 dt=dt,
                 clock=clock,

@@ -18,6 +18,7 @@ from ..symbolic.units import TIME, with_dimension
 from . import internals
 from .filters import DelayLine
 from .health import Health
+from .names import check_names
 from .standalone_builds import prepare_device
 from .timed_inputs import TimedInputs
 
@@ -70,6 +71,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
         options = {"method": method, "dt": dt, "clock": clock, "order": order, "name": name}
         with internals.GLOBAL_STATE:
             prepare_device()
+            check_names(line.name for line in lines)
             self._timed = timed = TimedInputs(
                 internals.unique_name(name),
                 (clock or defaultclock).dt if dt is None else dt,

@@ -5,7 +5,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 from ..errors import InputError
 from ..fields.checks import check_number, show
 from ..form.cell import CellForm
-from ..symbolic.expressions import is_random, names_in, parse
+from ..symbolic.expressions import checked, is_random, names_in, parse, without_comments
 from ..symbolic.units import Value
 from .methods import PUBLISHED_ORDERS, PUBLISHED_PEAK, WAS_UNSTABLE, is_watched
 
@@ -31,6 +31,13 @@ def noting_spikes(cell: CellForm, method: str) -> str:
     return "\n".join(lines)
 
 
+def refractory_rule(cell: CellForm) -> Value | str | bool:
+    """Return the argument ``refractory`` of the group."""
+    if isinstance(cell.refractory, str):
+        return checked(cell.refractory)
+    return False if cell.refractory is None else cell.refractory
+
+
 def spike_rule(cell: CellForm, method: str, peak: Value | None) -> tuple[str, str]:
     """Return the threshold and the reset."""
     needs_peak = cell.threshold is None and method != "exact"
@@ -41,10 +48,11 @@ def spike_rule(cell: CellForm, method: str, peak: Value | None) -> tuple[str, st
         )
     if method == "exact":
         return "_spike_margin < 0", ""
+    reset = without_comments(cell.reset)
     if not needs_peak:
-        return str(cell.threshold), f"{cell.reset}\n{noting_spikes(cell, method)}"
+        return checked(str(cell.threshold)), f"{reset}\n{noting_spikes(cell, method)}"
     v, dimension = cell.voltage, cell.declared[cell.voltage]
     if peak is None and dimension is not DIMENSIONLESS:
         raise InputError(f"method={method!r} needs a finite peak. Give one, such as peak=10*volt.")
     peak = check_number("peak", PUBLISHED_PEAK if peak is None else peak, dimension, "positive")
-    return f"{v} >= {show(peak)}", f"{cell.reset}\n{v} = -{v}\n{noting_spikes(cell, method)}"
+    return f"{v} >= {show(peak)}", f"{reset}\n{v} = -{v}\n{noting_spikes(cell, method)}"

@@ -90,4 +90,5 @@ def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     # Beside a parameter of that name, only a mean field brings its modes to a sweep.
     if recipe.modes is not None and "modes" in circuit.parameters:
         return sweep(MeanField(derive(circuit, recipe)), **options)
-    return sweep(circuit, **recipe.as_attributes() | options)
+    options = {**recipe.as_attributes(), **options}
+    return sweep(circuit, **options)

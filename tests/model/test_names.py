@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from brian2 import ms
+from brian2 import Network, ms
 
 import brian2_izh as izh
 
@@ -59,3 +59,32 @@ def test_a_title_is_drawn_as_it_is_written(title):
 def test_a_run_of_absurdly_many_steps_is_refused():
     with pytest.raises(izh.InputError, match=r"1e\+14 steps of dt=1e-12\*ms"):
         izh.simulate(adapting(), 100 * ms, dt=1e-12 * ms, interval=10 * ms)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("len", {"device": "numpy"}),
+        ("izh_select", {"device": "numpy"}),
+        ("fired", {"device": "numpy", "method": "euler"}),
+        pytest.param("double", {"device": "cpp"}, marks=pytest.mark.compiles),
+        pytest.param("M_PI", {"device": "cpp"}, marks=pytest.mark.compiles),
+    ],
+)
+def test_a_name_that_generated_code_needs_is_refused(name, options):
+    with pytest.raises(izh.InputError, match=f"'{name}'.*Rename"):
+        izh.simulate(adapting(name), 1 * ms, **options)
+
+
+@pytest.mark.compiles
+def test_a_keyword_of_cpp_runs_on_numpy_by_default():
+    with pytest.warns(UserWarning, match="'double'.*Using NumPy"):
+        run = izh.simulate(adapting("double"), 1 * ms)
+    np.testing.assert_allclose(run["double"], 0.5 * np.exp(-run.t), rtol=1e-3)
+
+
+def test_comments_do_not_reach_generated_code():
+    texts = {"threshold": "v > 1 # a \\", "reset": "v = 0 # b \\", "refractory": "1*ms # c \\"}
+    group = izh.CellGroup(1, izh.Cell("dv/dt = 1/ms : 1", **texts))
+    Network(group).run(1 * ms)
+    assert "#" not in f"{group.events}{group.event_codes}{group.thresholder['spike'].abstract_code}"
