@@ -20,23 +20,28 @@ from ..model.qif import QIF
 from ..reduction.mean_field import mean_field
 from ..results.statistics import statistics
 from .checks import Bench, check
-from .rows import Row, near, reference, same
+from .rows import Row, near, off_by, reference, same
 
-_SOURCE = "large networks; reference/closures.json"
+_SOURCE = "this package's own large networks; reference/closures.json"
 _BALANCED_SIZE, _IN_DEGREE = 4000, 400
 
 
 def _against_networks(
-    bench: Bench, kind: str, circuits: Mapping[str, Circuit], bound: float, classes: int = 1
+    bench: Bench,
+    kind: str,
+    circuits: Mapping[str, Circuit],
+    in_rate: tuple[float, float],
+    in_period: tuple[float, float],
+    classes: int = 1,
 ) -> Iterator[Row]:
-    """Yield the period and mean rate of each mean field's first population."""
+    """Yield the errors of each mean field's first population, against their ranges in percent."""
     known = reference("closures")[kind]
     for label, circuit in circuits.items():
         run = bench.simulate(mean_field(circuit, classes=classes), known["duration_ms"] * ms)
         found = next(iter(statistics(run, discard=known["discard_ms"] * ms).values()))
         period, rate = known["period_ms_and_rate_hz"][label]
-        yield near(f"{label}: period (ms)", period, found["period_ms"], relative=bound)
-        yield near(f"{label}: mean rate (Hz)", rate, found["mean_rate_hz"], relative=bound)
+        yield off_by(f"{label}: period", period, found["period_ms"], in_period)
+        yield off_by(f"{label}: mean rate", rate, found["mean_rate_hz"], in_rate)
 
 
 def _inhibited(eta: Field, I_ext: Field = 0, g: Field = -21) -> Circuit:
@@ -47,31 +52,44 @@ def _inhibited(eta: Field, I_ext: Field = 0, g: Field = -21) -> Circuit:
 @check("normal", _SOURCE)
 def _normal(bench: Bench) -> Iterator[Row]:
     circuits = {f"std {std}": _inhibited(Normal(4, std)) for std in (0.5, 1.2, 2.5)}
-    yield from _against_networks(bench, "inhibited", circuits, 0.003)
+    yield from _against_networks(bench, "inhibited", circuits, (-0.01, 0.01), (-0.01, 0.01))
 
 
 @check("gaussian-noise", _SOURCE)
 def _gaussian_noise(bench: Bench) -> Iterator[Row]:
     alone = {f"noise {std}": _inhibited(4, GaussianNoise(std)) for std in (1, 3, 8)}
-    yield from _against_networks(bench, "inhibited", alone, 0.003)
     spreads = {"Lorentzian": Lorentzian(4, 0.2), "Normal": Normal(4, 0.5)}
     on_top = {f"noise 2, {n}": _inhibited(eta, GaussianNoise(2)) for n, eta in spreads.items()}
-    yield from _against_networks(bench, "inhibited", on_top, 0.006)
+    yield from _against_networks(bench, "inhibited", alone | on_top, (-0.1, 0.1), (-0.1, 0.1))
 
 
 @check("lorentzian-coupling", _SOURCE)
 def _lorentzian_coupling(bench: Bench) -> Iterator[Row]:
     circuits = {f"g ± {w}": _inhibited(Lorentzian(4, 0.1), g=Lorentzian(-21, w)) for w in (1, 4)}
-    yield from _against_networks(bench, "inhibited", circuits, 0.005)
+    yield from _against_networks(bench, "inhibited", circuits, (-0.2, 0.2), (-0.2, 0.2))
 
 
 @check("adaptation-classes", _SOURCE, circuit="chen-campbell")
 def _adaptation_classes(bench: Bench) -> Iterator[Row]:
     circuits = {f"eta {x}": catalog.chen_campbell(eta=x) for x in (0.075, 0.09, 0.12, 0.15, 0.18)}
-    yield from _against_networks(bench, "adapting", circuits, 0.015, classes=24)
+    yield from _against_networks(bench, "adapting", circuits, (0.3, 0.8), (-0.5, 1.1), classes=24)
     circuits = {f"memristive, k1 {k1}": catalog.memristive(k1=k1) for k1 in (0.05, 0.15)}
-    circuits |= {f"two-population, eta {x}": catalog.two_population(eta=x) for x in (0.06, 0.08)}
-    yield from _against_networks(bench, "adapting", circuits, 0.03, classes=24)
+    yield from _against_networks(bench, "adapting", circuits, (0.5, 1.3), (-2.6, -0.8), classes=24)
+    circuits = {f"two-population, eta {x}": catalog.two_population(eta=x) for x in (0.06, 0.08)}
+    yield from _against_networks(bench, "adapting", circuits, (0.7, 1.1), (-0.1, 0.1), classes=24)
+
+
+@check("adaptation-one-class", _SOURCE, circuit="chen-campbell")
+def _adaptation_one_class(bench: Bench) -> Iterator[Row]:
+    circuits = {f"eta {x}": catalog.chen_campbell(eta=x) for x in (0.075, 0.09, 0.12, 0.15, 0.18)}
+    yield from _against_networks(bench, "adapting", circuits, (-10, 1), (-8, 42))
+    circuits = {"memristive, k1 0.05": catalog.memristive(k1=0.05)}
+    yield from _against_networks(bench, "adapting", circuits, (-1, 1), (-5, -3))
+    run = bench.simulate(mean_field(catalog.memristive(k1=0.15)), 4000 * ms)
+    rate = reference("closures")["adapting"]["period_ms_and_rate_hz"]["memristive, k1 0.15"][1]
+    found = statistics(run, discard=1800 * ms)["cells"]
+    yield near("memristive, k1 0.15: the bursts are lost", None, found["period_ms"])
+    yield off_by("memristive, k1 0.15: mean rate", rate, found["mean_rate_hz"], (-19, -17))
 
 
 @check("bursting-range", _SOURCE, circuit="chen-campbell")
@@ -85,8 +103,8 @@ def _bursting_range(bench: Bench) -> Iterator[Row]:
         if one.kind == "cycle" and one.stable and one.maximum["w"] - one.minimum["w"] > 0.05
     ]
     low, high = reference("closures")["adapting"]["bursts_between"]
-    yield near("lowest eta with stable bursts", low, min(values), relative=0.1)
-    yield near("highest eta with stable bursts", high, max(values), relative=0.02)
+    yield off_by("lowest eta with stable bursts", low, min(values), (8, 9))
+    yield off_by("highest eta with stable bursts", high, max(values), (-0.6, -0.4))
 
 
 @check("finite-peak-classes", _SOURCE)
@@ -96,7 +114,7 @@ def _finite_peak_classes(bench: Bench) -> Iterator[Row]:
     for current in (3000, 3600, 4000, 5000, 8000):
         cell = BiophysicalIzhikevich(eta=Lorentzian(current * pA, 200 * pA))
         circuits[f"{current} pA"] = Circuit({"cells": Population(10_000, cell)}, synapses)
-    yield from _against_networks(bench, "finite_peak", circuits, 0.05, classes=24)
+    yield from _against_networks(bench, "finite_peak", circuits, (-0.2, 0.7), (-3.3, -2.4), 24)
 
 
 def _balanced(bench: Bench, spread: float, current: float) -> tuple[Solution, xr.Dataset]:
@@ -112,7 +130,9 @@ def _balanced(bench: Bench, spread: float, current: float) -> tuple[Solution, xr
     ends = np.concatenate(columns), np.repeat(np.arange(size), degrees.astype(int))
     links = scipy.sparse.coo_array((np.ones(len(ends[0])), ends), shape=(size, size))
     sparse = Projection("cells", "cells", g=-(K**-0.5), tau=0 * ms, weights=links, normalize=False)
-    run = bench.simulate(Circuit(cells, [sparse]), 2500 * ms, interval=1 * ms, sample=0)
+    # A kick waits for the end of its step. At the default step that adds 6% to a rhythm's rate.
+    network = Circuit(cells, [sparse], dt=0.02 * ms)
+    run = bench.simulate(network, 2500 * ms, interval=1 * ms, sample=0)
     return rest, run.sel(t=slice(500, None))
 
 
@@ -129,9 +149,10 @@ def _balanced_network(bench: Bench) -> Iterator[Row]:
         counted = run["r"].values
         # The focus gives the rate of an asynchronous network, and the rhythm of one that has any.
         if spread > 1:
-            yield near(f"{label} beside the network's (Hz)", counted.mean(), rate, relative=0.1)
+            yield near(f"{label} beside the network's (Hz)", counted.mean(), rate, relative=0.02)
             continue
+        yield off_by(f"{label} rate beside the network's", counted.mean(), rate, (-15, -9))
         frequencies, power = scipy.signal.welch(counted, fs=1000, nperseg=500, nfft=8000)
         ringing = 1000 * abs(np.asarray(focus.eigenvalues)[0].imag) / (2 * np.pi)
         peak = frequencies[power.argmax()]
-        yield near(f"{label} ringing beside the network's (Hz)", peak, ringing, relative=0.15)
+        yield off_by(f"{label} ringing beside the network's", peak, ringing, (-14, -8))

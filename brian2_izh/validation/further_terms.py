@@ -20,11 +20,12 @@ from ..model.regions import regions
 from ..reduction.mean_field import mean_field
 from ..results.statistics import statistics
 from .checks import Bench, check
-from .rows import Row, above, below, near
+from .rows import Row, above, below, near, off_by
 
 _SOURCE = "the spiking network"
-_EXACT = 0.02
-_APPROXIMATE = 0.15  # a bound on a reduction that is known to be inexact; the docs give its error
+# The range of each error in percent, as the manual prints it.
+_Errors = dict[str, tuple[float, float]]
+_EXACT: _Errors = {"mean_rate_hz": (-1, 1), "period_ms": (-1, 1)}
 _CLEAR_CHANGE = 0.1
 _KEYS = {"mean_rate_hz": "mean rate (Hz)", "period_ms": "period (ms)"}
 _TWO_PEAKS = Mixture([Lorentzian(1, 0.2), Lorentzian(6, 0.4)], [0.6, 0.4])
@@ -50,13 +51,14 @@ def _excited(**others: Option) -> Circuit:
 
 
 def _agreement(
-    bench: Bench, circuit: Circuit, without: Circuit, tolerance: float = _EXACT, **options: Option
+    bench: Bench, circuit: Circuit, without: Circuit, errors: _Errors = _EXACT, **options: Option
 ) -> Iterator[Row]:
     """Compare the two levels, and the network with the mean field that lacks the ingredient."""
     found = bench.compare(circuit, sample=0, **options).statistics
     network, derived = found["network"]["cells"], found["mean_field"]["cells"]
     for key, label in _KEYS.items():
-        yield near(f"mean field's {label}", network[key], derived[key], relative=tolerance)
+        label = label.partition(" (")[0]
+        yield off_by(f"mean field's {label}", network[key], derived[key], errors[key])
     plain = statistics(bench.simulate(mean_field(without)))["cells"]
     changes = [_change(network[key], plain[key]) for key in _KEYS]
     yield above("relative change without it", _CLEAR_CHANGE, max(changes))
@@ -95,14 +97,14 @@ def _delay(bench: Bench) -> Iterator[Row]:
 @check("plasticity", _SOURCE)
 def _plasticity(bench: Bench) -> Iterator[Row]:
     both = {"U": 0.1, "tau_d": 10 * ms, "tau_f": 100 * ms}
-    for name, plasticity, tolerance in (
+    for name, plasticity, errors in (
         ("depression", _DEPRESSION, _EXACT),
         ("facilitation", Plasticity(**both), _EXACT),
         # Regular spikes find more resources than the mean, which assumes Poisson ones.
-        ("per cell", Plasticity(**both, per_cell=True), _APPROXIMATE),
+        ("per cell", Plasticity(**both, per_cell=True), _EXACT | {"mean_rate_hz": (-3.5, -2)}),
     ):
         without = _excited(jump=2 * plasticity.U)
-        for row in _agreement(bench, _excited(plasticity=plasticity), without, tolerance):
+        for row in _agreement(bench, _excited(plasticity=plasticity), without, errors):
             yield row._replace(result=f"{name}: {row.result}")
 
 
@@ -123,7 +125,8 @@ def _thresholds(bench: Bench) -> Iterator[Row]:
         )
         return _loop(cell, g=1 * nS, reversal=0 * mV, tau=6 * ms, jump=15)
 
-    yield from _agreement(bench, circuit(2 * mV), circuit(0.01 * mV), _APPROXIMATE)
+    errors = _EXACT | {"mean_rate_hz": (5.0, 6.0)}
+    yield from _agreement(bench, circuit(2 * mV), circuit(0.01 * mV), errors)
 
 
 @check("finite-peak", _SOURCE)
@@ -132,9 +135,10 @@ def _finite_peak(bench: Bench) -> Iterator[Row]:
         cell = BiophysicalIzhikevich(eta=Lorentzian(current, 200 * pA), **spike)
         return _loop(cell, 10_000, g=200 * nS, reversal=0 * mV, tau=4 * ms, jump=0.8)
 
+    errors = {"mean_rate_hz": (-5.5, -1.5), "period_ms": (-13.5, -12.0)}
     for name, current in (("bursting", 4000 * pA), ("tonic", 8000 * pA)):
         unbounded = circuit(current, v_peak=None, v_reset=None)
-        for row in _agreement(bench, circuit(current), unbounded, _APPROXIMATE):
+        for row in _agreement(bench, circuit(current), unbounded, errors):
             yield row._replace(result=f"{name}: {row.result}")
 
 
@@ -171,9 +175,7 @@ def _regions(bench: Bench) -> Iterator[Row]:
     ):
         for name, found in statistics(result).items():
             for key, unit in _KEYS.items():
-                yield near(
-                    f"{label}: {name} {unit}", network[name][key], found[key], relative=_EXACT
-                )
+                yield near(f"{label}: {name} {unit}", network[name][key], found[key], relative=0.02)
 
 
 @check("resolved-classes", _SOURCE)

@@ -81,7 +81,9 @@ def _inhibitory(bench: Bench) -> Iterator[Row]:
     bench.figure("inhibitory_qif", found.plot)
     counted, derived = (level["cells"]["period_ms"] for level in found.statistics.values())
     yield near("mean field: period (ms)", 27.58, derived, relative=0.002)
-    yield near("network: period (ms)", 27.58, counted, relative=0.02)
+    yield near("network: period (ms)", 27.58, counted, relative=0.01)
+    counted, derived = (level["cells"]["mean_rate_hz"] for level in found.statistics.values())
+    yield near("mean field: the network's rate (Hz)", counted, derived, relative=0.01)
 
 
 @check("bimodal", f"after {_SOURCE}; the steady rate by self-consistency")

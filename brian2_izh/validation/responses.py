@@ -93,6 +93,6 @@ def _fits(bench: Bench) -> Iterator[Row]:
         for name, value in found.parameters.items():
             ratio = float(value / circuit.parameters[name])
             yield near(
-                f"{circuit.name}: fitted {name} over its true value", 1, ratio, relative=0.05
+                f"{circuit.name}: fitted {name} over its true value", 1, ratio, relative=0.02
             )
         yield same(f"{circuit.name}: caveats", 0, len(found.caveats))

@@ -60,6 +60,15 @@ def between(
     return Row(result, [float(low), float(high)], value, tolerance, passed)
 
 
+def off_by(
+    result: str, true: float | None, measured: float | None, percent: tuple[float, float]
+) -> Row:
+    """Judge an approximation's error against the range that the manual prints for it."""
+    if true is None or measured is None:
+        return near(result, true, measured)
+    return between(f"{result}, error in %", *percent, 100 * (measured / true - 1))
+
+
 def below(result: str, limit: float, measured: float | None) -> Row:
     """Judge a number against an upper limit."""
     value = _number(measured)
