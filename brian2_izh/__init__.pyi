@@ -54,10 +54,10 @@ from .results.statistics import synchrony as synchrony
 from .simulation.project_export import export_project as export_project
 from .simulation.project_export import load_project as load_project
 from .simulation.simulate import simulate as simulate
-from .spiking.cell_group import CellGroup as CellGroup
+from .spiking.cells.group import CellGroup as CellGroup
 from .spiking.mean_field_group import MeanFieldGroup as MeanFieldGroup
 from .spiking.monitor import PopulationMonitor as PopulationMonitor
-from .spiking.synapses import ExponentialSynapses as ExponentialSynapses
+from .spiking.synapses.exponential import ExponentialSynapses as ExponentialSynapses
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.f_i_curve import f_i_curve as f_i_curve

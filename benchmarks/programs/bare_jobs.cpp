@@ -10,7 +10,7 @@
 #include <string>
 #include <vector>
 
-#include "../../brian2_izh/spiking/templates/draws.h"
+#include "../../brian2_izh/spiking/brian/templates/draws.h"
 
 using Reals = std::vector<double>;
 static const int CELLS = 10000, BLOCK = 500;

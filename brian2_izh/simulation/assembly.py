@@ -14,12 +14,13 @@ from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit, circuit_form
 from ..results.datasets import labelled
-from ..spiking import internals
-from ..spiking.carried import Arrays, begin_at, read_carried, write_carried
-from ..spiking.cell_group import CellGroup, CircuitGroup
-from ..spiking.circuit_synapses import CircuitSynapses
-from ..spiking.generators import NumpyGenerator, StandaloneGenerator, has_own_draws
+from ..spiking.brian.devices import is_standalone
+from ..spiking.brian.generators import NumpyGenerator, StandaloneGenerator, has_own_draws
+from ..spiking.brian.objects import mark_as_used
+from ..spiking.cells.group import CellGroup, CircuitGroup
+from ..spiking.kept_state import Arrays, begin_at, read_carried, write_carried
 from ..spiking.monitor import WholeRunMonitor
+from ..spiking.synapses.circuit import CircuitSynapses
 from ..symbolic.units import TIME
 from .common_noise import population_with_noise
 from .settings import Settings
@@ -67,7 +68,7 @@ class Assembly:
             if settings.start is not None:
                 self._go_on_from(settings.start.arrays)
         except BaseException:
-            internals.mark_as_used(self.network.sorted_objects)
+            mark_as_used(self.network.sorted_objects)
             raise
 
     @property
@@ -153,7 +154,7 @@ class Assembly:
         settings = self.settings
         if settings.start is None and not settings.keep_state:
             return None
-        if not internals.is_standalone():
+        if not is_standalone():
             return NumpyGenerator()
         # This package's own noise follows from the seed and the step.
         is_drawing = any(has_own_draws(self.circuit.populations[n].cell) for n in self.groups)

@@ -19,9 +19,11 @@ from ..compilation import brian_tools, cache, compiler, cuda
 from ..compilation.translation_units import compile_project
 from ..errors import InputError, SimulationError
 from ..fields.checks import Option
-from ..spiking import internals
-from ..spiking.cuda_internals import reusable_cuda_device
-from ..spiking.stores import Store, add_scalar, run_each_step
+from ..spiking.brian.cuda import reusable_cuda_device
+from ..spiking.brian.devices import GLOBAL_STATE, active_device, is_standalone
+from ..spiking.brian.objects import mark_as_used
+from ..spiking.brian.reusable import ReusableDevice
+from ..spiking.brian.stores import Store, add_scalar, run_each_step
 from .assembly import Assembly
 from .progress import Report
 from .settings import Settings
@@ -85,10 +87,10 @@ def fallback(settings: Settings, cause: str) -> Settings:
     return dataclasses.replace(settings, device=device, threads=1)
 
 
-def standalone_device(kind: str) -> internals.ReusableDevice:
+def standalone_device(kind: str) -> ReusableDevice:
     """Return a new device that writes a project in "cpp" or "cuda", and needs no tools for that."""
     if kind == "cpp":
-        return internals.ReusableDevice()
+        return ReusableDevice()
     cuda.require_package()
     try:
         with warnings.catch_warnings(action="ignore"):  # its source has invalid escapes
@@ -113,10 +115,10 @@ def isolated(device: Device, settings: Settings, **preferences: object) -> Itera
         # Brian2 would otherwise end a run early on Ctrl-C, and return as if it were complete.
         "core.stop_on_keyboard_interrupt": False,
     }
-    if isinstance(device, internals.ReusableDevice):
+    if isinstance(device, ReusableDevice):
         # Brian2 would try each of its own flags on the system's compiler, which may not exist.
         preferences["codegen.cpp.extra_compile_args"] = []
-    with internals.GLOBAL_STATE, internals.active_device(device):
+    with GLOBAL_STATE, active_device(device):
         before = {name: prefs[name] for name in preferences if name in prefs}
         try:
             for name in before:
@@ -137,7 +139,7 @@ def started(device: Device, settings: Settings, **preferences: object) -> Iterat
             device.seed(settings.seed)
             yield
         finally:
-            if not internals.is_standalone():
+            if not is_standalone():
                 np.random.set_state(random_state)  # noqa: NPY002
 
 
@@ -186,7 +188,7 @@ def _run_standalone(assemble: Callable[[], Assembly], settings: Settings, report
         assembly = assemble()
         network = assembly.network
         network.add(_reporter(settings))
-        internals.mark_as_used(network.sorted_objects, network)
+        mark_as_used(network.sorted_objects, network)
         device.headers += ["<chrono>", "<cstdio>", "<cstdlib>"]
         device.insert_code("before_network_run", _START_TIMER)
         device.insert_code("after_network_run", _STOP_TIMER)

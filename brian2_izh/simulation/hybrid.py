@@ -13,8 +13,8 @@ from brian2.core.variables import ArrayVariable
 
 from ..integration.compiled import ARRAYS, source_of
 from ..reduction.derivation import Derivation
-from ..spiking import internals
-from ..spiking.stores import Store
+from ..spiking.brian.code_objects import code_object_class
+from ..spiking.brian.stores import Store
 from ..symbolic.expressions import Namespace, symbol
 from ..symbolic.units import to_working, working_unit
 from .assembly import Assembly
@@ -110,7 +110,7 @@ class _InPython(_Mixture):
 
 class _Exchange(CodeRunner):
     def before_run(self, run_namespace: Namespace) -> None:
-        self.codeobj_class = internals.code_object_class()
+        self.codeobj_class = code_object_class()
         super().before_run({})
 
 

@@ -20,7 +20,8 @@ from ..fields.checks import Option, check_type
 from ..model.circuit import Circuit, circuit_form
 from ..model.serialization import from_json, to_json
 from ..results.files import PathLike
-from ..spiking import internals
+from ..spiking.brian.objects import mark_as_used
+from ..spiking.brian.reusable import PortableDevice, ReusableDevice
 from .assembly import Assembly
 from .devices import Run, standalone_device, started
 from .settings import OPTIONS, Settings, check_memory, settle
@@ -116,7 +117,7 @@ def load_project(directory: PathLike) -> xr.Dataset:
     folder = _as_path(directory)
     circuit, settings, versions, is_current = _read_manifest(folder)
     loop_s = _loop_time(folder)
-    device = internals.PortableDevice() if settings.device == "cuda" else internals.ReusableDevice()
+    device = PortableDevice() if settings.device == "cuda" else ReusableDevice()
     # The objects are built again for their knowledge of the files. Nothing is generated or run.
     with _assembled(circuit, settings, device) as assembly:
         try:
@@ -139,7 +140,7 @@ def _assembled(circuit: Circuit, settings: Settings, device: Device) -> Iterator
         try:
             yield assembly
         finally:
-            internals.mark_as_used(assembly.network.sorted_objects)
+            mark_as_used(assembly.network.sorted_objects)
 
 
 def _as_path(directory: PathLike) -> Path:

@@ -18,8 +18,8 @@ from ..form.projection import ProjectionForm
 from ..model.circuit import Circuit, circuit_form
 from ..reduction.derivation import Derivation
 from ..results.state import State
-from ..spiking.generators import has_noise, has_own_draws
-from ..spiking.methods import choose_method
+from ..spiking.brian.generators import has_noise, has_own_draws
+from ..spiking.cells.methods import choose_method
 from .settings import Settings
 from .time_step import default_step
 

@@ -19,7 +19,7 @@ from ..fields.checks import Option, check_count, check_number, show
 from ..fields.common_noise import common_noises
 from ..form.circuit import CircuitForm
 from ..results.state import State
-from ..spiking.methods import choose_method
+from ..spiking.cells.methods import choose_method
 from ..spiking.monitor import ESTIMATORS, check_interval
 from ..symbolic.units import TIME, Value
 from .time_step import default_step, natural_step

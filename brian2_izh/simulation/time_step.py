@@ -14,7 +14,7 @@ from ..fields.stimuli import Stimulus, briefest_feature
 from ..form.cell import CellForm
 from ..form.circuit import CircuitForm, PopulationForm
 from ..form.projection import ProjectionForm
-from ..spiking.methods import choose_method, step_for_peak
+from ..spiking.cells.methods import choose_method, step_for_peak
 from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute
 from ..symbolic.quadratic import partial_derivative
 from ..symbolic.units import UNITS, Array, Value

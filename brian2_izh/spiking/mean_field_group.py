@@ -15,15 +15,17 @@ from ..reduction.mean_field import MeanField, derivation_of
 from ..symbolic.equations import Line, written_out
 from ..symbolic.expressions import Namespace, names_in, symbol
 from ..symbolic.units import TIME, with_dimension
-from . import internals
-from .filters import DelayLine
-from .health import Health
-from .names import check_names
-from .standalone_builds import prepare_device
-from .timed_inputs import TimedInputs
+from .brian.builds import prepare_device
+from .brian.devices import GLOBAL_STATE, is_standalone, keep_files_apart
+from .brian.objects import CheckedAfterRuns, adopt_parts, end_of_run, unique_name
+from .brian.variables import known_values, set_attribute
+from .cells.health import Health
+from .cells.names import check_names
+from .parameters.timed_inputs import TimedInputs
+from .synapses.filters import DelayLine
 
 
-class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
+class MeanFieldGroup(NeuronGroup, CheckedAfterRuns):
     """A Brian2 ``NeuronGroup`` with one element, whose variables are those of a mean field.
 
     The parameters are variables too, so ``group.eta = 0.2`` works between runs; only delays are
@@ -69,11 +71,11 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
         lines = field.lines(spell_delays=False)
         lines += [Line("parameter", name, "", terms.dimensions[name]) for name in parameters]
         options = {"method": method, "dt": dt, "clock": clock, "order": order, "name": name}
-        with internals.GLOBAL_STATE:
+        with GLOBAL_STATE:
             prepare_device()
             check_names(line.name for line in lines)
             self._timed = timed = TimedInputs(
-                internals.unique_name(name),
+                unique_name(name),
                 (clock or defaultclock).dt if dt is None else dt,
                 averages=False,
             )
@@ -85,14 +87,14 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
             super().__init__(
                 1, "\n".join(map(str, lines)), namespace=dict(timed.functions), **options
             )
-            internals.keep_files_apart(self)
+            keep_files_apart(self)
             for variable, value in (parameters | field.initial).items():
                 self.variables[variable].set_value(float(value))
             for past in terms.delays:
                 self._add_delay(past)
             self._health = Health(self, method, "")
             self.contained_objects.append(self._health)
-            internals.adopt_parts(self)
+            adopt_parts(self)
 
     def _add_delay(self, name: str) -> None:
         terms = self._terms
@@ -122,20 +124,20 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
                 check_number(name, np.min(np.asarray(value)) * hertz, sign="non-negative")
             if name in self._parameters and np.asarray(value).size == 1:
                 self._check_signs({name: np.asarray(value).item()})
-        internals.set_attribute(self, name, value, level + 1)
+        set_attribute(self, name, value, level + 1)
 
     def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Check the parameters, and warn about a sampled stimulus that is too short."""
         self._check_signs({})
         self._timed.follow(self.clock.dt)
         self.namespace.update(self._timed.functions)
-        warn_if_outlasted(self._timed.tables.values(), internals.end_of_run(self))
+        warn_if_outlasted(self._timed.tables.values(), end_of_run(self))
         super().before_run({})
 
     def after_run(self) -> None:
         """Raise if the run blew up. In standalone mode that happens once the program has run."""
         super().after_run()
-        if not internals.is_standalone():
+        if not is_standalone():
             self._check_run()
 
     def _check_run(self) -> None:
@@ -145,7 +147,7 @@ class MeanFieldGroup(NeuronGroup, internals.CheckedAfterRuns):
 
     def _check_signs(self, changes: Mapping[str, float]) -> None:
         """Refuse values with which the equations are no longer those of any network."""
-        found = {name: internals.known_values(self.variables[name]) for name in self._parameters}
+        found = {name: known_values(self.variables[name]) for name in self._parameters}
         values = {name: v.item() for name, v in found.items() if v is not None} | dict(changes)
         with within(self.name):
             self._terms.check_signs(values, only=changes or values)

@@ -15,10 +15,12 @@ from ..fields.checks import check_number, check_type, show, within
 from ..model.cell import cell_form
 from ..symbolic.expressions import Namespace
 from ..symbolic.units import TIME, Value, with_dimension
-from . import internals
-from .cell_group import CellGroup
+from .brian.devices import GLOBAL_STATE
+from .brian.objects import adopt_parts, check_run, has_run, unique_name
+from .brian.stores import Store, add_scalar, add_sums, run_each_step, whole_group
+from .brian.variables import known_values
+from .cells.group import CellGroup
 from .smoothing import smoothed
-from .stores import Store, add_scalar, add_sums, run_each_step, whole_group
 
 ESTIMATORS = ("auto", "mean", "window", "order_parameter")
 _WINDOWS = {DIMENSIONLESS: 100, volt.dim: 5 * volt}
@@ -81,13 +83,13 @@ class PopulationMonitor(BrianObject):
             self._estimator, window = self._choose_estimator(group, names, estimator, window)
         self._group, self._size, self._has_variance = group, len(source), variance
         self._dimensions = {variable: group.variables[variable].dim for variable in names}
-        with internals.GLOBAL_STATE:
-            name = internals.unique_name(name)
+        with GLOBAL_STATE:
+            name = unique_name(name)
             clock = group.clock if dt is None else Clock(dt, name=f"{name}_clock")
             super().__init__(clock=clock, name=name)
             self.add_dependency(group)
             self._add_recorder(source, *self._terms(names, window))
-            internals.adopt_parts(self)
+            adopt_parts(self)
 
     def _add_recorder(self, source: Group, terms: dict[str, str], setup: str) -> None:
         self._totals = totals = Store(1, self.clock, f"{self.name}_totals")
@@ -168,7 +170,7 @@ class PopulationMonitor(BrianObject):
     def t(self) -> Quantity:
         """The times of the samples."""
         times = self._record.variables["t"]
-        if internals.known_values(times) is None and not internals.has_run(self):
+        if known_values(times) is None and not has_run(self):
             return np.zeros(0) * second
         return np.array(times.get_value()) * second
 
@@ -258,7 +260,7 @@ class PopulationMonitor(BrianObject):
     def _recorded(self, total: str) -> np.ndarray:
         if not len(self.t):
             return np.zeros(0)
-        internals.check_run(self._group)
+        check_run(self._group)
         return np.asarray(self._record.variables[total].get_value())[:, 0]
 
     def _moment(self, which: str, variable: str) -> np.ndarray:

@@ -20,7 +20,7 @@ from ..model.circuit import Circuit, Population, circuit_form
 from ..results.datasets import labelled
 from ..simulation.settings import settle
 from ..simulation.simulate import simulate
-from ..spiking.methods import choose_method
+from ..spiking.cells.methods import choose_method
 from ..symbolic.expressions import parse
 from ..symbolic.units import TIME, Array, Values, to_working
 from .sizes import check_points

@@ -16,7 +16,7 @@ from brian2_izh.model.circuit import circuit_form
 from brian2_izh.results.datasets import settings_of
 from brian2_izh.simulation import devices
 from brian2_izh.simulation.settings import settle
-from brian2_izh.spiking.internals import mark_as_used
+from brian2_izh.spiking.brian.objects import mark_as_used
 
 pytestmark = pytest.mark.compiles
 SMALL = izh.catalog.chen_campbell(size=20)

@@ -106,7 +106,7 @@ def test_a_fault_leaves_no_half_project(fault, raised, tmp_path, monkeypatch):
         (directory / "main.cpp").touch()
         raise fault
 
-    monkeypatch.setattr(project_module.internals.ReusableDevice, "generate", generate)
+    monkeypatch.setattr(project_module.ReusableDevice, "generate", generate)
     with pytest.raises(raised):
         izh.export_project(circuit(), tmp_path / "out")
     assert not list(tmp_path.iterdir())

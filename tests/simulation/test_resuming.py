@@ -156,7 +156,7 @@ def test_statistics_and_neo_count_from_where_a_run_began(first):
 
 
 def test_whatever_a_run_changes_is_kept_or_worked_out_afresh():
-    """A new variable that carries over from step to step must be added to `spiking/carried.py`."""
+    """A new variable that carries over from step to step belongs in `spiking/kept_state.py`."""
     afresh = {"_spikespace", "_spike_margin", "_total", "expected", "_release", "released"}
     only_reported = {"_fired", "_held", "_last_step"}
     settings = settle(circuit_form(tangled()), 3 * ms, seed=1, sample=0, **STEP)

@@ -1,0 +1,46 @@
+"""The inside of Brian2's ``Synapses``: what they see of a target, and their queue of spikes."""
+
+from contextlib import suppress
+
+import numpy as np
+from brian2 import (
+    Group,
+    Synapses,
+    get_device,
+)
+
+
+def show_target(synapses: Synapses, group: Group, keep: str) -> None:
+    """Let synapses see a group's variables in place of those of their target, which mirrors it."""
+    held, mirror = synapses.variables._variables, synapses.target.variables
+    for name, variable in group.variables.items():
+        if name.startswith("_") or name in (keep, "N", "i", *group.clock.variables):
+            continue
+        is_free = name not in held or held[name] is mirror.get(name)
+        for alias in [f"{name}_post"] + [name] * is_free:
+            held.pop(alias, None)
+            index = "0" if variable.scalar else "_postsynaptic_idx"
+            with suppress(TypeError):  # a linked variable, which Brian2 leaves out too
+                synapses.variables.add_reference(alias, group, name, index)
+
+
+def announce_synapses(synapses: Synapses) -> None:
+    """Tell a standalone device about Synapses inside another object, where it does not look."""
+    getattr(get_device(), "synapses", set()).add(synapses)
+
+
+def queued(synapses: Synapses) -> np.ndarray:
+    """Return two rows: the steps that each waiting spike has left, and its synapse."""
+    now, slots = synapses.pre.queue._full_state()
+    waiting = [*slots[now:], *slots[:now]]
+    steps = np.repeat(np.arange(len(waiting)), list(map(len, waiting)))
+    return np.array([steps, np.concatenate(waiting)], np.int32)
+
+
+def enqueue(synapses: Synapses, waiting: np.ndarray) -> None:
+    """Give synapses that have not run yet the spikes that `queued` returned."""
+    steps, numbers = waiting.astype(int).reshape(2, -1)
+    if len(steps) and (waiting.min() < 0 or numbers.max() >= len(synapses)):
+        raise ValueError(f"{synapses.name} has no such connections")
+    slots = np.split(numbers, np.cumsum(np.bincount(steps))[:-1])
+    synapses.pre.queue._restore_from_full_state((0, [slot.tolist() for slot in slots]))

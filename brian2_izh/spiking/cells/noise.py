@@ -1,0 +1,55 @@
+"""Draws a group's noise in blocks on C++ standalone, where Brian2 draws number by number."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from brian2 import CodeRunner, NeuronGroup
+
+from ...fields.noise import Draw
+from ..brian.code_objects import code_object_class
+
+IN_BLOCKS = "update_in_blocks"
+
+
+class BlockNoise:
+    """Takes over the runner of a group's ``constant over dt`` lines.
+
+    Parameters
+    ----------
+    noises
+        What each of those lines draws, where it is this package's own.
+    seed
+        With one, a draw is a function of it, the step and the cell. Otherwise it follows Brian2's.
+    """
+
+    def __init__(self, group: NeuronGroup, noises: Mapping[str, Draw], seed: int | None) -> None:
+        self._runner = runner = group.subexpression_updater
+        self._kinds = [draw.kind for draw in noises.values()]
+        self._needed = ["izh_draws", "rand"]
+        if seed is not None:
+            group.variables.add_array("_noise_seed", 1, scalar=True, dtype=np.float64)
+            group.variables["_noise_seed"].set_value(np.float64(seed))
+            self._needed = ["izh_draws", "_noise_seed", "t_in_timesteps"]
+        own = {}
+        for number, (name, draw) in enumerate(noises.items()):
+            group.variables.add_auxiliary_variable(f"_unit{number}", dtype=np.float64)
+            own[name] = f"{name} = ({draw.scale})*_unit{number}"
+        lines = {x.partition("=")[0].strip(): x for x in runner.abstract_code.splitlines() if x}
+        self._is_all_ours = lines.keys() == own.keys()
+        runner.abstract_code = "\n".join((lines | own).values())
+        runner.template, runner.check_units, runner.user_code = IN_BLOCKS, False, ""
+        runner.template_kwds = {"alike": [], "thresholds": False}
+        self._equip(runner)
+
+    def _equip(self, runner: CodeRunner) -> None:
+        runner.codeobj_class = code_object_class()
+        runner.needed_variables = [*(runner.needed_variables or ()), *self._needed]
+        runner.template_kwds["draws"] = self._kinds
+
+    def hand_over(self, updater: CodeRunner) -> str:
+        """Let a fused update draw the noise, if it can, and return the code that it starts with."""
+        if not self._is_all_ours:
+            return ""
+        self._runner.active = False
+        self._equip(updater)
+        return f"{self._runner.abstract_code}\n"

@@ -1,0 +1,104 @@
+"""The variables and the spikes under way that one step of a network hands to the next."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+from brian2 import BrianObject, Network, Quantity, Synapses, get_device
+from brian2.core.variables import ArrayVariable
+
+from ..model.cell import cell_form
+from .brian.devices import is_standalone
+from .brian.synapses import enqueue, queued
+from .cells.group import CellGroup
+
+Arrays = dict[str, np.ndarray]
+
+# Result files hold these names, after those of their objects.
+_OF_CELLS = ("_last_spike", "_step_mean", "lastspike", "not_refractory")
+_OF_OTHERS = (
+    *("s", "s_rise", "_before", "_sudden"),  # activations
+    *("x", "u", "time", "stp_x", "stp_u", "stp_time"),  # plasticity
+    *("delayed", "_age", "_history", "_ring", "_head", "_ring_dt"),  # delays
+    "_previous",  # gap junctions
+)
+# Only a tick sets a clock's t.
+_BEGIN = """{net}.t = {array}[0];
+for (auto &_part : {net}.objects)
+    _part.first->set_interval({net}.t, {net}.t), _part.first->timestep[0]--, _part.first->tick();"""
+
+
+def _within(parts: Iterable[BrianObject]) -> Iterator[BrianObject]:
+    for part in parts:
+        yield part
+        yield from _within(part.contained_objects)
+
+
+def _variables(parts: Iterable[BrianObject]) -> dict[str, ArrayVariable]:
+    found = {}
+    for part in _within(parts):
+        names: Iterable[str] = _OF_OTHERS
+        if isinstance(part, CellGroup):
+            assigned = dict(cell_form(part.cell).statements)
+            names = sorted({*part.equations.diff_eq_names, *assigned, *_OF_CELLS})
+        for name in names:
+            variable = getattr(part, "variables", {}).get(name)
+            if isinstance(variable, ArrayVariable) and variable.owner.name == part.name:
+                found[f"{part.name}.{name}"] = variable
+    return found
+
+
+def _queues(parts: Iterable[BrianObject]) -> dict[str, Synapses]:
+    """Return the connections whose spikes wait in one of Brian2's queues."""
+    synapses = (part for part in _within(parts) if isinstance(part, Synapses))
+    return {f"{s.name}.queue": s for s in synapses if s.active and s.pre in s.contained_objects}
+
+
+def read_carried(parts: list[BrianObject]) -> Arrays:
+    """Return a copy of the state of some groups and synapses, after a run."""
+    variables = _variables(parts)
+    found = {key: np.array(variable.get_value()) for key, variable in variables.items()}
+    found = {key: v.astype(np.uint8) if v.dtype == bool else v for key, v in found.items()}
+    for key in (key for key in found if key.endswith("._ring")):
+        ring = variables[key].owner
+        if len(found[key]) != len(ring) * ring.variables["_slots"].get_value().item():
+            raise OSError(f"the spikes under way in {ring.name} were cut short")
+    return found | {key: queued(synapses) for key, synapses in _queues(parts).items()}
+
+
+def write_carried(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) -> None:
+    """Give new objects the state that `read_carried` took from others.
+
+    Raises `KeyError` or `ValueError` if the arrays do not fit.
+    """
+    arrays = dict(arrays)
+    for key, variable in _variables(parts).items():
+        if variable.name == "_age":
+            _fit_delay_line(arrays, key, variable.size)
+        if variable.name == "_sudden":  # which the states of earlier releases lack
+            arrays.setdefault(key, np.zeros(1))
+        if variable.name == "_ring":
+            variable.resize(len(arrays[key]))
+        # A standalone device does not know how many connections it will make.
+        if variable.size and arrays[key].shape != (variable.size,):
+            raise ValueError(f"{key} has {arrays[key].size} values for {variable.size}")
+        variable.set_value(arrays[key].astype(variable.dtype))
+    for key, synapses in _queues(parts).items():
+        enqueue(synapses, arrays[key])
+
+
+def begin_at(network: Network, time: Quantity) -> None:
+    """Let a new network's first run begin at a time."""
+    if is_standalone():
+        array = get_device().static_array("start", np.array([float(time)]))
+        get_device().insert_code("before_network_run", _BEGIN.format(net=network.name, array=array))
+    else:
+        network.t_ = float(time)
+
+
+def _fit_delay_line(arrays: Arrays, age: str, length: int) -> None:
+    """Shorten a line whose delay has changed, or lengthen it with its oldest value."""
+    if len(arrays[age]) != length:
+        history = age.replace("._age", "._history")
+        newest_first = arrays[history][np.argsort(arrays[age])]
+        arrays[age] = np.arange(length)
+        arrays[history] = newest_first[np.minimum(arrays[age], len(newest_first) - 1)]

@@ -1,0 +1,1 @@
+"""Turns the values of parameters, such as distributions and stimuli, into a group's variables."""

@@ -1,0 +1,1 @@
+"""Synapses between groups: their activation, their plasticity, their delays and connections."""

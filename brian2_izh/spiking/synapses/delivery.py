@@ -1,0 +1,124 @@
+"""Takes spikes along explicit connections on C++ standalone, row by row."""
+
+import re
+
+import numpy as np
+from brian2 import CodeRunner, Group, Synapses
+
+from ...fields.distributions import Distribution, law_of
+from ...fields.field import scalars_of
+from ...form.projection import ProjectionForm
+from ...symbolic.expressions import Namespace, parse, substitute, symbol, to_brian
+from ..brian.code_objects import code_object_class
+from ..brian.objects import mark_as_used
+from ..brian.stores import add_scalar, whole_group
+
+_USE_OF_BEFORE = re.compile(r"\b_before\b(?: =)?")
+
+
+class Delivery(CodeRunner):
+    """Runs ``templates/deliver.cpp`` for some `Connections`.
+
+    It reads the arrays of their ``Synapses``, or without any, draws connections from `seed`. The
+    code under ``"filter"`` gets what reaches each cell in a step as ``_arrived``.
+    """
+
+    def __init__(
+        self,
+        owner: Group,
+        kinetics: Group,
+        source: Group,
+        targets: range,
+        projection: ProjectionForm,
+        seed: int | None,
+    ) -> None:
+        whole, start, stop = whole_group("source", source)
+        self._synapses, variables = owner.synapses, owner.variables
+        needed = ["_targets", "izh_draws"]
+        variables.add_reference("_source_spikes", whole, "_spikespace")
+        variables.add_auxiliary_variable("_arrived", dtype=np.float64)
+        for name, dtype in {"_starts": np.int64, "_order": np.int32, "_steps": np.int32}.items():
+            variables.add_dynamic_array(name, size=0, dtype=dtype)
+        variables.add_dynamic_array("_ring", size=0, dtype=np.float64)
+        for name in ("_head", "_slots", "_ring_dt"):
+            add_scalar(owner, name)
+        is_plastic = "_released_by" in kinetics.variables
+        if is_plastic:
+            variables.add_reference("_released", kinetics, "_released_by")
+        code = {"filter": ""}
+        if self._synapses is None:
+            code["draw"] = _drawing(owner, projection, seed)
+        else:
+            _refer_to_arrays(owner, self._synapses)
+            needed += ["_sources", "_delays"]
+        has_weights = "_weights" in variables
+        super().__init__(
+            owner,
+            "deliver",
+            code,
+            user_code=dict.fromkeys(code, ""),
+            clock=owner.clock,
+            when="after_resets",
+            order=2,
+            name=f"{owner.name}_delivery",
+            check_units=False,
+            needed_variables=needed + ["_weights"] * has_weights + ["_released"] * is_plastic,
+            template_kwds={
+                "is_drawn": self._synapses is None,
+                # Weights that nobody has touched are all 1, and reading them would cost time.
+                "is_weighted": has_weights and projection.weights is not None,
+                "is_plastic": is_plastic,
+                "has_own_delays": projection.has_own_delays,
+                "source_start": start,
+                "source_stop": stop,
+                "source_size": len(whole),
+                "target_start": targets.start,
+                "target_stop": targets.stop,
+            },
+        )
+
+    def before_run(self, run_namespace: Namespace) -> None:
+        self.codeobj_class = code_object_class()
+        self.template_kwds["is_active"] = self._synapses is None or self._synapses.active
+        uses = _USE_OF_BEFORE.findall(self.abstract_code["filter"])
+        self.template_kwds["overwrites_before"] = uses == ["_before ="]
+        super().before_run({})
+
+
+def _refer_to_arrays(owner: Group, synapses: Synapses) -> None:
+    synapses.contained_objects.remove(synapses.pre)
+    mark_as_used([synapses.pre, *synapses.pre.contained_objects])
+    owner.variables.add_reference("_sources", synapses, "_synaptic_pre")
+    owner.variables.add_reference("_targets", synapses, "_synaptic_post")
+    owner.variables.add_reference("_delays", synapses.pre, "delay")
+    if "w_syn" in synapses.variables:
+        owner.variables.add_reference("_weights", synapses, "w_syn")
+
+
+def _drawing(owner: Group, projection: ProjectionForm, seed: int | None) -> str:
+    """Give the owner the variables from which connections are drawn, and return their code."""
+    index = np.uint16 if len(owner) <= 2**16 else np.int32
+    owner.variables.add_dynamic_array("_targets", size=0, dtype=index)
+    add_scalar(owner, "_given_seed", seed or 0)
+    add_scalar(owner, "_given_p", 1 if projection.p is None else float(projection.p))
+    lines = ["_seed = _given_seed", "_chance = _given_p"]
+
+    def formula(role: str, distribution: Distribution) -> str:
+        names = {key: f"_{role}_{key}" for key in ("uniform", "normal", *scalars_of(distribution))}
+        for key, name in names.items():
+            if key in scalars_of(distribution):
+                add_scalar(owner, name, float(getattr(distribution, key)))
+            else:
+                owner.variables.add_auxiliary_variable(name, dtype=np.float64)
+        symbols = {key: symbol(name) for key, name in names.items()}
+        return to_brian(substitute(parse(law_of(distribution).value), symbols))
+
+    if isinstance(projection.weights, Distribution):
+        owner.variables.add_dynamic_array("_weights", size=0, dtype=np.float32)
+        lines.append(f"_weight = {formula('weight', projection.weights)}")
+    if projection.has_own_delays:
+        lines.append(f"_lag = izh_larger({formula('delay', projection.delay)}, 0)")
+    else:
+        add_scalar(owner, "_given_delay", float(projection.delay or 0))
+        lines.append("_lag = _given_delay")
+    return "\n".join(lines)

@@ -1,0 +1,404 @@
+"""Exponential and instantaneous synapses between Brian2 groups."""
+
+from __future__ import annotations
+
+import weakref
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+from brian2 import Group, Quantity, Subgroup, Synapses
+from brian2.core.variables import ArrayVariable
+from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
+
+from ...errors import InputError
+from ...fields.checks import Option, check_number, check_type, show, within
+from ...fields.field import Field, Sampled, resolved, scalars_of, terms_of
+from ...fields.lowering import warn_if_outlasted
+from ...fields.noise import Noise
+from ...fields.plasticity import Plasticity
+from ...form.kicks import kick_gain
+from ...form.projection import ProjectionForm
+from ...model.projection import Projection, projection_form
+from ...symbolic.expressions import DT, Namespace, indicator, names_in, substitute, symbol
+from ...symbolic.units import RATE, TIME, with_dimension
+from ..brian.code_objects import assign
+from ..brian.devices import GLOBAL_STATE
+from ..brian.objects import CheckedAfterRuns, adopt_parts, end_of_run
+from ..brian.stores import (
+    FIRST,
+    Preparation,
+    Store,
+    Sums,
+    add_scalar,
+    add_sums,
+    run_each_step,
+    whole_group,
+)
+from ..brian.variables import known_values
+from ..cells.group import CircuitGroup
+from ..cells.inputs import Current, input_of
+from ..parameters.binding import Binding, Draws
+from ..parameters.timed_inputs import TimedInputs
+from .connections import Connections
+from .filters import (
+    VOLLEY_CODE,
+    DelayLine,
+    coming_mean,
+    filter_code,
+    mean_plasticity_code,
+    per_cell_plasticity_code,
+    shared_plasticity_code,
+)
+from .limits import check_connections, check_delay
+from .target import Inlet, inlet_of
+
+_POSITIVE = ("tau", "tau_rise", "U", "tau_d", "tau_f")
+
+
+class _Link(NamedTuple):
+    """The term that the synapses add to one target's input."""
+
+    target: Group  # the whole group, which is not kept alive
+    number: int
+    current: Current  # without its sender, which it would keep alive
+    timed: TimedInputs
+
+
+class ExponentialSynapses(Store, CheckedAfterRuns):
+    """Synapses with an exponential time course. All-to-all coupling takes O(N) time and memory.
+
+    Each spike of the N source cells adds ``jump/N`` to an activation s, which decays with `tau`.
+    The target cells receive ``g*s*(reversal - v)``, or ``g*s`` without a reversal potential. Any
+    number of these can land on one group. They act in the runs that they are part of.
+
+    With ``tau=0*ms`` a spike moves v at once by ``g*jump/N``. With a reversal potential it takes v
+    to ``reversal + (v - reversal)*exp(-g*jump/N)``. That holds under every method.
+
+    Parameters
+    ----------
+    source : Group
+        Any Brian2 group or subgroup that spikes.
+    target : Group
+        A `CellGroup`, a ``NeuronGroup`` with a variable ``I_syn`` of its own, or a subgroup of
+        either. It must have the source's time step.
+    g, tau, reversal, jump, tau_rise, delay, plasticity, p, weights, normalize
+        As for `Projection`. Within one group, `p` also connects a cell to itself.
+    seed : int, optional
+        The seed of a distribution in `g` or `reversal`. Connections follow Brian2's ``seed``.
+    name : str
+
+    Attributes
+    ----------
+    s : VariableView
+        The activation, which a ``StateMonitor`` can record with ``record=0``. With explicit
+        connections it is what a cell would have if it were connected to every source cell.
+    g, reversal, tau, jump : VariableView
+        These can be changed between runs or by ``run_args``, where they are single numbers.
+
+    Examples
+    --------
+    >>> synapses = ExponentialSynapses(cells, cells, g=1.2308, reversal=1, tau=2.6*ms, jump=1.2308)
+    """
+
+    add_to_magic_network = True
+    _is_open = True  # whether anyone else may see its connections
+
+    def __init__(
+        self,
+        source: Group,
+        target: Group,
+        *,
+        g: Field,
+        tau: Quantity,
+        reversal: Field | None = None,
+        jump: float = 1.0,
+        tau_rise: Quantity | None = None,
+        delay: Quantity | None = None,
+        plasticity: Plasticity | None = None,
+        p: float | None = None,
+        weights: Field = None,
+        normalize: bool = True,
+        seed: int | None = None,
+        name: str = "exponentialsynapses*",
+    ) -> None:
+        with within("ExponentialSynapses"):
+            whole = whole_group("source", source)[0]
+            if "_spikespace" not in whole.variables:
+                raise InputError(f"The source {source.name} never spikes. Give it a threshold.")
+            declared = Projection(
+                "source",
+                "target",
+                g=g,
+                tau=tau,
+                reversal=reversal,
+                jump=jump,
+                tau_rise=tau_rise,
+                delay=delay,
+                plasticity=plasticity,
+                p=p,
+                weights=weights,
+                normalize=normalize,
+            )
+            projection = projection_form(resolved(declared, {}))
+            inlet = _checked_inlet(source, target, projection)
+            check_type("name", name, str, "a string")
+            if self._is_open:
+                check_connections(projection, len(source), len(target))
+        # As in Brian2's own synapses, which keep no group alive.
+        self._source = source if isinstance(source, Subgroup) else weakref.proxy(source)
+        self._is_first_order = inlet.is_first_order
+        self._scale = f"jump/{len(source)}" if normalize else "jump"
+        self._links: list[_Link] = []
+        self._branches: list[tuple[ProjectionForm, Store]] = []
+        self._summaries: set[str] = set()  # variables that only report what others hold
+        with GLOBAL_STATE:
+            super().__init__(1, whole.clock, name)
+            self.contained_objects.append(Preparation(self, self._join_run, FIRST[0], FIRST[1] + 1))
+            self._add_activation(projection, whole)
+            self._connect(target, projection, seed)
+            adopt_parts(self)
+
+    @property
+    def connections(self) -> Synapses | None:
+        """The Brian2 ``Synapses`` that `p` or `weights` made, with the weights in ``w_syn``.
+
+        They see the variables of both groups, as in ``"x_pre - x_post"``. It is None for
+        all-to-all coupling.
+        """
+        explicit = (part for _, part in self._branches if isinstance(part, Connections))
+        return next((part.open() for part in explicit), None)
+
+    @property
+    def active(self) -> bool:
+        """Whether spikes are passed on. While they are not, the activation decays."""
+        return self._counter.active
+
+    @active.setter
+    def active(self, value: bool) -> None:
+        # Brian2 would stop the decay too, and leave the target with a constant current.
+        self._counter.active = value
+        for _, part in self._branches:
+            if isinstance(part, Connections):
+                part.pass_spikes_on(value)
+
+    def __repr__(self) -> str:
+        return f"<ExponentialSynapses {self.name!r} from {self._source.name!r}>"
+
+    def before_run(self, run_namespace: Namespace | None = None) -> None:
+        """Check that the source and the target still share a time step."""
+        for link in self._links:
+            _check_clocks(self, link.target)
+        super().before_run(run_namespace)
+
+    def check_variable_write(self, variable: ArrayVariable) -> None:
+        """Refuse a value for a variable that no target reads. Brian2 calls this."""
+        if variable.name in self._summaries:
+            raise InputError(
+                f"{variable.name} of {self.name} only sums up values that each cell has for "
+                "itself, so setting it would change nothing. Use all-to-all, shared synapses."
+            )
+
+    def _join_run(self) -> None:
+        self._check_run()
+        self._follow_step()
+        for link in self._links:
+            link.timed.follow(self.clock.dt)
+            link.target.namespace.update(link.timed.functions)
+            warn_if_outlasted(link.timed.tables.values(), end_of_run(self))
+            input_of(link.target).offer(link.number, replace(link.current, sender=self))
+
+    def _check_run(self) -> None:
+        for name in _POSITIVE:
+            if name in self.variables:
+                variable = self.variables[name]
+                if (values := known_values(variable)) is not None:
+                    value = with_dimension(values.item(), variable.dim)
+                    check_number(f"{self.name}.{name}", value, sign="positive")
+
+    def _follow_step(self) -> None:
+        """Keep the charge that the last step's spikes still owe, if dt has changed since."""
+        last = self.variables["_last_step"].get_value().item()
+        self.variables["_last_step"].set_value(self.clock.dt_)
+        if last in (0, self.clock.dt_):
+            return
+        names = ["_before"] if "tau" in self.variables else ["_before", "s", "_sudden"]
+        for holder in [
+            self,
+            *(part for _, part in self._branches if isinstance(part, Connections)),
+        ]:
+            for name in filter(holder.variables.__contains__, names):
+                scaled = f"{name}*{last / self.clock.dt_!r}"
+                assign(holder, name, scaled)
+
+    def _add_activation(self, projection: ProjectionForm, whole_source: Group) -> None:
+        add_scalar(self, "_count")
+        add_scalar(self, "_last_step", 0, TIME)
+        add_scalar(self, "jump", projection.jump)
+        add_scalar(self, "s", 0, RATE if projection.is_instantaneous else DIMENSIONLESS)
+        add_scalar(self, "_before", 0, self.variables["s"].dim)
+        if projection.is_instantaneous:
+            add_scalar(self, "_sudden", 0, RATE)
+        else:
+            add_scalar(self, "tau", projection.tau, TIME)
+        if projection.tau_rise is not None:
+            add_scalar(self, "tau_rise", projection.tau_rise, TIME)
+            add_scalar(self, "s_rise")
+        size, plasticity = len(self._source), projection.plasticity
+        code = [f"_fired = _count/{size}", "_count = 0"]
+        if plasticity is not None:
+            self._add_plasticity(plasticity)
+        if plasticity is not None and plasticity.per_cell:
+            self._counter = self._count_released(plasticity, len(whole_source))
+            code += [mean_plasticity_code(plasticity, size), "_facilitated = 0"]
+        else:
+            options = {"when": "after_resets", "over_spikes": True}
+            self._counter = add_sums(self, self._source, {"_count": "1"}, "count", **options)
+        if plasticity is not None and not plasticity.per_cell:
+            add_scalar(self, "_release")
+            code += [shared_plasticity_code(plasticity), "_release = _u*_x"]
+        code += [
+            f"_amount = _fired*{size}*{self._scale}",
+            filter_code(projection, self._is_first_order),
+            VOLLEY_CODE if projection.is_instantaneous else "",
+        ]
+        run_each_step(self, "\n".join(code), "after_resets", 1)
+        self.add_dependency(whole_source)
+
+    def _add_plasticity(self, plasticity: Plasticity) -> None:
+        for name in scalars_of(plasticity):
+            if (value := getattr(plasticity, name)) is not None:
+                add_scalar(self, name, value, get_dimensions(value))
+        if plasticity.tau_d is not None:
+            add_scalar(self, "x", 1)
+        if plasticity.tau_f is not None:
+            add_scalar(self, "u", plasticity.U)
+
+    def _count_released(self, plasticity: Plasticity, size: int) -> Sums:
+        """Give each source cell its own u and x. Those of the synapses are then their means."""
+        cells = Store(size, self.clock, f"{self.name}_plasticity")
+        cells.variables.add_array("time", size, TIME, dtype=np.float64)
+        for name, start in (("x", 1.0), ("u", plasticity.U)):
+            if name in self.variables:
+                cells.variables.add_array(name, size, values=np.full(size, start))
+                self._summaries.add(name)
+        cells.variables.add_array("released", size, dtype=np.float64)
+        self.variables.add_reference("_released_by", cells, "released")
+        self.contained_objects.append(cells)
+        add_scalar(self, "_facilitated")
+        terms = {"_count": "_released", "_facilitated": "_stp_U*(1 - _u)"}
+        setup = f"{per_cell_plasticity_code(plasticity)}\n_stp_released = _released"
+        options = {"when": "after_resets", "setup": setup}
+        runner = add_sums(self, self._source, terms, "count", over_spikes=True, **options)
+        for name in ("time", "released", "x", "u", "U", "tau_d", "tau_f"):
+            holder = cells if name in cells.variables else self
+            if name in holder.variables:
+                runner.variables.add_reference(f"_stp_{name}", holder, name)
+        return runner
+
+    def _connect(self, target: Group, projection: ProjectionForm, seed: int | None = None) -> None:
+        """Let this activation drive a target."""
+        whole, start, stop = whole_group("target", target)
+        inlet = _checked_inlet(self._source, target, projection)
+        label, number = f"{self.name}_{len(self._links)}", input_of(whole).reserve()
+        holder, flowing, sudden = self._arriving(target, projection, inlet, label, seed)
+        used = (names_in(flowing) | names_in(sudden)) - {DT.name}
+        variables = {f"_{name}": (weakref.proxy(holder), name) for name in used}
+        renamed = {name: symbol(f"_{name}") for name in used}
+
+        follows_origins = not isinstance(whole, CircuitGroup)
+        timed = TimedInputs(
+            label, whole.clock.dt, prefix=f"input{number}", follows_origins=follows_origins
+        )
+        binding = Binding(len(target), Draws(seed), timed)
+
+        def factor(name: str, field: Field) -> sympy.Expr:
+            is_public = (
+                not self._links and isinstance(field, float | Quantity) and not np.ndim(field)
+            )
+            formula = binding.formula(name if is_public else f"_{len(self._links)}_{name}", field)
+            return substitute(formula, {own: symbol(f"_{own}") for own in binding.values})
+
+        strength = factor("g", projection.g)
+        if projection.reversal is not None:
+            strength *= factor("reversal", projection.reversal) - symbol(inlet.voltage)
+        if isinstance(projection.weights, float) and not (self._is_open and projection.is_sparse):
+            strength *= factor("weight", projection.weights)
+        if len(target) < len(whole):
+            strength *= indicator(symbol("i") >= start) * indicator(symbol("i") < stop)
+            for name, values in binding.values.items():
+                if np.ndim(values):
+                    binding.values[name] = np.pad(values, (start, len(whole) - stop))
+        binding.install(self)
+        variables |= {f"_{name}": (weakref.proxy(self), name) for name in binding.values}
+        whole.namespace.update(timed.functions)
+        formula, kick = (substitute(part, renamed) * strength for part in (flowing, sudden))
+        if inlet.cell is not None and projection.is_instantaneous:
+            formula /= kick_gain(inlet.cell)
+        current = Current(formula, variables, kick=kick)
+        self._links.append(_Link(weakref.proxy(whole), number, current, timed))
+        input_of(whole).add(number, replace(current, sender=self))
+        self.add_dependency(whole)
+
+    def _arriving(
+        self, target: Group, projection: ProjectionForm, inlet: Inlet, label: str, seed: int | None
+    ) -> tuple[Store, sympy.Expr, sympy.Expr]:
+        """Return who holds the activation that a target sees next, and that activation's parts.
+
+        The first flows as a current during the step, and the second moves v at once.
+        """
+        # A current of kicks is of second order, but it would go on after a reset.
+        extrapolate = projection.is_instantaneous and inlet.is_unbounded
+        extrapolate &= not (projection.is_sparse or inlet.is_first_order)
+        is_sudden = projection.is_instantaneous and not extrapolate
+        activation = coming_mean(projection, self._is_first_order, extrapolate)
+        holder: Store = self
+        if projection.is_sparse:
+            options: dict[str, Option] = {
+                "scale": self._scale,
+                "is_first_order": self._is_first_order,
+            }
+            options["seed"] = None if self._is_open else seed
+            holder = Connections(self, self._source, target, projection, label, **options)
+            self._summaries |= {"s", "s_rise"}
+        elif projection.delay is not None:
+            line = activation, projection.delay, self.variables["s"].dim, label
+            holder = DelayLine(self, *line, is_rounded=is_sudden)
+            activation = symbol("delayed")
+        elif extrapolate:
+            return self, activation - symbol("_sudden"), symbol("_sudden")
+        if holder is not self:
+            self._branches.append((projection, holder))
+            self.contained_objects.append(holder)
+        zero = sympy.S.Zero
+        return (holder, zero, activation) if is_sudden else (holder, activation, zero)
+
+
+def _check_clocks(source: Group, target: Group) -> None:
+    if source.clock.dt != target.clock.dt:
+        raise InputError(
+            f"The source of the synapses has dt={show(source.clock.dt)} and the target "
+            f"{target.name} has dt={show(target.clock.dt)}. Give both the same dt."
+        )
+
+
+def _checked_inlet(source: Group, target: Group, projection: ProjectionForm) -> Inlet:
+    whole = whole_group("target", target)[0]
+    inlet = inlet_of(whole)
+    _check_clocks(source, target)
+    projection.check_ends((len(source), len(target)), *inlet[1:3])
+    check_delay(projection, whole.clock.dt, len(whole))
+    if projection.is_instantaneous and inlet.cell is None:
+        raise InputError(
+            f"tau=0*ms needs a CellGroup as its target. For {target.name}, use Brian2's "
+            "Synapses with on_pre='v += ...'."
+        )
+    if projection.is_instantaneous and inlet.cell is not None:
+        kick_gain(inlet.cell)
+    for term in (*terms_of(projection.g), *terms_of(projection.reversal)):
+        if isinstance(term, Noise) or (isinstance(term, Sampled) and term.values.ndim > 1):
+            raise InputError(
+                f"g and reversal cannot hold {show(term)}. Put it in the cell's I_ext."
+            )
+    return inlet
