@@ -14,14 +14,15 @@ from scipy.optimize import root
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import check_count, check_number, check_type
-from ..model.cell import Cell
+from ..form.cell import CellForm
+from ..model.cell import Cell, cell_form
 from ..reduction.model_systems import Model, as_system, model_name
 from ..symbolic.units import TIME, Array, display_unit, from_working, to_working
 from ..systems.checks import check_autonomous, check_range
 from ..systems.vector_field import VectorField
 from .continuation.api import equilibria_of
 from .continuation.solution import Solution, node_of
-from .trajectories import Spike, spike_of, trajectory
+from .trajectories import Samples, at_spike, smooth_path, spiking_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,7 +129,9 @@ def phase_plane(
         for name, unit in zip(flow.variables, flow.unit, strict=True)
         if name in ranges
     }
-    spike = spike_of(model, flow) if isinstance(model, Cell) else None
+    cell = cell_form(model) if isinstance(model, Cell) else None
+    # In a conductance model a spike changes nothing.
+    cell = cell if cell and (cell.is_unbounded or cell.statements) else None
     if duration is None and (starts is not None or max_spikes is not None):
         raise InputError("starts and max_spikes apply to trajectories. Give their duration too.")
     paths = []
@@ -138,10 +141,15 @@ def phase_plane(
         states = check_type(
             "starts", [{}] if starts is None else starts, list | tuple, "a list of dicts"
         )
-        paths = [trajectory(flow, _state(flow, state), length, spike, limit) for state in states]
+        with np.errstate(all="ignore"):
+            for start in (_state(flow, state) for state in states):
+                if cell and isinstance(model, Cell):
+                    paths.append(spiking_path(flow, start, length, model, limit))
+                else:
+                    paths.append(smooth_path(flow, start, length))
 
     with np.errstate(all="ignore"):
-        landmarks = _landmarks(flow, equilibria_of(flow), paths, spike)
+        landmarks = _landmarks(flow, equilibria_of(flow), paths, cell)
         window = np.array(
             [
                 given.get(name) or _around(landmarks[:, k], flow.is_rate[k])
@@ -157,15 +165,14 @@ def phase_plane(
     factors = flow.unit * shown
     x, y = flow.variables
     axes = np.linspace(window[:, 0], window[:, 1], _ARROWS).T
-    lines = spike.lines(window) if spike else None
+    lines, margin = None, np.ptp(window, axis=1)
+    if cell and not cell.is_unbounded:
+        lines = at_spike(cell, flow, np.linspace(window[:, 0] - margin, window[:, 1] + margin, 150))
     return PhasePlane(
         name=model_name(model),
         ranges={
-            name: (
-                from_working(low, system.dimensions[name]),
-                from_working(high, system.dimensions[name]),
-            )
-            for name, (low, high) in zip(flow.variables, window * flow.unit[:, None], strict=True)
+            name: tuple(from_working(end, system.dimensions[name]) for end in ends)
+            for name, ends in zip(flow.variables, window * flow.unit[:, None], strict=True)
         },
         equilibria=equilibria_of(flow, coarse.reshape(-1, 2)),
         nullclines={name: [line * factors for line in found] for name, found in nullclines.items()},
@@ -204,23 +211,20 @@ def _dataset(flow: VectorField, times: Array, states: Array, resets: Array) -> x
 
 
 def _landmarks(
-    flow: VectorField,
-    equilibria: list[Solution],
-    paths: list[tuple[Array, Array, Array]],
-    spike: Spike | None,
+    flow: VectorField, equilibria: list[Solution], paths: list[Samples], cell: CellForm | None
 ) -> Array:
     """Return the states that the default window should show."""
     points = [flow.initial, *(node_of(solution).u for solution in equilibria)]
     for times, states, _ in paths:
-        if spike and spike.at_infinity:
+        if cell and cell.is_unbounded:
             # Leave out the moments that the voltage spends on its way through infinity.
             even = np.linspace(0, times[-1], 2000)
             states = np.quantile(
                 [np.interp(even, times, x) for x in states.T], [0.02, 0.98], axis=1
             )
         points += list(states)
-    if spike:
-        v = spike.voltage
+    if cell:
+        v = flow.variables.index(cell.voltage)
 
         def knee_conditions(x: Array) -> list[float]:
             f, jacobian = flow.linearise(x, ())
@@ -229,9 +233,8 @@ def _landmarks(
         knee = root(knee_conditions, flow.initial, method="lm")
         if np.abs(knee.fun).max() < 1e-8:
             points.append(knee.x)
-        if not spike.at_infinity:
-            peak = spike.on_threshold(flow.initial)
-            points += [peak, spike.after(peak)]
+        if not cell.is_unbounded:
+            points += at_spike(cell, flow, flow.initial)
     return np.array(points)
 
 
@@ -263,9 +266,8 @@ def _nullclines(flow: VectorField, window: Array) -> dict[str, list[Array]]:
                 move = np.nan_to_num(f[:, k, None] * gradient / (gradient**2).sum(1, keepdims=True))
                 points = points - move * cell
             # A derivative also changes sign at a pole or a jump, which Newton's method leaves.
-            true = (np.abs(move).max(axis=1) < 1e-3) & (np.abs(points - line) < 2 * cell).all(
-                axis=1
-            )
+            has_stayed = (np.abs(points - line) < 2 * cell).all(axis=1)
+            true = (np.abs(move).max(axis=1) < 1e-3) & has_stayed
             runs = np.flatnonzero(np.diff(np.concatenate([[0], true, [0]]))).reshape(-1, 2)
             found[name] += [points[first:stop] for first, stop in runs if stop - first > 1]
     return found

@@ -2,82 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
+import sympy
 
 from ..errors import InputError, ReductionError, SimulationError
 from ..fields.checks import show
+from ..form.cell import CellForm
 from ..integration.integrator import Integrator
 from ..model.cell import Cell, cell_form
 from ..reduction.model_systems import in_one_cell
-from ..symbolic.expressions import numeric_function, substitute, symbol
+from ..symbolic.expressions import symbol
 from ..symbolic.units import Array
 from ..systems.vector_field import VectorField
+from .responses.orbit import values_of
 from .spike_rules import NotSelfContained, SpikeRules, passage_through_infinity
 from .spike_trains import samples
+
+#: The times and states of a trajectory, and which of them come just after a reset.
+Samples = tuple[Array, Array, Array]
 
 _MOST_SPIKES, _MOST_SAMPLES, _BLOWN_UP = 2000, 1_000_000, 1e11
 
 
-class Spike:
-    """The threshold and reset of a cell with two variables."""
+def at_spike(cell: CellForm, flow: VectorField, states: Array) -> tuple[Array, Array]:
+    """Return states with their voltage moved to a cell's threshold, and those after its reset."""
+    peak = passage_through_infinity(cell) if cell.is_unbounded else cell.peak
+    if peak is None:
+        raise ReductionError(
+            f"The spike must be of the form '{cell.voltage} >= peak', with a reset that sets "
+            f"{cell.voltage}, and not threshold={cell.threshold!r} with reset={cell.reset!r}."
+        )
 
-    def __init__(self, model: Cell, flow: VectorField) -> None:
-        self.model, cell = model, cell_form(model)
-        self.voltage = flow.variables.index(cell.voltage)
-        self.at_infinity = cell.is_unbounded
-        after = {name: symbol(name) for name in flow.variables} | dict(cell.after_spike)
-        if self.at_infinity:
-            peak = passage_through_infinity(cell)
-            after[cell.voltage] = -peak
-        elif (peak := cell.peak) is None:
-            raise ReductionError(
-                f"The spike must be of the form '{cell.voltage} >= peak', with a reset that sets "
-                f"{cell.voltage}, and not threshold={cell.threshold!r} with reset={cell.reset!r}."
-            )
-        formulas = [peak, *(after[name] for name in flow.variables)]
-        numbers = [substitute(in_one_cell(f), flow.system.parameters) for f in formulas]
-        self._formulas, self._unit = numeric_function(flow.variables, numbers), flow.unit
+    def assigned(formulas: Mapping[str, sympy.Expr], states: Array) -> Array:
+        columns = (in_one_cell(formulas.get(name, symbol(name))) for name in flow.variables)
+        return np.stack([values_of(flow.system, formula, states) for formula in columns], axis=-1)
 
-    def _peak_and_after(self, x: Array) -> Array:
-        values = np.array(self._formulas(*(x * self._unit)), dtype=float)
-        return values / [self._unit[self.voltage], *self._unit]
-
-    def excess(self, x: Array) -> float:
-        """Return how far the voltage is above the threshold."""
-        return float(x[self.voltage] - self._peak_and_after(x)[0])
-
-    def on_threshold(self, x: Array) -> Array:
-        """Return a state with its voltage moved to the threshold."""
-        return x - self.excess(x) * np.eye(len(x))[self.voltage]
-
-    def after(self, x: Array) -> Array:
-        """Return the state just after a spike."""
-        return self._peak_and_after(x)[1:]
-
-    def lines(self, window: Array) -> tuple[Array, Array] | None:
-        """Return the threshold and where it resets to, or None for a spike at infinity."""
-        if self.at_infinity:
-            return None
-        margin = np.ptp(window, axis=1)
-        across = np.linspace(window[:, 0] - margin, window[:, 1] + margin, 150)
-        threshold = np.array([self.on_threshold(x) for x in across])
-        return threshold, np.array([self.after(x) for x in threshold])
-
-
-def spike_of(model: Cell, flow: VectorField) -> Spike | None:
-    """Return a cell's spike, or None if a spike changes nothing, as in a conductance model."""
-    cell = cell_form(model)
-    return Spike(model, flow) if cell.is_unbounded or cell.statements else None
-
-
-def trajectory(
-    flow: VectorField, x: Array, duration: float, spike: Spike | None, max_spikes: int | None
-) -> tuple[Array, Array, Array]:
-    """Return the times and states of a trajectory, and which of them come just after a reset."""
-    with np.errstate(all="ignore"):
-        if spike:
-            return _with_resets(flow, x, duration, spike, max_spikes)
-        return _smooth(flow, x, duration)
+    before = assigned({cell.voltage: peak}, states * flow.unit)
+    return before / flow.unit, assigned(cell.after_spike, before) / flow.unit
 
 
 def _blow_up(flow: VectorField, time: float, x: Array) -> SimulationError:
@@ -88,7 +51,8 @@ def _blow_up(flow: VectorField, time: float, x: Array) -> SimulationError:
     )
 
 
-def _smooth(flow: VectorField, x: Array, duration: float) -> tuple[Array, Array, Array]:
+def smooth_path(flow: VectorField, x: Array, duration: float) -> Samples:
+    """Return the trajectory of a model without a reset."""
     run = Integrator(flow.smooth_system(), compiled=False, tolerance=1e-10)
     times = np.linspace(0, duration, 2001)
     while True:
@@ -108,21 +72,24 @@ def _smooth(flow: VectorField, x: Array, duration: float) -> tuple[Array, Array,
         times = np.interp(np.arange(parts[-1] + 1), parts, times)
 
 
-def _with_resets(
-    flow: VectorField, x: Array, duration: float, spike: Spike, max_spikes: int | None
-) -> tuple[Array, Array, Array]:
-    if spike.model.refractory is not None:
+def spiking_path(
+    flow: VectorField, x: Array, duration: float, model: Cell, max_spikes: int | None
+) -> Samples:
+    """Return the trajectory of a cell with a reset."""
+    cell = cell_form(model)
+    v = flow.variables.index(cell.voltage)
+    if cell.refractory is not None:
         raise InputError(
-            f"The cell is refractory for {show(spike.model.refractory)}, which a trajectory in the "
+            f"The cell is refractory for {show(cell.refractory)}, which a trajectory in the "
             "plane cannot show. Leave out duration, or simulate the cell."
         )
-    if spike.excess(x) >= 0:
+    if x[v] >= at_spike(cell, flow, x)[0][v]:
         raise InputError(
-            f"{flow.variables[spike.voltage]} starts at {(x * flow.unit)[spike.voltage]:g}, which "
-            "is not below the threshold. Give a lower start."
+            f"{cell.voltage} starts at {x[v] * flow.unit[v]:g}, which is not below the threshold. "
+            "Give a lower start."
         )
     try:
-        rules = SpikeRules([spike.model])
+        rules = SpikeRules([model])
     except NotSelfContained as need:
         raise InputError(f"The cell depends on {need}. Leave out duration.") from None
     start, shown = rules.initial[:, 0], [rules.variables.index(name) for name in flow.variables]

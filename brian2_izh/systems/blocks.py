@@ -40,17 +40,17 @@ class BlockTable:
         A row of variables' numbers for each block, filled up with one beyond the last.
     """
 
-    def __init__(self, sides: Sequence[sympy.Expr], names: Sequence[str], free: int) -> None:
-        size, program = len(sides), Program(sides, names)
+    def __init__(self, rhs: Sequence[sympy.Expr], names: Sequence[str], free: int) -> None:
+        size, program = len(rhs), Program(rhs, names)
         first_hub, most = size + free, int(np.clip(size // 5, 16, 40))
         sums: list[dict[int, sympy.Expr]] = []
 
         def cut(gradient: dict[int, sympy.Expr]) -> dict[int, sympy.Expr]:
-            by_state = {key: slope for key, slope in gradient.items() if key < size}
+            by_state = {key: entry for key, entry in gradient.items() if key < size}
             if len(by_state) <= most:
                 return gradient
             sums.append(by_state)
-            others = {key: slope for key, slope in gradient.items() if key >= size}
+            others = {key: entry for key, entry in gradient.items() if key >= size}
             return others | {first_hub + len(sums) - 1: sympy.S.One}
 
         seeds = {x: {k: sympy.S.One} for k, x in enumerate(program.arguments[:first_hub])}
@@ -72,15 +72,15 @@ class BlockTable:
         entries: dict[tuple[int, tuple[int, ...]], sympy.Expr] = {}
         for at, result, row in zip(place, program.results, rows, strict=True):
             entries[0, (at,)] = result
-            for key, slope in row.items():
+            for key, entry in row.items():
                 if key in hubs:
-                    entries[3, (at, hubs[key])] = slope
+                    entries[3, (at, hubs[key])] = entry
                 elif key < size:
-                    entries[2, (*divmod(at, width), place[key] % width)] = slope
+                    entries[2, (*divmod(at, width), place[key] % width)] = entry
                 else:
-                    entries[1, (at, key - size)] = slope
+                    entries[1, (at, key - size)] = entry
         for hub, row in enumerate(sums):
-            entries |= {(4, (hub, place[key])): slope for key, slope in row.items()}
+            entries |= {(4, (hub, place[key])): entry for key, entry in row.items()}
         self._places, self._function = list(entries), program.compiled(list(entries.values()))
 
     def __call__(self, arguments: list[Values], batch: tuple[int, ...]) -> Split:

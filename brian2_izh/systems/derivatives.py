@@ -92,21 +92,21 @@ def _symbols(node: sympy.Basic) -> frozenset[sympy.Symbol]:
 
 @lru_cache(maxsize=16)
 def _common_parts(
-    sides: tuple[sympy.Expr, ...], names: tuple[str, ...]
+    rhs: tuple[sympy.Expr, ...], names: tuple[str, ...]
 ) -> tuple[list[tuple[sympy.Symbol, sympy.Expr]], list[sympy.Expr]]:
     # Renamed so that a parameter such as `gamma` cannot hide a function.
     renamed = {symbol(name): symbol(f"_a{k}") for k, name in enumerate(names)}
-    expressions = [sympy.sympify(side, strict=True).xreplace(renamed) for side in sides]
+    expressions = [sympy.sympify(formula, strict=True).xreplace(renamed) for formula in rhs]
     return sympy.cse(expressions, sympy.numbered_symbols("_c", real=True))
 
 
 class Program:
     """Some expressions as a list of assignments, to which derivatives are appended."""
 
-    def __init__(self, sides: Sequence[sympy.Expr], names: Sequence[str]) -> None:
+    def __init__(self, rhs: Sequence[sympy.Expr], names: Sequence[str]) -> None:
         self.arguments = [symbol(f"_a{k}") for k in range(len(names))]
         self._fresh = sympy.numbered_symbols("_x", real=True)
-        shared, results = _common_parts(tuple(sides), tuple(names))
+        shared, results = _common_parts(tuple(rhs), tuple(names))
         self.steps = dict(shared)
         self._names: dict[sympy.Expr, sympy.Symbol] = {}
         self.results = [self._named(result) for result in results]
@@ -152,8 +152,8 @@ class Program:
             terms: dict[int, list[sympy.Expr]] = {}
             for inner in sorted(filter(known.__contains__, _symbols(step)), key=lambda s: s.name):
                 if known[inner] and (partial := self._named(_partial(step, inner))) != 0:
-                    for key, slope in known[inner].items():
-                        terms.setdefault(key, []).append(partial * slope)
+                    for key, entry in known[inner].items():
+                        terms.setdefault(key, []).append(partial * entry)
             known[name] = cut({key: self._named(sympy.Add(*sum_)) for key, sum_ in terms.items()})
         return [known.get(result, {}) for result in self.results]
 
@@ -165,23 +165,23 @@ class DerivativeTable:
     """
 
     def __init__(
-        self, sides: Sequence[sympy.Expr], names: Sequence[str], varied: int, order: int
+        self, rhs: Sequence[sympy.Expr], names: Sequence[str], varied: int, order: int
     ) -> None:
-        program = Program(sides, names)
+        program = Program(rhs, names)
         arguments = program.arguments
-        direction = [symbol(f"_d{k}") for k in range(len(sides))] if order else []
+        direction = [symbol(f"_d{k}") for k in range(len(rhs))] if order else []
         for _ in range(order):
             along = program.gradients(
                 {x: {0: d} for x, d in zip(arguments, direction, strict=False)}
             )
             program.results = [gradient.get(0, sympy.S.Zero) for gradient in along]
-        slopes = program.gradients({arguments[k]: {k + 1: sympy.S.One} for k in range(varied)})
+        jacobian = program.gradients({arguments[k]: {k + 1: sympy.S.One} for k in range(varied)})
         entries = {
             (row, column): entry
-            for row, (result, gradient) in enumerate(zip(program.results, slopes, strict=True))
+            for row, (result, gradient) in enumerate(zip(program.results, jacobian, strict=True))
             for column, entry in {0: result, **gradient}.items()
         }
-        self._shape, self._places = (len(sides), varied + 1), list(entries)
+        self._shape, self._places = (len(rhs), varied + 1), list(entries)
         program.arguments += direction
         self._function = program.compiled(list(entries.values()))
 

@@ -10,7 +10,7 @@ import sympy
 
 from ..symbolic.expressions import evaluate, names_in, substitute, symbol
 from ..symbolic.units import Array
-from .forcing import COSINE, SINE, depends_on_time, is_silent, jumps_of, with_oscillator
+from .forcing import COSINE, SINE, depends_on_time, is_silent, jumps_of, replaced, with_oscillator
 from .magnitudes import magnitudes
 from .switches import switched
 from .system import Delayed, System
@@ -22,7 +22,7 @@ class Formulas:
 
     def __init__(self, formulas: Sequence[sympy.Expr], system: System, free: Sequence[str]) -> None:
         self._formulas, self._known, self._free = formulas, system.parameters, free
-        self._slopes = [formula.diff(symbol(name)) for formula in formulas for name in free]
+        self._jacobian = [formula.diff(symbol(name)) for formula in formulas for name in free]
 
     def _at(self, formulas: Sequence[sympy.Expr], p: Numbers) -> Array:
         values = self._known | dict(zip(self._free, p, strict=True))
@@ -31,9 +31,9 @@ class Formulas:
     def __call__(self, p: Numbers) -> Array:
         return self._at(self._formulas, p)
 
-    def slopes(self, p: Numbers) -> Array:
+    def jacobian(self, p: Numbers) -> Array:
         """Return the derivatives, with a row for each formula and a column for each parameter."""
-        return self._at(self._slopes, p).reshape(len(self._formulas), len(self._free))
+        return self._at(self._jacobian, p).reshape(len(self._formulas), len(self._free))
 
 
 class Lags:
@@ -76,18 +76,9 @@ def _opened(system: System) -> System:
         source = system.outputs.get(name, symbol(name))
         pasts = [Delayed(x, delay) for x in system.derivatives if x in names_in(source)]
         earlier = {p.variable: names.setdefault(p, symbol(f"_past{len(names)}")) for p in pasts}
-        taps[tap] = substitute(source, earlier)
+        taps[symbol(tap)] = substitute(source, earlier)
     delays = {name.name: past for past, name in names.items()}
-    return replace(_substituted(system, taps), delays=delays)
-
-
-def _substituted(system: System, values: dict[str, sympy.Expr]) -> System:
-    return replace(
-        system,
-        derivatives={name: substitute(side, values) for name, side in system.derivatives.items()},
-        outputs={name: substitute(formula, values) for name, formula in system.outputs.items()},
-        delays={},
-    )
+    return replace(replaced(system, taps), delays=delays)
 
 
 class ExtendedField(VectorField):
@@ -116,7 +107,8 @@ class ExtendedField(VectorField):
                 unit = np.append(magnitudes(system, {}), np.ones(len((COSINE, SINE))))
         if system.delays:
             opened = _opened(opened)
-            steady = _substituted(opened, {n: symbol(d.variable) for n, d in opened.delays.items()})
+            present = {symbol(n): symbol(past.variable) for n, past in opened.delays.items()}
+            steady = replace(replaced(opened, present), delays={})
         super().__init__(steady, free, parameter_scale, unit)
         self.system = system
         if opened.delays:

@@ -63,9 +63,11 @@ def _pulses(call: sympy.Expr, system: System) -> dict[sympy.Expr, _Wave | None]:
     if condition.rel_op in ("==", "!=") or not (line := _line(count.args[0], system)):
         return {}
     period, start = 1 / line[0], sympy.expand(-line[1] / line[0])
-    room = condition.gts - condition.lts
-    width = sympy.expand(room.xreplace({count: count.args[0]}))
-    if width.has(T) or sympy.expand(room.xreplace({count: count.args[0] + 1}) - width - period):
+    remaining = condition.gts - condition.lts
+    width = sympy.expand(remaining.xreplace({count: count.args[0]}))
+    if width.has(T) or sympy.expand(
+        remaining.xreplace({count: count.args[0] + 1}) - width - period
+    ):
         return {}
     shift = -sympy.pi * (2 * start + width) / period
     return {call: _Wave(period, shift, width / period), indicator(sympy.Ge(T, start)): None}
@@ -85,14 +87,16 @@ def _waves(system: System) -> dict[sympy.Expr, _Wave | None]:
     return found
 
 
+def replaced(system: System, parts: Mapping[sympy.Expr, sympy.Expr]) -> System:
+    """Return a system with some parts of its right-hand sides and outputs replaced."""
+    derivatives = {name: rhs.xreplace(parts) for name, rhs in system.derivatives.items()}
+    outputs = {name: formula.xreplace(parts) for name, formula in system.outputs.items()}
+    return replace(system, derivatives=derivatives, outputs=outputs)
+
+
 def _rewritten(system: System, write: Callable[[_Wave], sympy.Expr]) -> System:
     forms = {call: write(wave) if wave else sympy.S.One for call, wave in _waves(system).items()}
-    return replace(
-        system,
-        derivatives={name: slope.xreplace(forms) for name, slope in system.derivatives.items()},
-        outputs={name: formula.xreplace(forms) for name, formula in system.outputs.items()},
-        edges=(),
-    )
+    return replace(replaced(system, forms), edges=())
 
 
 def unforced(system: System) -> System:

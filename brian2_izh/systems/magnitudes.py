@@ -117,16 +117,16 @@ def _is_extreme(value: float) -> bool:
 
 @lru_cache(maxsize=256)
 def _balanced(
-    slopes: tuple[sympy.Expr, ...],
+    rhs: tuple[sympy.Expr, ...],
     starts: tuple[tuple[str, int | None], ...],
     constants: tuple[tuple[str, int | None], ...],
 ) -> tuple[float, ...]:
     balance = _Balance(tuple(name for name, _ in starts), {"t": 0, **dict(constants)})
-    for k, (slope, (_, start)) in enumerate(zip(slopes, starts, strict=True)):
-        balance.alike([{k: 1.0}, balance.of(slope)], _PACE)
+    for k, (formula, (_, start)) in enumerate(zip(rhs, starts, strict=True)):
+        balance.alike([{k: 1.0}, balance.of(formula)], _PACE)
         balance.alike([{k: 1.0}, None if start is None else {_CONSTANT: start}], _START)
         balance.alike([{k: 1.0}, {}], _ONE)
-    sizes = (10.0 ** round(decade) for decade in balance.solve()[: len(slopes)])
+    sizes = (10.0 ** round(decade) for decade in balance.solve()[: len(rhs)])
     return tuple(size if _is_extreme(size) else 1.0 for size in sizes)
 
 
@@ -135,11 +135,11 @@ def magnitudes(system: System, values: Mapping[str, float]) -> np.ndarray:
 
     `values` replace the System's own parameters and starting values.
     """
-    slopes = tuple(system.derivatives.values())
-    if not slopes:
+    rhs = tuple(system.derivatives.values())
+    if not rhs:
         return np.ones(0)
     peaks = {n: np.abs(to_working(table.values)).max() for n, table in system.tables.items()}
     known = {**system.parameters, **system.initial, **values, **peaks}
     starts = tuple((name, _decade(known.pop(name))) for name in system.derivatives)
-    sizes = _balanced(slopes, starts, tuple((n, _decade(v)) for n, v in known.items()))
+    sizes = _balanced(rhs, starts, tuple((n, _decade(v)) for n, v in known.items()))
     return np.where([name in system.corrections for name in system.derivatives], 1.0, sizes)

@@ -19,7 +19,7 @@ RAMP = 1e-5
 class Switched(NamedTuple):
     """Right-hand sides in which the symbol ``names[k]`` stands for the sign of ``levels[k]``."""
 
-    sides: tuple[sympy.Expr, ...]
+    rhs: tuple[sympy.Expr, ...]
     names: tuple[str, ...]
     levels: tuple[sympy.Expr, ...]
 
@@ -27,27 +27,27 @@ class Switched(NamedTuple):
         """Return the right-hand sides with ramps, whose widths the `names` then stand for."""
         pairs = zip(map(symbol, self.names), self.levels, strict=True)
         ramps = {name: sympy.tanh(level / name) for name, level in pairs}
-        return tuple(side.xreplace(ramps) for side in self.sides)
+        return tuple(formula.xreplace(ramps) for formula in self.rhs)
 
     def in_units(self, units: Mapping[str, float]) -> "Switched":
         """Return the same equations for variables that are counted in some units."""
         scaled = {name: unit * symbol(name) for name, unit in units.items() if unit != 1}
         if not scaled:
             return self
-        pairs = zip(self.sides, units.values(), strict=True)
-        sides = tuple(substitute(side, scaled) / unit for side, unit in pairs)
-        return Switched(sides, self.names, tuple(substitute(x, scaled) for x in self.levels))
+        pairs = zip(self.rhs, units.values(), strict=True)
+        rhs = tuple(substitute(formula, scaled) / unit for formula, unit in pairs)
+        return Switched(rhs, self.names, tuple(substitute(x, scaled) for x in self.levels))
 
 
 @lru_cache(maxsize=64)
-def switched(sides: tuple[sympy.Expr, ...], variables: tuple[str, ...]) -> Switched:
+def switched(rhs: tuple[sympy.Expr, ...], variables: tuple[str, ...]) -> Switched:
     """Return some right-hand sides with their jumps taken out."""
-    found = {call for side in sides for call in side.atoms(sympy.sign)}
+    found = {call for formula in rhs for call in formula.atoms(sympy.sign)}
     moving = (call for call in found if not names_in(call).isdisjoint(variables))
     innermost = sorted((call for call in moving if not call.args[0].has(sympy.sign)), key=str)
     calls = {call: symbol(f"_switch{k}") for k, call in enumerate(innermost)}
     return Switched(
-        tuple(side.xreplace(calls) for side in sides) if calls else sides,
+        tuple(formula.xreplace(calls) for formula in rhs) if calls else rhs,
         tuple(name.name for name in calls.values()),
         tuple(call.args[0] for call in calls),
     )

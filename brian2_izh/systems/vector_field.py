@@ -106,8 +106,8 @@ class VectorField:
 
     def _evaluate(self, order: int, x: Array, p: Numbers, direction: Numbers = ()) -> Array:
         if order not in self._tables:
-            sides, varied = self._switched.ramped(), self.size + len(self.free)
-            self._tables[order] = derivative_table(sides, self._names, varied, order)
+            rhs, varied = self._switched.ramped(), self.size + len(self.free)
+            self._tables[order] = derivative_table(rhs, self._names, varied, order)
         return self._tabulate(self._tables[order], x, [*p, *self.ramp_widths], direction)
 
     def levels(self, x: Array, p: Numbers) -> tuple[Array, Array]:
@@ -122,7 +122,7 @@ class VectorField:
     ) -> tuple[Array, Array, Array]:
         """Return f for given values of the signs, and its derivatives by (x, p) and by those."""
         varied = self.size + len(self.free)
-        table = derivative_table(self._switched.sides, self._names, varied + signs.shape[-1], 0)
+        table = derivative_table(self._switched.rhs, self._names, varied + signs.shape[-1], 0)
         values = self._tabulate(table, x, [*p, *np.moveaxis(signs, -1, 0)])
         return values[..., 0], values[..., 1 : 1 + varied], values[..., 1 + varied :]
 
@@ -223,8 +223,8 @@ def find_equilibria(
     x = states.reshape(-1, field.size)
     found: list[list[Array]] = [[] for _ in values]
     for _ in range(80):
-        f, slopes = field.linearise(x, values[rows].T)
-        jacobians = slopes[..., : field.size]
+        f, jacobians = field.linearise(x, values[rows].T)
+        jacobians = jacobians[..., : field.size]
         usable = np.isfinite(f).all(axis=1) & np.isfinite(np.linalg.slogdet(jacobians)[1])
         # Roots this far out come from guards against overflow, not from the model.
         usable &= np.abs(x).max(axis=1) < 1e10

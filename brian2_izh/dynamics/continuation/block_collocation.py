@@ -10,16 +10,7 @@ import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
-from .collocation import (
-    DEGREE,
-    SLOPES,
-    VALUES,
-    Condensed,
-    Mesh,
-    condense,
-    floquet_multipliers,
-    with_ends,
-)
+from .collocation import DEGREE, DERIVATIVES, VALUES, Mesh, floquet_multipliers, with_ends
 
 _MOST_GROWTH = 1e5
 
@@ -48,23 +39,25 @@ class BlockEquations:
             part = part[:, :-1].reshape(intervals, DEGREE, count, width, -1)
             return np.einsum("igbex,i->ibgex", part, durations, order="C")
 
-        slopes, drift, from_hubs = map(by_block, (split.blocks, split.f, split.from_hubs))
-        rises = self._arranged(SLOPES @ (closed - closed[:, :1]))
+        jacobian, f, from_hubs = map(by_block, (split.blocks, split.f, split.from_hubs))
+        rises = self._arranged(DERIVATIVES @ (closed - closed[:, :1]))
         rises = rises.reshape(intervals, DEGREE, count, width, 1).swapaxes(1, 2)
         hubs = from_hubs.shape[-1]
         self._hub_columns = slice(width, width + DEGREE * hubs)
-        sides = np.zeros((*slopes.shape[:-1], width + DEGREE * hubs + len(p) + 2))
-        sides[..., :width] = slopes * VALUES[:, :1, None] - SLOPES[:, :1, None] * np.eye(width)
-        sides[..., -len(p) - 2 :] = np.concatenate(
-            [drift, by_block(split.by_parameters), drift - rises], axis=-1
+        sides = np.zeros((*jacobian.shape[:-1], width + DEGREE * hubs + len(p) + 2))
+        sides[..., :width] = jacobian * VALUES[:, :1, None] - DERIVATIVES[:, :1, None] * np.eye(
+            width
         )
-        matrix = np.empty((*slopes.shape[:-1], DEGREE * width))
+        sides[..., -len(p) - 2 :] = np.concatenate(
+            [f, by_block(split.by_parameters), f - rises], axis=-1
+        )
+        matrix = np.empty((*jacobian.shape[:-1], DEGREE * width))
         for g in range(DEGREE):
             sides[:, :, g, :, width + g * hubs : width + (g + 1) * hubs] = from_hubs[:, :, g]
             spread = np.kron(-VALUES[g, 1:], np.eye(width))
-            own = slopes[:, :, g].reshape(-1, width) @ spread
+            own = jacobian[:, :, g].reshape(-1, width) @ spread
             matrix[:, :, g] = own.reshape(intervals, count, width, -1)
-            matrix[:, :, g] += np.kron(SLOPES[g, 1:], np.eye(width))
+            matrix[:, :, g] += np.kron(DERIVATIVES[g, 1:], np.eye(width))
         shape = (intervals, count, DEGREE * width, -1)
         self._local = np.linalg.solve(matrix.reshape(shape), sides.reshape(shape))
 
@@ -158,11 +151,3 @@ class BlockEquations:
         """Return the Floquet multipliers, as `Condensed.multipliers` does."""
         maps = self._maps[:, self._places[:, None], self._places]
         return floquet_multipliers(maps, self._velocity, scale)
-
-
-def equations_of(
-    field: VectorField, mesh: Mesh, orbit: Array, period: float, p: Array
-) -> Condensed | BlockEquations:
-    """Return an orbit's linearised equations, in the form that is the quickest to solve."""
-    in_blocks = field.is_large and not len(field.ramp_widths)
-    return (BlockEquations if in_blocks else condense)(field, mesh, orbit, period, p)

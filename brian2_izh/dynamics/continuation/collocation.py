@@ -6,13 +6,14 @@ values at the interval's Lobatto points, without the last, which is the next int
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from ...symbolic.units import Array
 from ...systems.vector_field import LARGE, VectorField
@@ -26,6 +27,7 @@ _ROUGHNESS_PER_INTERVAL = 1.1
 _ROUGHNESS_IF_LARGE = 2.2
 # The e-foldings of the velocity that one interval may hold if the multipliers are to be right.
 _GROWTH_PER_INTERVAL = 3.0
+_NARROWEST = 1e-6
 
 _LOBATTO = np.concatenate([[-1.0], legendre.Legendre.basis(DEGREE).deriv().roots().real, [1.0]])
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_LOBATTO, DEGREE))
@@ -40,8 +42,9 @@ def _basis(points: Array, derivative: int = 0) -> Array:
 _POINTS = (_LOBATTO + 1) / 2
 _QUADRATURE = _TO_LEGENDRE[0]
 GAUSS = (legendre.leggauss(DEGREE)[0] + 1) / 2
-VALUES, SLOPES = _basis(GAUSS), _basis(GAUSS, 1)
-_SLOPES_AT_POINTS = _basis(_POINTS[:-1], 1)
+VALUES, DERIVATIVES = _basis(GAUSS), _basis(GAUSS, 1)
+_DERIVATIVES_AT_POINTS = _basis(_POINTS[:-1], 1)
+_FINE_BASIS = _basis(np.linspace(0, 1, 1025))
 _TOP_DERIVATIVE = _basis(np.zeros(1), DEGREE)[0]
 
 
@@ -67,7 +70,7 @@ class Mesh:
     def __init__(self, edges: Array) -> None:
         self.edges = edges
         self.widths = np.diff(edges)
-        self.times = edges[:-1, None] + self.widths[:, None] * _POINTS[:-1]
+        self.times = self.within(_POINTS[:-1])
         self.quadrature = self.widths[:, None] * _QUADRATURE[:-1]
         self.quadrature[:, 0] += np.roll(self.widths, 1) * _QUADRATURE[-1]
 
@@ -95,13 +98,17 @@ class Mesh:
             weights /= self.widths[which, None] ** derivative
         return first[..., None] + np.arange(DEGREE + 1), weights
 
+    def within(self, places: Array = GAUSS) -> Array:
+        """Return the times of the same places in each interval, with a row for each."""
+        return self.edges[:-1, None] + self.widths[:, None] * places
+
     def mean(self, orbit: Array) -> Array:
         """Return the average of each variable over a period."""
         return self.quadrature.ravel() @ orbit.reshape(-1, orbit.shape[-1])
 
-    def slopes(self, orbit: Array) -> Array:
+    def derivative(self, orbit: Array) -> Array:
         """Return the derivative of an orbit by time."""
-        return _SLOPES_AT_POINTS @ with_ends(orbit) / self.widths[:, None, None]
+        return _DERIVATIVES_AT_POINTS @ with_ends(orbit) / self.widths[:, None, None]
 
     def extrema(self, orbit: Array) -> tuple[Array, Array]:
         """Return the least and greatest value of each variable, between the points too."""
@@ -132,7 +139,32 @@ class Mesh:
         return Mesh(np.interp(np.linspace(0, total[-1], count + 1), total, self.edges))
 
 
-_FINE_BASIS = _basis(np.linspace(0, 1, 1025))
+def with_like_halves(mesh: Mesh) -> Mesh:
+    """Return a mesh whose two halves both have the mean density of this one's."""
+    times, numbers = np.unique(np.append(mesh.edges % 0.5, 0.5)), np.arange(len(mesh.edges))
+    counts = np.interp(times, mesh.edges, numbers) + np.interp(times + 0.5, mesh.edges, numbers)
+    half = np.interp(np.linspace(counts[0], counts[-1], len(numbers) // 2 + 1), counts, times)
+    return Mesh(np.append(half, half[1:] + 0.5))
+
+
+def with_edges_at(mesh: Mesh, times: Array) -> Mesh:
+    """Return a mesh with edges at some more times, which replace those that are close to them."""
+    wanted = np.sort(np.append(times % 1, [0, 0.5, 1]))
+    wanted = wanted[np.diff(wanted, prepend=-1) > _NARROWEST]
+    wanted[-1] = 1.0
+    gaps = np.abs(mesh.edges[1:-1, None] - wanted).min(axis=1)
+    is_clear = gaps > 0.3 * np.minimum(mesh.widths[:-1], mesh.widths[1:])
+    return Mesh(np.union1d(wanted, mesh.edges[1:-1][is_clear]))
+
+
+def factorised(matrix: csc_array) -> SuperLU:
+    """Return the LU factors of collocation equations, or fail as a dense solver would."""
+    if not np.isfinite(matrix.data).all():
+        raise np.linalg.LinAlgError("The collocation equations overflowed.")
+    try:
+        return splu(matrix)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
 
 
 @lru_cache(maxsize=32)
@@ -162,11 +194,11 @@ class Condensed(NamedTuple):
         The change at each later point of an interval, per change of: its first point, the
         logarithm of the period, each parameter, and (last) per unit of Newton step.
     velocity
-        The vector field at the mesh points.
+        Gives the vector field at the first point of each interval.
     """
 
     response: Array
-    velocity: Array
+    velocity: Callable[[], Array]
 
     def solve(self, rows: Array, targets: Array) -> Array:
         """Return the changes of all unknowns for which ``rows @ change == targets``.
@@ -188,13 +220,8 @@ class Condensed(NamedTuple):
         entries = np.concatenate([across[..., :-1].ravel(), -np.ones(count), border.ravel()])
         sides = np.vstack([np.zeros((count, targets.shape[1])), targets])
         sides[:, 0] -= np.concatenate([across[..., -1].ravel(), summed[:, -1]])
-        if not np.isfinite(entries).all():
-            raise np.linalg.LinAlgError("The collocation equations overflowed.")
         order, indices, pointers = _pattern(intervals, size, extras)
-        try:
-            solution = splu(csc_array((entries[order], indices, pointers))).solve(sides)
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from None
+        solution = factorised(csc_array((entries[order], indices, pointers))).solve(sides)
         at_mesh = solution[:count].reshape(intervals, size, -1)
         shared = np.vstack([solution[count:], np.eye(1, targets.shape[1])])
         inner = interior[..., :size] @ at_mesh + interior[..., size:] @ shared
@@ -203,7 +230,7 @@ class Condensed(NamedTuple):
 
     def multipliers(self, scale: Array) -> Array:
         """Return the Floquet multipliers other than the trivial one, the largest first."""
-        return floquet_multipliers(self.response[:, -1, :, : len(scale)], self.velocity, scale)
+        return floquet_multipliers(self.response[:, -1, :, : len(scale)], self.velocity(), scale)
 
 
 def floquet_multipliers(maps: Array, velocity: Array, scale: Array) -> Array:
@@ -245,48 +272,46 @@ def _signs(levels: Array, widths: Array) -> tuple[Array, Array]:
     total = sizes[:, :-1] + sizes[:, 1:]
     # The mean of level/size over a slice on which the level is linear.
     means = (fine[:, :-1] + fine[:, 1:]) / total
-    slopes = sum(
+    by_level = sum(
         ((1 - means * (fine / sizes)[:, end]) / total)[..., None] * _AT_SLICES[end, None, :]
         for end in (slice(None, -1), slice(1, None))
     )
-    return _FROM_SLICES @ means, np.einsum("gm,imsl->igsl", _FROM_SLICES, slopes)
+    return _FROM_SLICES @ means, np.einsum("gm,imsl->igsl", _FROM_SLICES, by_level)
 
 
-def across_jumps(
-    field: VectorField, closed: Array, at_gauss: Array, p: Array
-) -> tuple[Array, Array, Array]:
-    """Return f at the Gauss points, its derivative there, and that through the signs.
+def linearised(
+    field: VectorField, mesh: Mesh, orbit: Array, states: Array, period: float, p: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Return the collocation equations at the Gauss points, whose `states` may end in past values.
 
-    The last has the axes interval, Gauss point, equation, Lobatto point, and variable or parameter.
+    These are f and its Jacobian, both times the interval's duration, the residual, and its
+    derivative with the axes interval, Gauss point, equation, Lobatto point and variable.
     """
-    levels, gradients = field.levels(closed, p)
-    signs, by_level = _signs(levels, field.ramp_widths)
-    f, slopes, by_sign = field.linearise_with_signs(at_gauss, p, signs)
-    return f, slopes, np.einsum("iges,igsl,ilsx->igelx", by_sign, by_level, gradients)
+    size, closed = orbit.shape[-1], with_ends(orbit)
+    durations = period * mesh.widths[:, None, None]
+    by_points = DERIVATIVES[:, None, :, None] * np.eye(size)[:, None, :]
+    if len(field.ramp_widths):
+        levels, gradients = field.levels(
+            np.pad(closed, ((0, 0), (0, 0), (0, field.size - size))), p
+        )
+        signs, by_level = _signs(levels, field.ramp_widths)
+        f, jacobian, by_sign = field.linearise_with_signs(states, p, signs)
+        through_signs = np.einsum("iges,igsl,ilsx->igelx", by_sign, by_level, gradients)
+        jacobian[..., field.size :] += through_signs[..., field.size :].sum(axis=3)
+        by_points = by_points - durations[..., None, None] * through_signs[:, :, :size, :, :size]
+    else:
+        f, jacobian = field.linearise(states, p)
+    f, jacobian = durations * f[..., :size], durations[..., None] * jacobian[:, :, :size]
+    by_points = by_points - jacobian[:, :, :, None, :size] * VALUES[:, None, :, None]
+    return f, jacobian, f - DERIVATIVES @ (closed - closed[:, :1]), by_points
 
 
 def condense(field: VectorField, mesh: Mesh, orbit: Array, period: float, p: Array) -> Condensed:
     """Linearise the collocation equations, and eliminate the points inside each interval."""
-    intervals, _, size = orbit.shape
-    closed = with_ends(orbit)
-    f, slopes = field.linearise(np.concatenate([VALUES @ closed, orbit[:, :1]], axis=1), p)
-    durations = period * mesh.widths[:, None, None]
-    if has_jumps := len(field.ramp_widths):
-        f[:, :-1], slopes[:, :-1], through_signs = across_jumps(field, closed, VALUES @ closed, p)
-        through_signs *= durations[..., None, None]
-    drift, slopes = durations * f[:, :-1], durations[..., None] * slopes[:, :-1]
-    # Axes: interval, Gauss point, equation, Lobatto point, variable.
-    blocks = slopes[:, :, :, None, :size] * -VALUES[:, None, 1:, None]
-    blocks += SLOPES[:, None, 1:, None] * np.eye(size)[:, None, :]
-    first = slopes[..., :size] * VALUES[:, :1, None] - SLOPES[:, :1, None] * np.eye(size)
-    if has_jumps:
-        blocks -= through_signs[..., 1:, :size]
-        first += through_signs[..., 0, :size]
-        slopes[..., size:] += through_signs[..., size:].sum(axis=3)
-    residual = drift - SLOPES @ (closed - closed[:, :1])
-    sides = np.concatenate([first, drift[..., None], slopes[..., size:], residual[..., None]], -1)
-    unknowns = DEGREE * size
-    response = np.linalg.solve(
-        blocks.reshape(intervals, unknowns, unknowns), sides.reshape(intervals, unknowns, -1)
-    )
-    return Condensed(response.reshape(intervals, DEGREE, size, -1), f[:, -1])
+    (intervals, _, size), states = orbit.shape, VALUES @ with_ends(orbit)
+    f, jacobian, residual, by_points = linearised(field, mesh, orbit, states, period, p)
+    columns = [-by_points[..., 0, :], f[..., None], jacobian[..., size:], residual[..., None]]
+    shape = (intervals, DEGREE * size, -1)
+    matrices, rhs = by_points[..., 1:, :].reshape(shape), np.concatenate(columns, -1).reshape(shape)
+    response = np.linalg.solve(matrices, rhs).reshape(intervals, DEGREE, size, -1)
+    return Condensed(response, lambda: field.linearise(orbit[:, 0], p)[0])

@@ -11,7 +11,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
 from .collocation import Mesh
 from .cycle_bifurcations import is_flat, with_flat_stretches_judged
-from .cycles import CycleCurve, Equations, cycle_curve, pack, point_cycle
+from .cycles import CycleCurve, Equations, cycle_curve, pack
+from .doubling import point_cycle
 from .path import Ending, NoConvergence, Node, Path, correct, follow, locate, parameter_slope
 
 AT_GENERALIZED_HOPF = Ending("hopf", "the cycle shrank to a generalised Hopf point")
@@ -41,6 +42,16 @@ class CycleLocus(CycleCurve):
     def __init__(self, field: VectorField, mesh: Mesh, orbit: Array, directions: Array) -> None:
         super().__init__(field, mesh, orbit)
         self.directions = directions
+
+    @classmethod
+    def through(cls, field: VectorField, node: Node, held: int, value: float) -> tuple[Self, Array]:
+        """Return the curve at a cycle that was found with one parameter held, and its unknowns."""
+        known = cycle_curve(node)
+        orbit = known.orbit(node.u)
+        along = pack(0 * orbit, 0.0, np.eye(2)[held] * field.parameter_scale)
+        directions = np.array([along, np.insert(node.tangent, len(node.u) - 1 + held, 0.0)])
+        u = np.insert(node.u, len(node.u) - 1 + held, value)
+        return cls(field, known.mesh, orbit, directions), u
 
     def surface(self, u: Array, guess: Array) -> tuple[Array, Array, Equations]:
         """Return the step to the surface of cycles, and two directions in that surface."""
@@ -79,13 +90,10 @@ class CycleLocus(CycleCurve):
         within, tangent = np.linalg.solve(conditions, targets).T @ plane
         return change + within, tangent, condensed
 
-    def recentre(self, node: Node) -> Node:
-        mesh = self.fitted_mesh(node.u)
+    def around(self, node: Node, mesh: Mesh) -> Self:
         plane = self._orthonormal(self.surface(node.u, node.u)[1])
         directions = np.array([self.on_mesh(way, mesh) for way in plane])
-        curve = type(self)(self.field, mesh, self.orbit(node.u), directions)
-        tangent = self.on_mesh(node.tangent, mesh)
-        return Node(curve, self.on_mesh(node.u, mesh), tangent / curve.norm(tangent), node.spectrum)
+        return type(self)(self.field, mesh, self.orbit(node.u), directions)
 
     def watched(self, node: Node) -> Array:
         return np.empty(0)
@@ -130,11 +138,6 @@ class CycleFoldCurve(CycleLocus):
 
 class _Crossing(CycleCurve):
     """Cycles in one parameter, followed only as far as the other side of a flat stretch."""
-
-    def recentre(self, node: Node) -> Node:
-        moved = super().recentre(node)
-        curve = cycle_curve(moved)
-        return replace(moved, curve=_Crossing(self.field, curve.mesh, curve.orbit(moved.u)))
 
     def bifurcations(self, start: Node, end: Node) -> list[Node]:
         return []
@@ -201,15 +204,10 @@ def from_cycle_fold(field: VectorField, branch: Path, fold: Node, held: int, val
     at = branch.nodes.index(fold)
     sides = [_beside_fold(branch.nodes[at:]), _beside_fold(branch.nodes[at::-1])]
     for side in sorted(sides, key=lambda node: cycle_curve(node).period(node.u)):
-        known = cycle_curve(side)
-        orbit = known.orbit(side.u)
-        u = np.append(side.u[:-1], np.insert(side.p, held, value))
-        along = pack(0 * orbit, 0.0, np.eye(2)[held] * field.parameter_scale)
-        across = np.append(side.tangent[:-1], np.zeros(2))
-        curve = CycleFoldCurve(field, known.mesh, orbit, np.array([along, across]))
+        curve, u = CycleFoldCurve.through(field, side, held, value)
         with suppress(NoConvergence, np.linalg.LinAlgError):
             curve.face(u)
-            return correct(curve, u, along, iterations=20)
+            return correct(curve, u, curve.directions[0], iterations=20)
     raise NoConvergence
 
 

@@ -9,13 +9,19 @@ import numpy as np
 from ...symbolic.units import Array
 from ...systems.forcing import OSCILLATOR_MULTIPLIER
 from ...systems.vector_field import VectorField
-from .block_collocation import BlockEquations, equations_of
-from .collocation import DEGREE, MOST_INTERVALS, Condensed, Mesh
+from .block_collocation import BlockEquations
+from .collocation import (
+    DEGREE,
+    MOST_INTERVALS,
+    Condensed,
+    Mesh,
+    condense,
+    with_edges_at,
+    with_like_halves,
+)
 from .cycle_bifurcations import is_flat, log_moduli, within_step
 from .delayed_collocation import DelayedEquations, with_past
-from .mesh_shaping import with_edges_at, with_like_halves
-from .path import Curve, Ending, NoConvergence, Node, Path, correct, parameter_slope
-from .steady_states import critical_eigenvalue, linearisation_at
+from .path import Curve, Ending, Node, parameter_slope
 
 Equations = Condensed | BlockEquations | DelayedEquations
 
@@ -76,13 +82,16 @@ class CycleCurve(Curve):
         return float(-np.arctan2(sine, cosine) / (2 * np.pi) % 1 / count)
 
     def condense(self, u: Array) -> Equations:
-        solution = (self.mesh, self.orbit(u), self.period(u), self.parameters(u))
-        lags = self.field.lags
-        return DelayedEquations(lags, *solution) if lags else equations_of(self.field, *solution)
+        """Return an orbit's linearised equations, in the form that is the quickest to solve."""
+        field, solution = self.field, (self.mesh, self.orbit(u), self.period(u), self.parameters(u))
+        if field.lags:
+            return DelayedEquations(field.lags, *solution)
+        in_blocks = field.is_large and not len(field.ramp_widths)
+        return (BlockEquations if in_blocks else condense)(field, *solution)
 
     def phase_row(self, guess: Array) -> Array:
         """Return the condition that keeps an orbit from sliding along the guess."""
-        row = self.orbit_weights * self.mesh.slopes(self.orbit(guess))
+        row = self.orbit_weights * self.mesh.derivative(self.orbit(guess))
         if self.field.stimulus_jumps:
             # The jumps of a stimulus must stay on the edges of the mesh, so it alone is held.
             row[..., :-2] = 0
@@ -118,13 +127,13 @@ class CycleCurve(Curve):
         """Return the mesh that suits a solution."""
         orbit = self.orbit(u)
         if self.field.lags:
-            velocity = self.mesh.slopes(orbit) / self.period(u)
+            velocity = self.mesh.derivative(orbit) / self.period(u)
             f = velocity[:, DEGREE // 2]
-            acceleration = self.mesh.slopes(velocity)[:, DEGREE // 2] / self.period(u)
+            acceleration = self.mesh.derivative(velocity)[:, DEGREE // 2] / self.period(u)
         else:
-            f, slopes = self.field.linearise(orbit[:, DEGREE // 2], self.parameters(u))
+            f, jacobian = self.field.linearise(orbit[:, DEGREE // 2], self.parameters(u))
             own = len(self.field.system.derivatives)
-            acceleration = (slopes[..., :own] @ f[:, :own, None])[..., 0]
+            acceleration = (jacobian[..., :own] @ f[:, :own, None])[..., 0]
         speed = np.linalg.norm(f / self.scale, axis=1)
         # Where the orbit all but stops, the direction of its velocity is rounding error.
         growth = np.linalg.norm(acceleration / self.scale, axis=1) / (speed + 1e-7 * speed.max())
@@ -139,13 +148,17 @@ class CycleCurve(Curve):
         jumps, p, count = self.field.stimulus_jumps, self.parameters(u), self.stimulus_periods(u)
         assert jumps
         assert count
-        reach = np.abs(jumps.slopes(p)) @ self.field.parameter_scale * self.longest_parameter_step
+        reach = np.abs(jumps.jacobian(p)) @ self.field.parameter_scale * self.longest_parameter_step
         shares = jumps(p)[:, None] + reach[:, None] * np.array([-1, -0.5, -0.2, 0, 0.2, 0.5, 1])
         return self.first_phase(u) + np.add.outer(shares, np.arange(count)).ravel() / count
 
+    def around(self, node: Node, mesh: Mesh) -> CycleCurve:
+        """Return this kind of curve on another mesh, scaled to suit a solution."""
+        return type(self)(self.field, mesh, self.orbit(node.u))
+
     def recentre(self, node: Node) -> Node:
         mesh = self.fitted_mesh(node.u)
-        curve = CycleCurve(self.field, mesh, self.orbit(node.u))
+        curve = self.around(node, mesh)
         tangent = self.on_mesh(node.tangent, mesh)
         return Node(curve, self.on_mesh(node.u, mesh), tangent / curve.norm(tangent), node.spectrum)
 
@@ -244,48 +257,3 @@ def cycle_curve(node: Node) -> CycleCurve:
     """Return the curve of a solution that is known to be a cycle."""
     assert isinstance(node.curve, CycleCurve)
     return node.curve
-
-
-def point_cycle(hopf: Node) -> Node:
-    """Return a Hopf point as a cycle of no size, whose tangent is the emerging oscillation."""
-    field = hopf.curve.field
-    x, critical = hopf.u[: field.size], critical_eigenvalue(hopf.spectrum)
-    mode = linearisation_at(hopf).modes(critical)[0]
-    mesh, period = Mesh.uniform(), 2 * np.pi / critical.imag
-    wave = (mode * np.exp(2j * np.pi * mesh.times[..., None])).real
-    orbit = np.broadcast_to(x, wave.shape)
-    curve = CycleCurve(field, mesh, orbit)
-    tangent = pack(wave, 0.0, np.zeros_like(hopf.p))
-    others = np.delete(hopf.spectrum, np.argmin(np.abs(hopf.spectrum - critical)))
-    multipliers = np.exp(np.minimum(others.real * period, 300) + 1j * others.imag * period)
-    u = pack(orbit, np.log(period), hopf.p)
-    return Node(curve, u, tangent / curve.norm(tangent), multipliers)
-
-
-def join_to_nearest(path: Path, end: int, hopf_points: list[Node]) -> list[Node]:
-    """Extend a branch to the Hopf point that its cycle shrinks to, and return that if known."""
-    last = path.nodes[end]
-    wanted = last.curve.signature(last.u)
-    origins = [point_cycle(hopf) for hopf in hopf_points]
-    gaps = [np.linalg.norm(origin.curve.signature(origin.u) - wanted) for origin in origins]
-    if not gaps or min(gaps) > 0.1 * max(
-        1.0, float(np.linalg.norm(wanted[: last.curve.field.size]))
-    ):
-        return []
-    nearest = int(np.argmin(gaps))
-    path.nodes.insert(len(path.nodes) if end else 0, origins[nearest])
-    return [hopf_points[nearest]]
-
-
-def small_cycle(origin: Node) -> Node:
-    """Return a cycle just beside the cycle of no size that `point_cycle` gave."""
-    for amplitude in SMALL_AMPLITUDE * np.array([1, 0.1, 0.01, 0.001]):
-        guess = origin.u + amplitude * origin.tangent
-        try:
-            node = correct(origin.curve, guess, origin.tangent)
-        except NoConvergence:
-            continue
-        error = node.u - guess
-        if cycle_curve(node).amplitude(error) < 0.2 * amplitude and node.curve.norm(error) < 0.05:
-            return node
-    raise NoConvergence

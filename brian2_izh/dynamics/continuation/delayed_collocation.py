@@ -8,11 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.linalg import splu
 
 from ...symbolic.units import Array
 from ...systems.extended_field import Lags
-from .collocation import DEGREE, GAUSS, SLOPES, VALUES, Mesh, across_jumps, with_ends
+from .collocation import DEGREE, VALUES, Mesh, factorised, linearised, with_ends
 
 # Of the endless multipliers, this many are reported, and all others above the modulus.
 _FEWEST_MULTIPLIERS, _SMALL_MULTIPLIER = 8, 0.05
@@ -41,36 +40,21 @@ class DelayedEquations:
     """The linearised collocation equations of an orbit with delays, in `Condensed`'s place."""
 
     def __init__(self, lags: Lags, mesh: Mesh, orbit: Array, period: float, p: Array) -> None:
-        self.lags, self.mesh, self.orbit, self.period, self.p = lags, mesh, orbit, period, p
+        self.lags, self.mesh, self.orbit, self.p = lags, mesh, orbit, p
         size, wide = orbit.shape[-1], lags.wide
         self.shares = lags.delays(p) / period
         if not np.abs(self.shares).max() < 1000:
             raise np.linalg.LinAlgError("The period has collapsed.")
-        times = mesh.edges[:-1, None] + mesh.widths[:, None] * GAUSS
-        stencils = mesh.stencils(times[..., None] - self.shares)
-        closed = with_ends(orbit)
-        states = np.concatenate([VALUES @ closed, _read(orbit, lags, stencils)], axis=-1)
-        durations = period * mesh.widths[:, None, None]
-        # Axes: interval, Gauss point, equation, Lobatto point, variable.
-        if len(wide.ramp_widths):
-            padded = np.pad(closed, ((0, 0), (0, 0), (0, len(self.shares))))
-            f, slopes, through_signs = across_jumps(wide, padded, states, p)
-            slopes[..., wide.size :] += through_signs[..., wide.size :].sum(axis=3)
-            self.own = -durations[..., None, None] * through_signs[:, :, :size, :, :size]
-        else:
-            f, slopes = wide.linearise(states, p)
-            self.own = np.zeros((*times.shape, size, DEGREE + 1, size))
-        drift, slopes = durations * f[..., :size], durations[..., None] * slopes[:, :, :size]
-        self.own += SLOPES[:, None, :, None] * np.eye(size)[:, None, :]
-        self.own -= slopes[:, :, :, None, :size] * VALUES[:, None, :, None]
-        self.by_past = slopes[..., size : wide.size]
+        stencils = mesh.stencils(mesh.within()[..., None] - self.shares)
+        states = np.concatenate([VALUES @ with_ends(orbit), _read(orbit, lags, stencils)], axis=-1)
+        f, jacobian, self.residual, self.own = linearised(wide, mesh, orbit, states, period, p)
+        self.by_past = jacobian[..., size : wide.size]
         self.points, self.weights = stencils
         # A longer period or a shorter delay moves the place that is read.
-        pace = _read(mesh.slopes(orbit), lags, stencils)
-        moves = np.column_stack([self.shares, -lags.delays.slopes(p) / period])
-        self.by_extras = np.concatenate([drift[..., None], slopes[..., wide.size :]], axis=-1)
+        pace = _read(mesh.derivative(orbit), lags, stencils)
+        moves = np.column_stack([self.shares, -lags.delays.jacobian(p) / period])
+        self.by_extras = np.concatenate([f[..., None], jacobian[..., wide.size :]], axis=-1)
         self.by_extras += (self.by_past * pace[:, :, None]) @ moves
-        self.residual = drift - SLOPES @ (closed - closed[:, :1])
 
     def solve(self, rows: Array, targets: Array) -> Array:
         """Return the changes of all unknowns, as `Condensed.solve` does."""
@@ -90,16 +74,11 @@ class DelayedEquations:
             np.concatenate([part.ravel() for part in parts])
             for parts in zip(*(np.broadcast_arrays(*block) for block in blocks), strict=True)
         )
-        if not np.isfinite(entries).all():
-            raise np.linalg.LinAlgError("The collocation equations overflowed.")
         used = entries != 0
-        matrix = coo_array((entries[used], (row[used], column[used])), (total, total))
+        matrix = coo_array((entries[used], (row[used], column[used])), (total, total)).tocsc()
         sides = np.vstack([np.zeros((count, targets.shape[1])), _BORDER * targets])
         sides[:count, 0] = self.residual.ravel()
-        try:
-            factors = splu(matrix := matrix.tocsc())
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from None
+        factors = factorised(matrix)
         solution = factors.solve(sides)
         # This wins back the digits that the order of the pivots costs.
         return (solution + factors.solve(sides - matrix @ solution)).T

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING
@@ -14,10 +15,12 @@ from brian2 import Quantity
 from ...errors import InputError, SimulationError
 from ...fields.checks import check_number, show
 from ...results.files import load, save
-from ...symbolic.units import Value, from_working, to_working
+from ...results.outline import Mark, Outline, Trace
+from ...symbolic.units import RATE, TIME, Value, from_working, to_working
+from .cycles import CycleCurve
+from .measures import period_of, ranges_of
 from .one_parameter import nodes_at
-from .outline import outline_of
-from .path import AT_CROSSING, NoConvergence, Node, coincide
+from .path import AT_CROSSING, SAME_SOLUTION, NoConvergence, Node, coincide
 from .solution import Findings, Solution, node_of
 from .storage import from_dataset, to_dataset
 
@@ -82,13 +85,11 @@ class BifurcationDiagram:
     def points(self) -> tuple[Solution, ...]:
         """The bifurcations, by rising value of the first parameter."""
         found: list[Solution] = []
-        for branch in self.branches:
-            for solution in branch.solutions:
-                # Two branches that meet both hold the point where they do.
-                if node_of(solution).kind and not any(
-                    _same(node_of(solution), node_of(s)) for s in found
-                ):
-                    found.append(solution)
+        for solution in (each for branch in self.branches for each in branch.solutions):
+            # Two branches that meet both hold the point where they do.
+            node = node_of(solution)
+            if node.kind and not any(_same(node, node_of(known)) for known in found):
+                found.append(solution)
         return tuple(sorted(found, key=lambda solution: node_of(solution).p[0]))
 
     def at(self, value: Value) -> list[Solution]:
@@ -121,9 +122,7 @@ class BifurcationDiagram:
                 return [
                     Solution(node, branch.kind)
                     for branch in self.branches
-                    for node in nodes_at(
-                        [node_of(solution) for solution in branch.solutions], number
-                    )
+                    for node in nodes_at(list(map(node_of, branch.solutions)), number)
                 ]
         except NoConvergence:
             raise ContinuationError(
@@ -159,7 +158,7 @@ class BifurcationDiagram:
         """
         from ...plotting.bifurcation import plot_diagram
 
-        return plot_diagram(outline_of(self._findings, self.points), variable, sweep, ax)
+        return plot_diagram(_outline_of(self._findings, self.points), variable, sweep, ax)
 
     def to_dataset(self) -> xr.Dataset:
         """Return every solution of every branch, with time in ms and rates in Hz."""
@@ -188,8 +187,36 @@ class BifurcationDiagram:
 
 
 def _same(first: Node, second: Node) -> bool:
-    if first.kind != second.kind:
-        return False
-    if first.kind == "branch_point":
-        return coincide(first, second, AT_CROSSING)
-    return coincide(first, second)
+    within = AT_CROSSING if first.kind == "branch_point" else SAME_SOLUTION
+    return first.kind == second.kind and coincide(first, second, within)
+
+
+def _outline_of(findings: Findings, points: Sequence[Solution]) -> Outline:
+    """Return the plain numbers that the figure of a diagram with these bifurcations shows."""
+    field, dimensions = findings.field, findings.field.system.dimensions
+    names = [*field.system.derivatives, *field.outputs]
+    return Outline(
+        name=findings.name,
+        approximation=next(iter(findings.approximation), None),
+        bounds=dict(zip(field.free, findings.bounds, strict=True)),
+        variables=names,
+        rates=[name for name in names if name in field.system.rates or dimensions[name] is RATE],
+        dimensions={"period": TIME} | dimensions,
+        branches=[
+            Trace(branch.kind, [_mark(solution) for solution in branch.solutions], branch.complete)
+            for branch in findings.branches
+        ],
+        points=[_mark(point) for point in points],
+        complete=not findings.failures,
+    )
+
+
+def _mark(solution: Solution) -> Mark:
+    node = node_of(solution)
+    is_cycle, ranges = isinstance(node.curve, CycleCurve), ranges_of(node)
+    if (is_cycle or solution.kind == "hopf") and (period := period_of(node, solution.kind)):
+        ranges.setdefault("period", (period, period))
+    excess = abs(node.spectrum[0]) - 1 if is_cycle else node.spectrum[0].real
+    return Mark(
+        solution.kind, node.p.tolist(), ranges, solution.stable, solution.criticality, excess
+    )

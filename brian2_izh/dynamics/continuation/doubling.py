@@ -1,4 +1,4 @@
-"""The start of the doubled cycle at a period doubling."""
+"""Branch switching: the first cycles beside a Hopf point or a period doubling."""
 
 from __future__ import annotations
 
@@ -8,10 +8,53 @@ import numpy as np
 
 from .collocation import Mesh
 from .cycle_bifurcations import FLAT
-from .cycles import CycleCurve, cycle_curve, pack
-from .path import NoConvergence, Node, correct
+from .cycles import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
+from .path import NoConvergence, Node, Path, correct
+from .steady_states import critical_eigenvalue, linearisation_at
 
 _TRIAL = 1e-5
+
+
+def point_cycle(hopf: Node) -> Node:
+    """Return a Hopf point as a cycle of no size, whose tangent is the emerging oscillation."""
+    field = hopf.curve.field
+    x, critical = hopf.u[: field.size], critical_eigenvalue(hopf.spectrum)
+    mode = linearisation_at(hopf).modes(critical)[0]
+    mesh, period = Mesh.uniform(), 2 * np.pi / critical.imag
+    wave = (mode * np.exp(2j * np.pi * mesh.times[..., None])).real
+    orbit = np.broadcast_to(x, wave.shape)
+    curve = CycleCurve(field, mesh, orbit)
+    tangent = pack(wave, 0.0, np.zeros_like(hopf.p))
+    others = np.delete(hopf.spectrum, np.argmin(np.abs(hopf.spectrum - critical)))
+    multipliers = np.exp(np.minimum(others.real * period, 300) + 1j * others.imag * period)
+    u = pack(orbit, np.log(period), hopf.p)
+    return Node(curve, u, tangent / curve.norm(tangent), multipliers)
+
+
+def join_to_nearest(path: Path, end: int, hopf_points: list[Node]) -> list[Node]:
+    """Extend a branch to the Hopf point that its cycle shrinks to, and return that if known."""
+    last = path.nodes[end]
+    wanted = last.curve.signature(last.u)
+    origins = [point_cycle(hopf) for hopf in hopf_points]
+    gaps = [np.linalg.norm(origin.curve.signature(origin.u) - wanted) for origin in origins]
+    size = max(1.0, float(np.linalg.norm(wanted[: last.curve.field.size])))
+    if not gaps or min(gaps) > 0.1 * size:
+        return []
+    nearest = int(np.argmin(gaps))
+    path.nodes.insert(len(path.nodes) if end else 0, origins[nearest])
+    return [hopf_points[nearest]]
+
+
+def small_cycle(origin: Node) -> Node:
+    """Return a cycle just beside the cycle of no size that `point_cycle` gave."""
+    for amplitude in SMALL_AMPLITUDE * np.array([1, 0.1, 0.01, 0.001]):
+        guess = origin.u + amplitude * origin.tangent
+        with suppress(NoConvergence):
+            node = correct(origin.curve, guess, origin.tangent)
+            curve, error = cycle_curve(node), node.u - guess
+            if curve.amplitude(error) < 0.2 * amplitude and curve.norm(error) < 0.05:
+                return node
+    raise NoConvergence
 
 
 def on_canard(node: Node) -> bool:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from itertools import combinations
-
 import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
 from .linearisation import Linearisation
-from .path import Ending, NoConvergence, Node, changes_sign, correct, locate
+from .path import Ending, NoConvergence, Node, changes_sign, correct, locate, real_pairs
 from .steady_states import EquilibriumCurve, critical_eigenvalue, linearisation_at
 
 
@@ -22,7 +20,7 @@ class _Locus(EquilibriumCurve):
     def _scaled_jacobian(self, x: Array, p: Array) -> Array:
         return self.field.jacobian(x, p) * self.scale / self.scale[:, None]
 
-    def _slope_of_jacobian(self, x: Array, p: Array, left: Array, right: Array) -> Array:
+    def _gradient(self, x: Array, p: Array, left: Array, right: Array) -> Array:
         """Return the gradient of ``left @ scaled jacobian @ right``."""
         return (left / self.scale) @ self.field.second(x, p, right * self.scale).real
 
@@ -40,16 +38,16 @@ class FoldCurve(_Locus):
         return left[:, -1], values[-1], right[-1]
 
     def equations(self, x: Array, p: Array) -> tuple[Array, Array]:
-        f, slopes = self.field.linearise(x, p)
+        f, jacobian = self.field.linearise(x, p)
         left, value, right = self._null_vectors(x, p)
-        return np.append(f, value), np.vstack([slopes, self._slope_of_jacobian(x, p, left, right)])
+        return np.append(f, value), np.vstack([jacobian, self._gradient(x, p, left, right)])
 
     def dead_end(self, node: Node) -> Ending | None:
         size = self.field.size
         x, left = node.u[:size], self._null_vectors(node.u[:size], node.p)[0]
-        slopes = self.field.linearise(x, node.p)[1] * self.weights**-0.5 / self.scale[:, None]
+        jacobian = self.field.linearise(x, node.p)[1] * self.weights**-0.5 / self.scale[:, None]
         # No parameter unfolds the zero eigenvalue, as it would at a fold.
-        if np.linalg.norm(left @ slopes) < 1e-3 * np.linalg.norm(slopes):
+        if np.linalg.norm(left @ jacobian) < 1e-3 * np.linalg.norm(jacobian):
             return Ending("branch_point", "the fold merged with a branch point")
         return None
 
@@ -66,14 +64,13 @@ class FoldCurve(_Locus):
 
         def curvature(node: Node) -> float:
             left, right = vectors(node)
-            slope = self._slope_of_jacobian(node.u[:size], node.p, left, right)
-            return float(slope[:size] @ (right * self.scale))
+            gradient = self._gradient(node.u[:size], node.p, left, right)
+            return float(gradient[:size] @ (right * self.scale))
 
         def overlap(node: Node) -> float:
             left, right = vectors(node)
-            return float(
-                left / self.scale @ linearisation_at(node).matrix_slope(0) @ (right * self.scale)
-            )
+            derivative = linearisation_at(node).matrix_derivative(0)
+            return float(left / self.scale @ derivative @ (right * self.scale))
 
         return [
             locate(start, end, test).marked(kind)
@@ -98,32 +95,25 @@ class HopfCurve(_Locus):
     def _pair(self, eigenvalues: Array) -> tuple[float, float]:
         """Return the sum and product of the pair of eigenvalues that this curve follows."""
         root = np.sqrt(complex(-self.product))
-        pairs = [(z, z.conjugate()) for z in eigenvalues[eigenvalues.imag > 0]]
-        pairs += combinations(eigenvalues[eigenvalues.imag == 0], 2)
-        if not pairs:
-            raise NoConvergence
-        first, second = min(
-            pairs,
-            key=lambda pair: abs(sum(pair)) + abs(np.sqrt(0j - (pair[0] * pair[1]).real) - root),
+        return min(
+            real_pairs(eigenvalues),
+            key=lambda pair: abs(pair[0]) + abs(np.sqrt(0j - pair[1]) - root),
         )
-        return float((first + second).real), float((first * second).real)
 
     def equations(self, x: Array, p: Array) -> tuple[Array, Array]:
-        f, slopes = self.field.linearise(x, p)
+        f, jacobian = self.field.linearise(x, p)
         if self.field.lags:
             linear = Linearisation(self.field, x, p)
             total, product = self._pair(linear.eigenvalues())
             gradient = sum(linear.gradient(root).real for root in np.roots([1, -total, product]))
-            return np.append(f, total), np.vstack([slopes, gradient])
-        jacobian = self._scaled_jacobian(x, p)
-        total, product = self._pair(np.linalg.eigvals(jacobian))
+            return np.append(f, total), np.vstack([jacobian, gradient])
+        scaled = self._scaled_jacobian(x, p)
+        total, product = self._pair(np.linalg.eigvals(scaled))
         # The pair's plane stays well defined where its two eigenvectors merge.
-        left, _, right = np.linalg.svd(
-            jacobian @ jacobian - total * jacobian + product * np.eye(len(x))
-        )
+        left, _, right = np.linalg.svd(scaled @ scaled - total * scaled + product * np.eye(len(x)))
         duals = np.linalg.solve(left[:, -2:].T @ right[-2:].T, left[:, -2:].T)
-        gradient = sum(self._slope_of_jacobian(x, p, duals[k], right[k - 2]) for k in (0, 1))
-        return np.append(f, total), np.vstack([slopes, gradient])
+        gradient = sum(self._gradient(x, p, duals[k], right[k - 2]) for k in (0, 1))
+        return np.append(f, total), np.vstack([jacobian, gradient])
 
     def recentre(self, node: Node) -> Node:
         curve = HopfCurve(self.field, node.u, self._squared_frequency(node))
@@ -160,10 +150,8 @@ class HopfCurve(_Locus):
 
 def _determinant_sign(node: Node) -> float:
     """Return the smallest modulus of an eigenvalue, with a sign that changes as one passes zero."""
-    return float(
-        np.abs(node.spectrum).min()
-        * (-1) ** (node.spectrum.real[node.spectrum.imag == 0] > 0).sum()
-    )
+    unstable = (node.spectrum.real[node.spectrum.imag == 0] > 0).sum()
+    return float(np.abs(node.spectrum).min() * (-1) ** unstable)
 
 
 def onto_locus(field: VectorField, point: Node, p: Array, held: int) -> Node:

@@ -112,7 +112,7 @@ class ForcedSurvey(Survey):
             repeated = np.tile(known.orbit(free.u), (beats, 1, 1))
             orbit = np.dstack([repeated, np.cos(angles), np.sin(angles)])
             slide = pack(
-                np.dstack([mesh.slopes(repeated) / -beats, -np.sin(angles), np.cos(angles)]),
+                np.dstack([mesh.derivative(repeated) / -beats, -np.sin(angles), np.cos(angles)]),
                 0.0,
                 0 * free.p,
             )

@@ -10,7 +10,6 @@ from __future__ import annotations
 from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
 from numpy.polynomial import chebyshev
 from scipy.special import gammaln
 
@@ -30,7 +29,7 @@ def _log_error(reach: Array | float, degree: Array | int) -> Array:
 
 @lru_cache(maxsize=64)
 def _chebyshev(degree: int) -> tuple[Array, Array]:
-    """Return what turns values at points from 1 to -1 into coefficients, and into slopes."""
+    """Return what turns values at points from 1 to -1 into coefficients, and derivatives."""
     points = chebyshev.chebpts2(degree + 1)[::-1]
     to_series = np.linalg.inv(chebyshev.chebvander(points, degree))
     return to_series, chebyshev.chebvander(points, degree - 1) @ chebyshev.chebder(to_series)
@@ -45,11 +44,11 @@ class Linearisation:
         self.sources = lags.sources if lags else np.empty(0, int)
         self.delays = lags.delays(p) if lags else np.empty(0)
         self._wide, self._state = lags.wide if lags else field, np.append(x, x[self.sources])
-        slopes = self._wide.jacobian(self._state, p)[: field.size]
-        self.present, self.past = slopes[:, : field.size], slopes[:, field.size :]
+        jacobian = self._wide.jacobian(self._state, p)[: field.size]
+        self.present, self.past = jacobian[:, : field.size], jacobian[:, field.size :]
 
     def _gathered(self, factors: Array) -> Array:
-        """Return the slopes by the past values, each times a factor, in its variable's column."""
+        """Return the Jacobian by the past values, each times a factor, in its variable's column."""
         return (self.past * factors) @ (self.sources[:, None] == np.arange(self.field.size))
 
     def matrix(self, root: complex) -> Array:
@@ -57,7 +56,7 @@ class Linearisation:
         delayed = self._gathered(np.exp(-root * self.delays))
         return root * np.eye(self.field.size) - self.present - delayed
 
-    def matrix_slope(self, root: complex) -> Array:
+    def matrix_derivative(self, root: complex) -> Array:
         """Return the derivative of the characteristic matrix by the eigenvalue."""
         return np.eye(self.field.size) + self._gathered(self.delays * np.exp(-root * self.delays))
 
@@ -92,7 +91,7 @@ class Linearisation:
 
     def _generator(self, degree: int, span: float) -> Array:
         """Return the matrix of the state, and of each delayed variable at points in its past."""
-        size, (to_series, slopes) = self.field.size, _chebyshev(degree)
+        size, (to_series, derivative) = self.field.size, _chebyshev(degree)
         weights = chebyshev.chebvander(1 - 2 * self.delays / span, degree) @ to_series
         delayed = np.unique(self.sources)
         matrix = np.zeros(2 * [size + degree * len(delayed)])
@@ -101,7 +100,7 @@ class Linearisation:
             points = np.append(variable, size + line * degree + np.arange(degree))
             reads = self.sources == variable
             matrix[:size, points] += self.past[:, reads] @ weights[reads]
-            matrix[np.ix_(points[1:], points)] = slopes[1:] * 2 / span
+            matrix[np.ix_(points[1:], points)] = derivative[1:] * 2 / span
         return matrix
 
     def modes(self, root: complex) -> tuple[Array, Array]:
@@ -110,26 +109,17 @@ class Linearisation:
         The right one has length one in scaled variables, and the left one is its dual.
         """
         scale = self.field.scale
-        if len(self.delays):
-            left, _, right = np.linalg.svd(self.matrix(root) * scale / scale[:, None])
-            mode, adjoint = right[-1].conj() * scale, left[:, -1].conj() / scale
-        else:
-            roots, left, right = scipy.linalg.eig(self.present, left=True)
-            k = np.argmin(np.abs(roots - root))
-            mode, adjoint = right[:, k] / np.linalg.norm(right[:, k] / scale), left[:, k].conj()
-        return mode, adjoint / (adjoint @ self.matrix_slope(root) @ mode)
+        left, _, right = np.linalg.svd(self.matrix(root) * scale / scale[:, None])
+        mode, adjoint = right[-1].conj() * scale, left[:, -1].conj() / scale
+        return mode, adjoint / (adjoint @ self.matrix_derivative(root) @ mode)
 
     def with_past(self, mode: Array, root: complex) -> Array:
         """Return a disturbance ``mode*exp(root*t)`` at present, and then its past values."""
         return np.append(mode, mode[self.sources] * np.exp(-root * self.delays))
 
     def second(self, direction: Array) -> Array:
-        """Return the derivative by (x, y, p) of the slope along a direction in (x, y)."""
+        """Return the derivative by (x, y, p) of f's derivative along a direction in (x, y)."""
         return self._wide.second(self._state, self.p, direction)[: self.field.size]
-
-    def third(self, direction: Array) -> Array:
-        """Return the derivative by (x, y) of the second derivative along a direction."""
-        return self._wide.third(self._state, self.p, direction)[: self.field.size]
 
     def gradient(self, root: complex) -> Array:
         """Return the derivative of an eigenvalue by the equilibrium's state and the parameters."""
@@ -138,7 +128,9 @@ class Linearisation:
         by_state, by_past, by_parameter = np.split(adjoint @ self.second(wave), [size, len(wave)])
         np.add.at(by_state, self.sources, by_past)
         if lags := self.field.lags:
-            by_parameter -= root * (adjoint @ self.past * wave[size:]) @ lags.delays.slopes(self.p)
+            by_parameter -= (
+                root * (adjoint @ self.past * wave[size:]) @ lags.delays.jacobian(self.p)
+            )
         return np.append(by_state, by_parameter)
 
     def lyapunov_coefficient(self, root: complex) -> float:
@@ -154,7 +146,7 @@ class Linearisation:
         mean_shift = np.linalg.solve(self.matrix(0), with_wave @ wave.conj())
         harmonic = np.linalg.solve(self.matrix(2 * root), with_wave @ wave)
         resonant = (
-            self.third(wave) @ wave.conj()
+            self._wide.third(self._state, self.p, wave)[: self.field.size] @ wave.conj()
             + 2 * with_wave @ self.with_past(mean_shift, 0)
             + with_wave.conj() @ self.with_past(harmonic, 2 * root)
         )

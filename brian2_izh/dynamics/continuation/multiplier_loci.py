@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from typing import Self
 
 import numpy as np
 
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
+from .collocation import Mesh
 from .cycle_bifurcations import passage
 from .cycle_locus import CycleLocus
-from .cycles import Equations, cycle_curve, pack
-from .path import Ending, NoConvergence, Node, at_parameter, correct, locate
+from .cycles import Equations
+from .path import Ending, Node, at_parameter, correct, locate, real_pairs
 
 _AT_TIP = Ending("tip", "the stimulus all but vanished, at the tip of a tongue")
 _AT_RESONANCE = Ending("resonance", "its two multipliers became real, at a strong resonance")
@@ -25,15 +26,14 @@ _STEEPEST = 1e4
 
 
 class _MultiplierLocus(CycleLocus):
-    """Cycles on which a function of the multipliers is zero."""
+    """Cycles that have a multiplier on the unit circle."""
 
     at_zero_amplitude = Ending("equilibrium", "the cycle shrank to an equilibrium")
-
-    def test(self, multipliers: Array) -> float:
-        raise NotImplementedError
+    #: The real multiplier that defines the curve.
+    multiplier: float
 
     def excess(self, u: Array, plane: Array, equations: Equations) -> float:
-        return self.test(self.spectrum(u, equations))
+        return passage(self.spectrum(u, equations), self.multiplier)
 
     def _amplitudes(self) -> list[int]:
         """Return the parameters at whose zero there is no stimulus."""
@@ -68,18 +68,14 @@ class LockingCurve(_MultiplierLocus):
     """Folds of forced cycles. A narrow tongue is flat all over, so its slope cannot tell them."""
 
     kind = "cycle_fold"
-
-    def test(self, multipliers: Array) -> float:
-        return passage(multipliers, 1.0)
+    multiplier = 1.0
 
 
 class DoublingCurve(_MultiplierLocus):
     """Period doublings."""
 
     kind = "period_doubling"
-
-    def test(self, multipliers: Array) -> float:
-        return passage(multipliers, -1.0)
+    multiplier = -1.0
 
 
 class TorusCurve(_MultiplierLocus):
@@ -93,21 +89,16 @@ class TorusCurve(_MultiplierLocus):
 
     def _pair(self, multipliers: Array) -> tuple[float, float]:
         """Return the mean and the product of the pair that this curve follows."""
-        pairs = [(z, z.conjugate()) for z in multipliers[multipliers.imag > 0]]
-        pairs += combinations(multipliers[multipliers.imag == 0], 2)
-        if not pairs:
-            raise NoConvergence
-        found = [(float((a + b).real / 2), float((a * b).real)) for a, b in pairs]
+        found = [(total / 2, product) for total, product in real_pairs(multipliers)]
         return min(found, key=lambda pair: abs(pair[0] - self.cosine) + abs(pair[1] - 1))
 
-    def test(self, multipliers: Array) -> float:
-        return self._pair(multipliers)[1] - 1
+    def excess(self, u: Array, plane: Array, equations: Equations) -> float:
+        return self._pair(self.spectrum(u, equations))[1] - 1
 
-    def recentre(self, node: Node) -> Node:
-        moved = super().recentre(node)
-        assert isinstance(moved.curve, TorusCurve)
-        moved.curve.cosine = self._pair(node.spectrum)[0]
-        return moved
+    def around(self, node: Node, mesh: Mesh) -> Self:
+        curve = super().around(node, mesh)
+        curve.cosine = self._pair(node.spectrum)[0]
+        return curve
 
     def _squared_sine(self, node: Node) -> float:
         return 1 - self._pair(node.spectrum)[0] ** 2
@@ -123,13 +114,8 @@ _CURVES = {curve.kind: curve for curve in (LockingCurve, DoublingCurve, TorusCur
 
 def onto_multiplier_locus(field: VectorField, point: Node, held: int, value: float) -> Node:
     """Return a bifurcation of a branch on which parameter `held` has one value, on its curve."""
-    known = cycle_curve(point)
-    orbit = known.orbit(point.u)
-    u = np.append(point.u[:-1], np.insert(point.p, held, value))
-    along = pack(0 * orbit, 0.0, np.eye(2)[held] * field.parameter_scale)
-    across = np.append(point.tangent[:-1], np.insert(point.tangent[-1:], held, 0.0))
-    curve = _CURVES[str(point.kind)](field, known.mesh, orbit, np.array([along, across]))
+    curve, u = _CURVES[str(point.kind)].through(field, point, held, value)
     if isinstance(curve, TorusCurve):
         upper = point.spectrum[point.spectrum.imag > 0]
         curve.cosine = upper[np.abs(np.abs(upper) - 1).argmin()].real
-    return correct(curve, u, along, iterations=20)
+    return correct(curve, u, curve.directions[0], iterations=20)

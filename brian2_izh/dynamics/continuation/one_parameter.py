@@ -13,9 +13,15 @@ from ...symbolic.units import Array
 from ...systems.vector_field import VectorField, find_equilibria
 from .attractors import Simulator
 from .cycle_bifurcations import with_flat_stretches_judged
-from .cycles import AT_HOPF, HALVED, cycle_curve, join_to_nearest, point_cycle, small_cycle
-from .doubling import beside_doubling, is_beside, on_canard
-from .gaps import gap_at
+from .cycles import AT_HOPF, HALVED, cycle_curve
+from .doubling import (
+    beside_doubling,
+    is_beside,
+    join_to_nearest,
+    on_canard,
+    point_cycle,
+    small_cycle,
+)
 from .path import (
     AT_CROSSING,
     Ending,
@@ -30,14 +36,13 @@ from .path import (
     follow_both_ways,
     leaves_range,
     lies_on,
+    points_on,
 )
 from .steady_states import equilibrium_near
 
 _NO_START = Ending(
     "failed", "no cycle could be computed beside the Hopf point, which is degenerate"
 )
-
-
 _NO_DOUBLE = Ending("failed", "no doubled cycle could be computed beside the period doubling")
 _BRIDGED = Ending("bridged", "it came to where another solution is stable, and was left there")
 
@@ -124,7 +129,7 @@ class Survey:
 
     def unmark_pitchforks(self) -> None:
         """Take back the folds that are only the turn of a branch where it crosses another."""
-        crossings = [n for path in self.paths for n in path.nodes if n.kind == "branch_point"]
+        crossings = points_on(self.paths, "branch_point")
         for path in self.paths:
             for k, node in enumerate(path.nodes):
                 is_fold = node.kind in ("fold", "cycle_fold")
@@ -138,12 +143,9 @@ class Survey:
         except OutOfReach as error:
             self.failures.append(Failure(f"At {self.field.describe(p)} {error}."))
 
-    def _hopf_points(self) -> list[Node]:
-        return [node for path in self.paths for node in path.nodes if node.kind == "hopf"]
-
     def _add_cycles_from_hopf_points(self) -> None:
         """Follow the cycles of each Hopf point that no branch has reached yet."""
-        while waiting := [node for node in self._hopf_points() if node not in self._reached]:
+        while waiting := [n for n in points_on(self.paths, "hopf") if n not in self._reached]:
             self._reached.append(waiting[0])
             origin = point_cycle(waiting[0])
             try:
@@ -151,13 +153,14 @@ class Survey:
             except NoConvergence:
                 self.paths.append(Path([origin], (AT_HOPF, _NO_START)))
                 continue
-            low, high = self.bounds[0]
-            if low <= first.p[0] <= high:
-                nodes, ending = follow(first, self.bounds, on_step=self.search.on_step)
-                self.paths.append(
-                    Path([origin, *with_flat_stretches_judged(nodes)], (AT_HOPF, ending))
-                )
+            if self.bounds[0, 0] <= first.p[0] <= self.bounds[0, 1]:
+                self.paths.append(self._branch_from(origin, first, AT_HOPF, self.bounds))
                 self._join_to_hopf_points(self.paths[-1], ends=(-1,))
+
+    def _branch_from(self, origin: Node, first: Node, start: Ending, bounds: Array) -> Path:
+        """Return the cycles that leave a bifurcation, of which `first` is the nearest."""
+        nodes, ending = follow(first, bounds, on_step=self.search.on_step)
+        return Path([origin, *with_flat_stretches_judged(nodes)], (start, ending), start is HALVED)
 
     def _join_to_hopf_points(self, path: Path, ends: tuple[int, ...] = (0, -1)) -> None:
         for end in ends:
@@ -166,7 +169,7 @@ class Survey:
             last = path.nodes[end]
             curve = cycle_curve(last)
             self._add_equilibrium(curve.mesh.mean(curve.orbit(last.u)), last.p)
-            self._reached += join_to_nearest(path, end, self._hopf_points())
+            self._reached += join_to_nearest(path, end, points_on(self.paths, "hopf"))
 
     def add_cycles(self, low: float, high: float, *, isolas: bool) -> None:
         """Follow the cycles that Hopf points lead to, and those that simulations reach."""
@@ -186,14 +189,8 @@ class Survey:
         """
         parents = [path for path in self.paths if HALVED not in path.endings]
         for _ in range(self.search.doublings):
-            points = [
-                node
-                for path in parents
-                for node in path.nodes
-                if node.kind == "period_doubling"
-                and low <= node.p[0] <= high
-                and not on_canard(node)
-            ]
+            points = points_on(parents, "period_doubling")
+            points = [node for node in points if low <= node.p[0] <= high and not on_canard(node)]
             if self.field.is_large:
                 self._bridge_gaps(points)
                 return
@@ -202,7 +199,7 @@ class Survey:
 
     def _bridge_gaps(self, points: list[Node]) -> None:
         for point in points:
-            if gap := gap_at(point.p[0], self.paths, tuple(self.bounds[0])):
+            if gap := _gap_at(point.p[0], self.paths, tuple(self.bounds[0])):
                 path = self._doubled_branch(point, np.array([gap]))
                 if path.endings[1].cause == "range" and path.nodes[-1].p[0] not in self.bounds:
                     path.endings = (HALVED, _BRIDGED)
@@ -218,13 +215,11 @@ class Survey:
             if path.endings[end] is HALVED and is_beside(path.nodes[end], origin, first):
                 path.nodes.insert(len(path.nodes) if end else 0, origin)
                 return path
-        low, high = bounds[0]
-        nodes: list[Node] = []
-        ending = leaves_range(self.field.free[0])
-        if low <= first.p[0] <= high:
-            nodes, ending = follow(first, bounds, on_step=self.search.on_step)
-        nodes = [origin, *with_flat_stretches_judged(nodes)]
-        self.paths.append(Path(nodes, (HALVED, ending), is_extra=True))
+        if bounds[0, 0] <= first.p[0] <= bounds[0, 1]:
+            self.paths.append(self._branch_from(origin, first, HALVED, bounds))
+        else:
+            endings = HALVED, leaves_range(self.field.free[0])
+            self.paths.append(Path([origin], endings, is_extra=True))
         return self.paths[-1]
 
     def _add_by_simulation(self, values: Array, kicks: int) -> None:
@@ -238,3 +233,31 @@ class Survey:
             for seed in self.simulator.attractors(np.array([value]), equilibria, kicks):
                 self.add(seed)
                 self._add_cycles_from_hopf_points()
+
+
+def _is_clearly_stable(node: Node) -> bool:
+    if node.kind is not None:
+        return False
+    leading = node.spectrum[0]
+    return bool(abs(leading) < 1 - 1e-4 if node.curve.kind == "cycle" else leading.real < 0)
+
+
+def _gap_at(
+    value: float, paths: list[Path], limits: tuple[float, float]
+) -> tuple[float, float] | None:
+    """Return the range that a gap at or beside a value leaves to explore, or None if there is none.
+
+    It ends at the next stable solution, but not at one that ends at the value itself.
+    """
+    low, high = limits
+    covered = [False, False]
+    for start, end in (pair for path in paths for pair in pairwise(path.nodes)):
+        if _is_clearly_stable(start) or _is_clearly_stable(end):
+            first, last = sorted((start.p[0], end.p[0]))
+            covered[0] |= first < value <= last
+            covered[1] |= first <= value < last
+            low = max(low, last) if last < value else low
+            high = min(high, first) if first > value else high
+    if all(covered):
+        return None
+    return limits[0] if covered[0] else low, limits[1] if covered[1] else high

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...systems.vector_field import VectorField
 
 _ITERATIONS = 10
 _SHORTEST_STEP = 1e-7
-_SAME_SOLUTION = 1e-4
+SAME_SOLUTION = 1e-4
 #: Newton's method is singular where branches cross, so what is found this near is the crossing.
 AT_CROSSING = 2e-3
 
@@ -216,6 +216,15 @@ def changes_sign(start: Node, end: Node, test: Callable[[Node], float]) -> bool:
     return bool((test(start) > 0) != (test(end) > 0))
 
 
+def real_pairs(values: Array) -> list[tuple[float, float]]:
+    """Return the sum and the product of each complex pair, and of any two real values."""
+    pairs = [(z, z.conjugate()) for z in values[values.imag > 0]]
+    pairs += combinations(values[values.imag == 0], 2)
+    if not pairs:
+        raise NoConvergence
+    return [(float((a + b).real), float((a * b).real)) for a, b in pairs]
+
+
 def parameter_slope(node: Node) -> float:
     """Return the share of its range by which the last parameter moves per unit of branch."""
     return float(node.tangent[-1] / node.curve.field.parameter_scale[-1])
@@ -244,17 +253,22 @@ def _meeting(start: Node, end: Node, wanted: Array) -> Node | None:
         node = locate(start, end, lambda node: offset(node) @ chord, within=1e-6)
     except NoConvergence:
         return None
-    return node if np.linalg.norm(offset(node)) < _SAME_SOLUTION else None
+    return node if np.linalg.norm(offset(node)) < SAME_SOLUTION else None
 
 
-def coincide(first: Node, second: Node, within: float = _SAME_SOLUTION) -> bool:
+def coincide(first: Node, second: Node, within: float = SAME_SOLUTION) -> bool:
     """Return whether two solutions are the same one."""
     one, other = first.curve.signature(first.u), second.curve.signature(second.u)
     if one.shape != other.shape:
         return False
     is_parameter = np.arange(len(one)) >= len(one) - len(first.p)
-    tolerance = np.where(is_parameter, _SAME_SOLUTION, within * (1 + np.abs(other)))
+    tolerance = np.where(is_parameter, SAME_SOLUTION, within * (1 + np.abs(other)))
     return bool((np.abs(one - other) <= tolerance).all())
+
+
+def points_on(paths: Iterable[Path], kind: str) -> list[Node]:
+    """Return the bifurcations of one kind on some branches."""
+    return [node for path in paths for node in path.nodes if node.kind == kind]
 
 
 def lies_on(node: Node, paths: Iterable[Path]) -> bool:
@@ -266,7 +280,7 @@ def lies_on(node: Node, paths: Iterable[Path]) -> bool:
             continue
         signatures = np.array([known.curve.signature(known.u) for known in path.nodes])
         distances = np.linalg.norm((signatures - wanted) / sizes, axis=1)
-        if distances.min() < _SAME_SOLUTION / 10:
+        if distances.min() < SAME_SOLUTION / 10:
             return True
         lengths = np.linalg.norm(np.diff(signatures, axis=0) / sizes, axis=1)
         for k in np.flatnonzero(distances[:-1] + distances[1:] < 1.5 * lengths):

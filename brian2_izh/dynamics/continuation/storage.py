@@ -31,7 +31,7 @@ _BASE_UNITS = ("m", "kg", "s", "A", "K", "mol", "cd")
 def _model_record(diagram: Findings) -> Json:
     field, system = diagram.field, diagram.field.system
     return {
-        "derivatives": {name: to_brian(slope) for name, slope in system.derivatives.items()},
+        "derivatives": {name: to_brian(rhs) for name, rhs in system.derivatives.items()},
         "outputs": {name: to_brian(system.outputs[name]) for name in field.outputs},
         "delays": {
             name: [past.variable, to_brian(past.delay)] for name, past in system.delays.items()
@@ -77,12 +77,8 @@ def to_dataset(diagram: Findings) -> xr.Dataset:
     add("solution_branch", "solution", numbers, int)
     add("solution_kind", "solution", [solution.kind for solution in solutions], str)
     add("solution_stable", "solution", [bool(solution.stable) for solution in solutions], "int8")
-    add(
-        "solution_period",
-        "solution",
-        [period_of(node_of(s), s.kind) or np.nan for s in solutions],
-        unit="ms",
-    )
+    periods = [period_of(node_of(solution), solution.kind) or np.nan for solution in solutions]
+    add("solution_period", "solution", periods, unit="ms")
     modes = max([field.size, *(len(node.spectrum) for node in nodes)])
     spectra = np.full((len(nodes), modes), np.nan * (1 + 1j))
     for row, node in zip(spectra, nodes, strict=True):

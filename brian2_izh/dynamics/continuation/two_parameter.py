@@ -16,13 +16,22 @@ from .cycle_locus import (
     from_generalized_hopf,
     without_homoclinic_ends,
 )
-from .cycles import join_to_nearest
-from .doubling import on_canard
+from .doubling import join_to_nearest, on_canard
 from .equilibrium_loci import onto_locus
 from .forced import survey_of
 from .multiplier_loci import onto_multiplier_locus
 from .one_parameter import Search, Survey, can_oscillate, nodes_at
-from .path import Failure, NoConvergence, Node, OutOfReach, Path, follow, follow_both_ways, lies_on
+from .path import (
+    Failure,
+    NoConvergence,
+    Node,
+    OutOfReach,
+    Path,
+    follow,
+    follow_both_ways,
+    lies_on,
+    points_on,
+)
 
 # Just inside the edges, because a width or a coupling of exactly zero is often singular.
 _EDGE = 0.013
@@ -94,7 +103,8 @@ class _Plane:
         self.paths.append(path)
         for end in ends:
             if path.endings[end] is AT_GENERALIZED_HOPF:
-                self._reached += join_to_nearest(path, end, self._generalized_hopf_points())
+                points = points_on(self.paths, "generalized_hopf")
+                self._reached += join_to_nearest(path, end, points)
 
     def note_failures(self, survey: Survey, held: int, value: float) -> None:
         """Record where a line could not be searched to its end, since a curve may hide there."""
@@ -109,11 +119,8 @@ class _Plane:
     def _fail(self, words: str, p: Array, is_extra: bool = False) -> None:
         self.failures.append(Failure(f"At {self.field.describe(p)} {words}.", is_extra))
 
-    def _generalized_hopf_points(self) -> list[Node]:
-        return [n for path in self.paths for n in path.nodes if n.kind == "generalized_hopf"]
-
     def add_from_generalized_hopf_points(self) -> None:
-        for point in self._generalized_hopf_points():
+        for point in points_on(self.paths, "generalized_hopf"):
             if point in self._reached:
                 continue
             try:

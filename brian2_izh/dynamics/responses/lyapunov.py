@@ -108,7 +108,7 @@ def lyapunov_exponents(
     def estimate() -> Quantity | None:
         if len(times) < 2:
             return None
-        return from_working(np.sort(_slopes(np.array(times), np.array(totals)))[::-1], RATE)
+        return from_working(np.sort(_growth_rates(np.array(times), np.array(totals)))[::-1], RATE)
 
     bar = progress_bar(model_name(model), shown=progress, unless_brief=True)
     with keeping(estimate), bar as report:
@@ -141,7 +141,7 @@ def lyapunov_exponents(
     return estimate()
 
 
-def _slopes(times: Array, totals: Array) -> Array:
+def _growth_rates(times: Array, totals: Array) -> Array:
     """Return the rates of growth. The two ends alone would depend on the phase of a rhythm."""
     return np.polyfit(times - times.mean(), totals, 1, w=np.sqrt(np.gradient(times)))[0]
 
@@ -160,7 +160,7 @@ def _warn_if_uncertain(times: Array, totals: Array, duration: Quantity) -> None:
     edges = np.unique(np.linspace(0, len(times) - 1, _BLOCKS + 1).astype(int))
     blocks = np.diff(totals[edges], axis=0) / np.diff(times[edges])[:, None]
     span = times[-1] - times[0]
-    values = _slopes(times, totals)
+    values = _growth_rates(times, totals)
     errors = blocks.std(axis=0, ddof=1) / np.sqrt(len(blocks))
     # Perturbations take an e-folding or so to turn into their directions, in all parts alike.
     e_foldings = np.abs(values) * span

@@ -26,27 +26,27 @@ def _share(condition: sympy.Basic) -> sympy.Expr:
     return indicator(condition)
 
 
-def _stairs(sides: tuple[sympy.Expr, ...], moving: tuple[str, ...]) -> list[sympy.Expr]:
-    calls = {call for side in sides for call in side.atoms(sympy.Function)}
+def _jumps(rhs: tuple[sympy.Expr, ...], moving: tuple[str, ...]) -> list[sympy.Expr]:
+    calls = {call for formula in rhs for call in formula.atoms(sympy.Function)}
     steps = (call for call in calls if type(call).__name__ in (*STEP_FUNCTIONS, "Mod"))
     return sorted((call for call in steps if not names_in(call).isdisjoint(moving)), key=str)
 
 
 def with_ramps(system: System) -> System:
     """Return the System with the ramps that continuation uses in the place of its jumps."""
-    sides, moving = tuple(system.derivatives.values()), (*system.derivatives, *system.delays)
-    if not (jumps := _stairs(sides, moving)):
+    rhs, moving = tuple(system.derivatives.values()), (*system.derivatives, *system.delays)
+    if not (jumps := _jumps(rhs, moving)):
         return system
     signs = {call: _share(call.args[0]) for call in jumps if type(call).__name__ == "int_"}
-    sides = tuple(side.xreplace(signs) for side in sides)
-    found = switched(sides, tuple(system.derivatives))
-    for call in _stairs(found.ramped(), moving):
+    rhs = tuple(formula.xreplace(signs) for formula in rhs)
+    found = switched(rhs, tuple(system.derivatives))
+    for call in _jumps(found.ramped(), moving):
         raise InputError(
             f"The equations jump with {to_brian(call)}, which has no derivative. Write it as a "
             "comparison, such as int(v > 0), or as a smooth function."
         )
     held = system.parameters | dict.fromkeys(["t", *system.delays, *system.tables], 0.0)
-    signed = dict(zip(system.derivatives, sides, strict=True))
+    signed = dict(zip(system.derivatives, rhs, strict=True))
     widths = VectorField(
         replace(system, derivatives=signed, parameters=held, delays={})
     ).ramp_widths
