@@ -32,6 +32,8 @@ _SMALL_JUMP = 0.5
 _CLOSURE_ERROR, _UNEVEN_SHARE = 0.1, 0.1
 # How many times the cells' own excitation must outweigh their differences, for common bursts.
 _BINDING = 3
+_SAVED_SHARE = 0.05
+_SWINGING = 1.05  # the mean square of a rate over its squared mean
 _SILENT = 1e-5  # spikes per ms
 _MOST_SAMPLES = 1000
 _CHECK = "Check with compare, and rely on the network"
@@ -104,6 +106,26 @@ def doubt_reset(terms: Terms, population: str, cell: MeanCell, form: Quadratic) 
     )
     height = cell.after_spike[cell.voltage.name] - vertex_and_drive(form)[0]
     terms.doubts.append(Doubt(words, (height,)))
+
+
+def doubt_volleys(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> None:
+    """Note that a finite peak is made up for in the rate, and not in the timing of spikes."""
+    words = (
+        f"The rate of population {population!r} swings, and its finite peak and reset shorten each "
+        "interval by more than the mean field can allow for in a volley of spikes. Its rhythm may "
+        f"be off, or absent from the network. {_CHECK}."
+    )
+    vertex, rate = vertex_and_drive(form)[0], cell.rate
+    ends = cell.peak - vertex, vertex - cell.after_spike[cell.voltage.name]
+    # The share of its interval that a cell saves beyond its peak and reset.
+    saved = rate * sum(1 / end for end in ends) / form.A
+    terms.doubts.append(Doubt(words, (saved, rate, rate**2), _has_hurried_volleys))
+
+
+def _has_hurried_volleys(means: Sequence[float]) -> bool:
+    saved, rate, square = means
+    # Spikes come when the rate is high, so that is when the share counts.
+    return square > _SWINGING * rate**2 and saved * square > _SAVED_SHARE * rate**2
 
 
 def doubt_closure(terms: Terms, population: str, causes: Sequence[str], remedy: str) -> None:
@@ -183,7 +205,9 @@ def _is_felt(means: Sequence[float]) -> bool:
 def _is_chance_felt(means: Sequence[float]) -> bool:
     """Random inputs move the rate only in second order, but like any spread they damp a rhythm."""
     effect, reach, width, rate, square = means
-    return effect > 3 * _UNEVEN_SHARE * reach or (square > 1.05 * rate**2 and effect > width / 2)
+    return effect > 3 * _UNEVEN_SHARE * reach or (
+        square > _SWINGING * rate**2 and effect > width / 2
+    )
 
 
 def doubt_lumping(

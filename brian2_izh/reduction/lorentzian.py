@@ -139,6 +139,9 @@ class _Population:
         if cell.peak is not None:
             causes.append("a finite peak and reset only rescale the rate")
             doubts.doubt_reset(terms, self.name, cell, form)
+            # A rhythm that a slow variable sets does not hang on the timing of single spikes.
+            if not self.slow or terms.circuit.populations[self.name].g_gap is not None:
+                doubts.doubt_volleys(terms, self.name, cell, form)
         terms.approximations |= dict.fromkeys(causes)
         for spread in self.effects.unsigned:
             terms.approximations["all cells lie on one side of where the spread vanishes"] = None

@@ -12,6 +12,12 @@ import brian2_izh as izh
 
 QIF = izh.QIF(eta=izh.Lorentzian(1, 1), tau=10 * ms)
 SWAYED = QIF.with_parameters(I_ext=izh.Sine(6, frequency=0.02 / ms))
+FINITE = izh.Cell(
+    "dv/dt = (v**2 + eta + I_syn)/(10*ms) : 1",
+    {"eta": izh.Lorentzian(2, 0.5)},
+    threshold="v >= 20",
+    reset="v = -10",
+)
 RING = np.linspace(0, 2 * np.pi, 300, endpoint=False)
 RANDOM = np.random.default_rng(0).random((300, 300))
 
@@ -76,6 +82,7 @@ DROPPED = {
         "multiplies the voltage",
     ),
     "order": (one(SWAYED, g=izh.Lorentzian(0, 6), jump=-1, tau=5 * ms), "changes its sign"),
+    "volleys": (one(FINITE, g_gap=2.5), "volley of spikes"),
     "loose bursts": (bursting(1.5, -1), "One bursting cell"),
 }
 KEPT = {
