@@ -81,7 +81,8 @@ def simulate(
     estimator : str
         How the voltage is averaged. See `PopulationMonitor`.
     progress : bool
-        Whether to show a progress bar. A mean field that has run for 20 s shows one in any case.
+        Whether to show a progress bar. In a terminal or notebook, a mean field that has run for
+        20 s shows one in any case.
     keep_state : bool
         Whether the result holds the whole final state, so that it can be another run's `start`.
     start : xarray.Dataset, optional
