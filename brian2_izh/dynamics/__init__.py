@@ -1,1 +1,1 @@
-"""Equilibria, bifurcations and phase planes."""
+"""Analyses of a model's dynamics: bifurcations, phase planes, responses and spike trains."""

@@ -18,7 +18,7 @@ _TO_POLYNOMIAL = np.linalg.inv(np.vander(_STENCIL, increasing=True))
 _SECTIONS = (1.0, 0.987, 0.969, 0.943, 0.914, 0.871)
 
 
-class Tolerances(NamedTuple):
+class Criteria(NamedTuple):
     """When a trajectory counts as resting or as repeating.
 
     Attributes
@@ -31,12 +31,15 @@ class Tolerances(NamedTuple):
         How close a return must come, as a share of how far the trajectory has been in between.
     converged
         If given, there must be several returns, and all of them must come this close.
+    is_stroboscopic
+        Whether the samples are one period of a stimulus apart, so that each may be a return.
     """
 
     rest: float
     least_range: float
     near: float
     converged: float | None = None
+    is_stroboscopic: bool = False
 
 
 class Window(NamedTuple):
@@ -53,41 +56,38 @@ def run_until_periodic(
     next_times: Callable[[int, Array | None], Array],
     rounds: int,
     least_sizes: Array,
-    tolerances: Tolerances,
-    *,
-    is_stroboscopic: bool = False,
+    criteria: Criteria,
 ) -> Iterator[Window]:
     """Yield one window of a run after another, until the caller is content or the run is at rest.
 
     `next_times` gives a window's even times, from its number and the states of the one before.
-    Those of a stroboscopic run are one period of a stimulus apart, so each may be a return.
     """
     states = None
     for number in range(rounds):
         times = next_times(number, states)
         states = advance(times)
         sizes, moves = np.maximum(np.abs(states).max(axis=0), least_sizes), np.ptp(states, axis=0)
-        ranges = np.maximum(moves, tolerances.least_range * sizes)
-        if is_stroboscopic:
+        ranges = np.maximum(moves, criteria.least_range * sizes)
+        if criteria.is_stroboscopic:
             gaps = np.abs((states[:-1] - states[-1]) / ranges).max(axis=1)
-            period = min(times[-1] - times[:-1][gaps < tolerances.near], default=None)
-        elif (moves < tolerances.rest * sizes).all():
+            period = min(times[-1] - times[:-1][gaps < criteria.near], default=None)
+        elif (moves < criteria.rest * sizes).all():
             yield Window(states, ranges, True, None)
             return
         else:
-            period = _period(times, states / ranges, tolerances)
+            period = _period(times, states / ranges, criteria)
         yield Window(states, ranges, False, period)
 
 
-def _period(times: Array, states: Array, tolerances: Tolerances) -> float | None:
-    if tolerances.converged is None:
-        return min(_returns(times, states, tolerances.near)[0], default=None)
+def _period(times: Array, states: Array, criteria: Criteria) -> float | None:
+    if criteria.converged is None:
+        return min(_returns(times, states, criteria.near)[0], default=None)
     for share in _SECTIONS:
         count = int(share * len(times))
-        ages, gaps = _returns(times[:count], states[:count], tolerances.near)
-        if len(ages) > 1 and gaps.max() < tolerances.converged:
+        ages, gaps = _returns(times[:count], states[:count], criteria.near)
+        if len(ages) > 1 and gaps.max() < criteria.converged:
             intervals = -np.diff(ages, append=0)
-            if np.ptp(intervals) < 10 * tolerances.converged * intervals.mean():
+            if np.ptp(intervals) < 10 * criteria.converged * intervals.mean():
                 return float(intervals.mean())
     return None
 

@@ -1,4 +1,4 @@
-"""The phase plane of a cell or a reduction with two variables."""
+"""The phase plane of a cell or a mean field with two variables."""
 
 from __future__ import annotations
 

@@ -114,7 +114,7 @@ class SpikeRules:
         values, moves = self._values[..., copies], ~(self._is_held & is_refractory)
         if len(copies) == 1:  # Numbers are several times quicker than arrays of one.
             numbers = list(values[:, 0])
-            return lambda states: np.array([self._rhs(*states[:, 0], *numbers)]).T * moves
+            return lambda x: np.array(self._rhs(*x.flat, *numbers), float)[:, None] * moves
         return lambda states: self._evaluate(self._rhs, states, values) * moves
 
     def has_event(self, states: Array, copies: Array, is_refractory: Array) -> Array:

@@ -194,7 +194,9 @@ def samples(
     while (time := cell.time[0]) < duration and cell.step[0] > 1e-100:
         curve, share = cell.advance()
         if len(share):
-            shares = np.linspace(0, 1, 5 + int(200 * (cell.time[0] - time) / duration))[1:]
-            yield time + shares * (cell.time[0] - time), _along(curve, shares * share).T, False
+            step = cell.time[0] - time
+            count = 4 + int(200 * step / duration)
+            shares = np.arange(1, count + 1) / count
+            yield time + shares * step, _along(curve, shares * share).T, False
         if len(cell.fired):
             yield cell.time.copy(), cell.state.T.copy(), True

@@ -16,6 +16,7 @@ from ..reduction.model_systems import in_one_cell
 from ..symbolic.expressions import symbol
 from ..symbolic.units import Array
 from ..systems.vector_field import VectorField
+from .periodicity import replay
 from .responses.orbit import values_of
 from .spike_rules import NotSelfContained, SpikeRules, passage_through_infinity
 from .spike_trains import samples
@@ -54,12 +55,11 @@ def _blow_up(flow: VectorField, time: float, x: Array) -> SimulationError:
 def smooth_path(flow: VectorField, x: Array, duration: float) -> Samples:
     """Return the trajectory of a model without a reset."""
     run = Integrator(flow.smooth_system(), compiled=False, tolerance=1e-10)
-    times = np.linspace(0, duration, 2001)
+    run.state[:] = x
+    times, trajectory = np.linspace(0, duration, 2001), replay(run, run.advance)
     while True:
-        run.restart({}, {})
-        run.state[:] = x
         try:
-            states = run.advance(times)
+            states = trajectory(times)
         except SimulationError:
             raise _blow_up(flow, run.time, run.state) from None
         for k in np.flatnonzero(np.abs(states).max(axis=1) > _BLOWN_UP):

@@ -1,4 +1,4 @@
-"""What an analysis asks of a `System`."""
+"""Checks that a `System` suits an analysis: its delays, its stimuli and its ranges."""
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import check_number, check_type, show

@@ -1,4 +1,4 @@
-"""A periodic stimulus as a function of an oscillator, which frees the equations of time.
+"""Makes periodically forced equations autonomous, by driving them with an oscillator.
 
 The oscillator is two more variables, the cosine and the sine of the stimulus's phase. It has one
 stable cycle, so every cycle of the larger system lasts a whole number of the stimulus's periods.

@@ -1,4 +1,4 @@
-"""The places where equations jump with ``sign`` of a variable, as Lorentzian thresholds make them.
+"""Smooths the jumps that ``sign`` of a variable makes, as with Lorentzian thresholds.
 
 Newton's method needs continuous equations. So each jump becomes a very thin ramp, on which a state
 can also rest or slide when both sides push it back.

@@ -12,15 +12,15 @@ from ...integration.integrator import Integrator
 from ...symbolic.expressions import symbol
 from ...symbolic.units import Array
 from ...systems.vector_field import VectorField
-from ..periodicity import Tolerances, Trajectory, replay, run_until_periodic
+from ..periodicity import Criteria, Trajectory, replay, run_until_periodic
 from .collocation import Mesh
 from .cycles import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
 from .path import NoConvergence, Node, correct
 from .steady_states import equilibrium_near
 
 # Loose, because Newton's method corrects what a simulation finds.
-_ROUGHLY = Tolerances(rest=SMALL_AMPLITUDE, least_range=1.0, near=0.02)
-_LOCKED = _ROUGHLY._replace(near=0.01)
+_ROUGHLY = Criteria(rest=SMALL_AMPLITUDE, least_range=1.0, near=0.02)
+_LOCKED = _ROUGHLY._replace(near=0.01, is_stroboscopic=True)
 _SAMPLES = 6000
 
 
@@ -58,30 +58,32 @@ class Simulator:
         self.field = field
 
     @cached_property
-    def _small(self) -> Integrator:
-        """The integrator of small equations without delays, which are not worth compiling."""
+    def _small(self) -> tuple[Integrator, dict[str, Array]]:
+        """The integrator of small equations, which are not worth compiling, and its time zero."""
         system = self.field.smooth_system()
         if not self.field.is_rate.any():
             # A cell without its reset blows up. Slowing time far out spares the steps to infinity.
             distance = sum((symbol(x) / self._far) ** 2 for x in system.derivatives)
             slowed = {name: rhs / (1 + distance**2) for name, rhs in system.derivatives.items()}
             system = replace(system, derivatives=slowed)
-        return Integrator(system, compiled=False, tolerance=1e-6)
+        integrator = Integrator(system, compiled=False, tolerance=1e-6)
+        return integrator, integrator.snapshot()
 
     @property
     def _far(self) -> float:
         return 1e6 * float(self.field.scale.max())
 
-    def _start(self, p: Array, x: Array, *, is_small: bool) -> tuple[Integrator, Trajectory]:
-        """Return a run from a state that has stood still until now."""
+    def _reached(self, p: Array, x: Array, windows: list[Array], *, is_small: bool) -> Node | None:
+        """Return the cycle or equilibrium that a state tends to within some windows of time."""
         field, values = self.field, dict(zip(self.field.free, p, strict=True))
         if is_small:
-            integrator = self._small
-            integrator.restart(values, {})
-            integrator.state[:] = x
+            integrator, start = self._small
+            integrator.resume(start | {"values": x})
+            for name, value in values.items():
+                integrator.set_parameter(name, value)
         else:
-            start = dict(zip(field.system.derivatives, x * field.unit[: len(x)], strict=False))
-            integrator = Integrator(field.system, values, start, tolerance=1e-7)
+            initial = dict(zip(field.system.derivatives, x * field.unit[: len(x)], strict=False))
+            integrator = Integrator(field.system, values, initial, tolerance=1e-7)
 
         def advance(times: Array) -> Array:
             times = integrator.time + times
@@ -92,28 +94,17 @@ class Simulator:
                 raise SimulationError("The state blew up.")
             return states if is_small else states / field.unit
 
-        return integrator, advance
-
-    def _settle(self, p: Array, x: Array, time_scale: float) -> Node | None:
-        """Return the cycle or equilibrium that a state tends to, if it does so soon enough."""
-        field = self.field
-        longest = field.lags.delays(p).max() if field.lags else 0.0
-        is_large = field.is_large and not (field.lags or len(field.ramp_widths))
-        # No step is longer than a delay. A very short one can wait until the cycle is corrected.
-        run, advance = self._start(p, x, is_small=longest < time_scale / 50 and not is_large)
-        durations = max(time_scale, 2 * longest) * np.array([20, 20, 40, 100])
-
-        def next_times(number: int, _: object) -> Array:
-            # LSODA limits its steps between samples, so this gap ends a run that would take ages.
-            return durations[number] * np.linspace(0.25, 1, _SAMPLES)
-
+        criteria = _LOCKED if field.stimulus_period else _ROUGHLY
+        run = run_until_periodic(
+            advance, lambda k, _: windows[k], len(windows), field.scale, criteria
+        )
         with suppress(NoConvergence, SimulationError):
-            for window in run_until_periodic(advance, next_times, 4, field.scale, _ROUGHLY):
+            for window in run:
                 if window.is_at_rest:
                     return equilibrium_near(field, window.states[-1], p)
                 if window.period:
                     with suppress(NoConvergence):
-                        return cycle_near(field, p, replay(run, advance), window.period)
+                        return cycle_near(field, p, replay(integrator, advance), window.period)
         return None
 
     def attractors(self, p: Array, equilibria: list[Node], kicks: int) -> Iterator[Node]:
@@ -132,8 +123,15 @@ class Simulator:
             direction = random.standard_normal(field.size)
             size = (2.0, 0.7, 5.0)[kick % 3] * field.scale / np.sqrt(np.mean(direction**2))
             starts.append(centres[kick % len(centres)] + size * direction)
-        for x in starts:
-            if reached := self._settle(p, np.where(field.is_rate, np.abs(x), x), time_scale):
+        longest = field.lags.delays(p).max() if field.lags else 0.0
+        is_large = field.is_large and not (field.lags or len(field.ramp_widths))
+        # No step is longer than a delay. A very short one can wait until the cycle is corrected.
+        is_small = longest < time_scale / 50 and not is_large
+        # LSODA limits its steps between samples, so the first gap ends a run that would take ages.
+        times = max(time_scale, 2 * longest) * np.linspace(0.25, 1, _SAMPLES)
+        windows = [length * times for length in (20, 20, 40, 100)]
+        for x in np.where(field.is_rate, np.abs(starts), starts):
+            if reached := self._reached(p, x, windows, is_small=is_small):
                 yield reached
 
     def locked_cycle(
@@ -141,19 +139,8 @@ class Simulator:
     ) -> Node | None:
         """Return the cycle of at most `most` periods of a stimulus that a state tends to."""
         counts = int(np.clip(20 * time_scale / period, 20, 500)) * np.array([1, 1, 2, 4])
-
-        def next_times(number: int, _: object) -> Array:
-            return period * np.arange(counts[number] + 1)[-1 - most :]
-
-        run, advance = self._start(p, x, is_small=False)
-        with suppress(SimulationError):
-            for window in run_until_periodic(
-                advance, next_times, 4, self.field.scale, _LOCKED, is_stroboscopic=True
-            ):
-                if window.period:
-                    with suppress(NoConvergence):
-                        return cycle_near(self.field, p, replay(run, advance), window.period)
-        return None
+        windows = [period * np.arange(count + 1)[-1 - most :] for count in counts]
+        return self._reached(p, x, windows, is_small=False)
 
 
 def with_stimulus(states: Array, periods: Array) -> Array:

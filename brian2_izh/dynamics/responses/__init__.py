@@ -1,1 +1,1 @@
-"""How a trajectory answers small perturbations: Lyapunov exponents, and the adjoint of a cycle."""
+"""How a trajectory responds to small perturbations: Lyapunov exponents and phase responses."""

@@ -22,7 +22,8 @@ from .past import delays_of, resolution_for
 from .ramps import with_ramps
 from .tangents import Tangents
 
-# The e-foldings that a stretch is meant to hold, and the clearance at which rounding takes over.
+# A stretch is the time between two orthonormalisations. These are the e-foldings that it should
+# hold, and the clearance (see `Tangents.advance`) at which rounding takes over.
 _GROWTH_PER_STRETCH, _LEAST_CLEARANCE = 2.0, 1e-7
 _FEWEST_STRETCHES, _BLOCKS, _JUDGED_STATES = 200, 10, 2000
 _FIRST_STRETCH = 1e-3  # ms

@@ -14,11 +14,11 @@ from ...symbolic.units import Array
 from ...systems.magnitudes import magnitudes
 from ...systems.system import System
 from ..continuation.collocation import Mesh
-from ..periodicity import Tolerances, Trajectory, replay, run_until_periodic
+from ..periodicity import Criteria, Trajectory, replay, run_until_periodic
 
 _FIRST_WINDOW = 200.0  # ms
 _ROUNDS, _CROSSINGS, _SAMPLES_PER_CROSSING, _MOST_VALUES = 11, 40, 400, 5_000_000
-_PRECISELY = Tolerances(rest=1e-6, least_range=1e-3, near=1e-3, converged=2e-6)
+_PRECISELY = Criteria(rest=1e-6, least_range=1e-3, near=1e-3, converged=2e-6)
 
 
 class Rhythm(NamedTuple):

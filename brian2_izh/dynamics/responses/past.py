@@ -1,4 +1,4 @@
-"""How far back, and how finely, a model's past must be kept."""
+"""The delays of a model, and how finely its past must be stored for them."""
 
 from ...model.circuit import Circuit, circuit_form
 from ...reduction.mean_field import MeanField

@@ -1,4 +1,4 @@
-"""A System together with some of its infinitesimal perturbations, for the `Integrator`."""
+"""The variational equations of a System, integrated beside it, for Lyapunov exponents."""
 
 import re
 from dataclasses import replace
@@ -19,8 +19,8 @@ def _vector(name: str, number: int) -> str:
     return f"_tangent{number}_{name}"
 
 
-def _weight(bank: int, row: int, column: int) -> str:
-    return f"_bank{bank}_{row}_{column}"
+def _weight(record: int, row: int, column: int) -> str:
+    return f"_record{record}_{row}_{column}"
 
 
 def _extended(system: System, count: int) -> System:
@@ -38,16 +38,18 @@ def _extended(system: System, count: int) -> System:
     }
     own = [{stand_ins[n].name: symbol(_vector(n, k)) for n in sizes} for k in range(count)]
     derivatives, outputs, delays = dict(system.derivatives), dict(system.outputs), {}
-    parameters, gate = dict(system.parameters), symbol("_bank")
+    parameters, gate = dict(system.parameters), symbol("_record")
     for k in range(count):
-        for bank in (0, 1) if sources else ():
-            weights = {_weight(bank, j, k): float(j == k) for j in range(k + 1)}
+        for record in (0, 1) if sources else ():
+            weights = {_weight(record, j, k): float(j == k) for j in range(k + 1)}
             parameters |= {gate.name: 0.0, **weights}
             for name, source in sources.items():
                 terms = (symbol(w) * substitute(source, own[j]) for j, w in enumerate(weights))
-                outputs[_vector(f"{bank}_{name}", k)] = sympy.Add(*terms)
+                outputs[_vector(f"{record}_{name}", k)] = sympy.Add(*terms)
             for tap, (name, delay) in system.delays.items():
-                delays[_vector(f"{bank}_{tap}", k)] = Delayed(_vector(f"{bank}_{name}", k), delay)
+                delays[_vector(f"{record}_{tap}", k)] = Delayed(
+                    _vector(f"{record}_{name}", k), delay
+                )
         read = {
             stand_ins[tap].name: (1 - gate) * symbol(_vector(f"0_{tap}", k))
             + gate * symbol(_vector(f"1_{tap}", k))
@@ -80,7 +82,7 @@ class Tangents:
     def __init__(self, system: System, count: int, memory: float, resolution: float) -> None:
         self.integrator = Integrator(_extended(system, count), resolution=resolution)
         self.memory, self._size, self._count = memory, len(system.derivatives), count
-        self._bank, self._pending = 0, np.eye(count)
+        self._record, self._pending = 0, np.eye(count)
         self._window = np.linspace(-memory, 0, 4 * count + 16) if memory else np.zeros(1)
         random = np.random.default_rng(0)
         # Many draws, since a constant past would allow no more perturbations than variables.
@@ -105,9 +107,9 @@ class Tangents:
                 re.sub(r"_tangent\d+_", "A perturbation of ", str(error))
             ) from None
 
-    def _record(self, bank: int, weights: Array) -> None:
+    def _set_weights(self, record: int, weights: Array) -> None:
         for row, column in zip(*np.triu_indices(self._count), strict=True):
-            self.integrator.set_parameter(_weight(bank, row, column), weights[row, column])
+            self.integrator.set_parameter(_weight(record, row, column), weights[row, column])
 
     def advance(self, end: float) -> tuple[Array, Array]:
         """Go on until `end`. Return each perturbation's logarithmic growth, and its clearance.
@@ -125,8 +127,8 @@ class Tangents:
         undo = np.linalg.inv(triangle)
         self._vectors[:] = (self._pending if self.memory else undo).T @ self._vectors
         if self.memory:
-            self._pending, self._bank = undo, 1 - self._bank
-            self.integrator.set_parameter("_bank", self._bank)
-            self._record(self._bank, np.eye(self._count))
-            self._record(1 - self._bank, undo)
+            self._pending, self._record = undo, 1 - self._record
+            self.integrator.set_parameter("_record", self._record)
+            self._set_weights(self._record, np.eye(self._count))
+            self._set_weights(1 - self._record, undo)
         return np.log(growth), clearance
