@@ -25,8 +25,8 @@ class Criteria(NamedTuple):
     ----------
     rest
         The share of its size by which a variable at rest may move.
-    least_range
-        Each variable is measured against its range, but at least against this share of its size.
+    size_weight
+        Each variable is measured against a weighted mean of its range and, with this, its size.
     near
         How close a return must come, as a share of how far the trajectory has been in between.
     converged
@@ -36,7 +36,7 @@ class Criteria(NamedTuple):
     """
 
     rest: float
-    least_range: float
+    size_weight: float
     near: float
     converged: float | None = None
     is_stroboscopic: bool = False
@@ -67,7 +67,7 @@ def run_until_periodic(
         times = next_times(number, states)
         states = advance(times)
         sizes, moves = np.maximum(np.abs(states).max(axis=0), least_sizes), np.ptp(states, axis=0)
-        ranges = np.maximum(moves, criteria.least_range * sizes)
+        ranges = (1 - criteria.size_weight) * moves + criteria.size_weight * sizes
         if criteria.is_stroboscopic:
             gaps = np.abs((states[:-1] - states[-1]) / ranges).max(axis=1)
             period = min(times[-1] - times[:-1][gaps < criteria.near], default=None)
@@ -85,7 +85,7 @@ def _period(times: Array, states: Array, criteria: Criteria) -> float | None:
     for share in _SECTIONS:
         count = int(share * len(times))
         ages, gaps = _returns(times[:count], states[:count], criteria.near)
-        if len(ages) > 1 and gaps.max() < criteria.converged:
+        if len(ages) > 1 and np.abs(gaps).max() < criteria.converged:
             intervals = -np.diff(ages, append=0)
             if np.ptp(intervals) < 10 * criteria.converged * intervals.mean():
                 return float(intervals.mean())
@@ -106,9 +106,9 @@ def _returns(times: Array, states: Array, near: float) -> tuple[Array, Array]:
         value, slope = (polyval(share, own, tensor=False) for own in (curve, polyder(curve)))
         share = np.clip(share - value / np.where(slope > 0, slope, np.inf), 0, 1)
     weights = np.vander(share, len(_STENCIL), increasing=True) @ _TO_POLYNOMIAL
-    gaps = np.abs(np.einsum("rs,srx->rx", weights, offsets[around])).max(axis=1)
-    furthest = np.maximum.accumulate(np.abs(offsets).max(axis=1)[::-1])[::-1]
-    is_near = gaps < near * furthest[rises]
+    gaps = np.einsum("rs,srx->rx", weights, offsets[around])
+    furthest = np.maximum.accumulate(np.linalg.norm(offsets, axis=1)[::-1])[::-1]
+    is_near = np.linalg.norm(gaps, axis=1) < near * furthest[rises]
     return (times[-1] - times[rises] - share * (times[1] - times[0]))[is_near], gaps[is_near]
 
 

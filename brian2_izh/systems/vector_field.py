@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
+import sympy
 
 from ..symbolic.expressions import names_in
 from ..symbolic.units import Array, Values
@@ -109,6 +110,13 @@ class VectorField:
             rhs, varied = self._switched.ramped(), self.size + len(self.free)
             self._tables[order] = derivative_table(rhs, self._names, varied, order)
         return self._tabulate(self._tables[order], x, [*p, *self.ramp_widths], direction)
+
+    @cached_property
+    def has_corners(self) -> bool:
+        """Whether f has a corner or a jump in the state that no ramp smooths."""
+        calls = {call for formula in self._switched.rhs for call in formula.atoms(sympy.Function)}
+        corners = (call for call in calls if type(call).__name__ in ("clip", "Abs", "int_"))
+        return any(names_in(call).intersection(self.variables) for call in corners)
 
     def levels(self, x: Array, p: Numbers) -> tuple[Array, Array]:
         """Return what each ``sign`` of the state is taken of, and its derivative by (x, p)."""

@@ -19,7 +19,7 @@ from .path import NoConvergence, Node, correct
 from .steady_states import equilibrium_near
 
 # Loose, because Newton's method corrects what a simulation finds.
-_ROUGHLY = Criteria(rest=SMALL_AMPLITUDE, least_range=1.0, near=0.02)
+_ROUGHLY = Criteria(rest=SMALL_AMPLITUDE, size_weight=1.0, near=0.02)
 _LOCKED = _ROUGHLY._replace(near=0.01, is_stroboscopic=True)
 _SAMPLES = 6000
 

@@ -238,6 +238,13 @@ def at_parameter(start: Node, end: Node, value: float, index: int = 0) -> Node:
     return replace(node, u=u)
 
 
+def _same_within(node: Node) -> float:
+    # A cycle that crosses a corner depends on its mesh far more than a smooth one does.
+    return SAME_SOLUTION * (
+        10 if node.curve.kind == "cycle" and node.curve.field.has_corners else 1
+    )
+
+
 def _meeting(start: Node, end: Node, wanted: Array) -> Node | None:
     """Return the solution with the `wanted` signature if it lies between two neighbours."""
     sizes = np.maximum(1.0, np.abs(wanted))
@@ -253,7 +260,7 @@ def _meeting(start: Node, end: Node, wanted: Array) -> Node | None:
         node = locate(start, end, lambda node: offset(node) @ chord, within=1e-6)
     except NoConvergence:
         return None
-    return node if np.linalg.norm(offset(node)) < SAME_SOLUTION else None
+    return node if np.linalg.norm(offset(node)) < _same_within(node) else None
 
 
 def coincide(first: Node, second: Node, within: float = SAME_SOLUTION) -> bool:
@@ -280,7 +287,7 @@ def lies_on(node: Node, paths: Iterable[Path]) -> bool:
             continue
         signatures = np.array([known.curve.signature(known.u) for known in path.nodes])
         distances = np.linalg.norm((signatures - wanted) / sizes, axis=1)
-        if distances.min() < SAME_SOLUTION / 10:
+        if distances.min() < _same_within(node) / 10:
             return True
         lengths = np.linalg.norm(np.diff(signatures, axis=0) / sizes, axis=1)
         for k in np.flatnonzero(distances[:-1] + distances[1:] < 1.5 * lengths):

@@ -18,7 +18,7 @@ from ..periodicity import Criteria, Trajectory, replay, run_until_periodic
 
 _FIRST_WINDOW = 200.0  # ms
 _ROUNDS, _CROSSINGS, _SAMPLES_PER_CROSSING, _MOST_VALUES = 11, 40, 400, 5_000_000
-_PRECISELY = Criteria(rest=1e-6, least_range=1e-3, near=1e-3, converged=2e-6)
+_PRECISELY = Criteria(rest=1e-6, size_weight=1e-3, near=1e-3, converged=2e-6)
 
 
 class Rhythm(NamedTuple):
