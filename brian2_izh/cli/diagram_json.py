@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..dynamics.continuation.diagram import BifurcationDiagram
-from ..dynamics.continuation.measures import period_of, ranges_of
-from ..dynamics.continuation.solution import Branch, Solution, node_of
+from ..dynamics.continuation.diagram.diagram import BifurcationDiagram
+from ..dynamics.continuation.diagram.measures import period_of, ranges_of
+from ..dynamics.continuation.diagram.solution import Branch, Solution, node_of
 from ..model.serialization import Json
 from ..symbolic.units import display_unit
 

@@ -19,9 +19,9 @@ from ..model.cell import Cell, cell_form
 from ..reduction.model_systems import Model, as_system, model_name
 from ..symbolic.units import TIME, Array, display_unit, from_working, to_working
 from ..systems.checks import check_autonomous, check_range
-from ..systems.vector_field import VectorField
+from ..systems.extended_field import ExtendedField
 from .continuation.api import equilibria_of
-from .continuation.solution import Solution, node_of
+from .continuation.diagram.solution import Solution, node_of
 from .trajectories import Samples, at_spike, smooth_path, spiking_path
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def phase_plane(
     """
     system = as_system(model, namespace)
     check_autonomous(system, "a phase plane")
-    flow = VectorField(system)
+    flow = ExtendedField(system)
     if flow.size != 2:
         raise InputError(
             f"A phase plane needs two variables, and {model_name(model)} has {flow.size}: "
@@ -192,7 +192,7 @@ def phase_plane(
     )
 
 
-def _state(flow: VectorField, given: Mapping[str, Quantity]) -> Array:
+def _state(flow: ExtendedField, given: Mapping[str, Quantity]) -> Array:
     state = dict(flow.system.initial)
     for name, value in check_type("starts", given, Mapping, "a list of dicts").items():
         if name not in state:
@@ -202,7 +202,7 @@ def _state(flow: VectorField, given: Mapping[str, Quantity]) -> Array:
     return np.array([state[name] for name in flow.variables]) / flow.unit
 
 
-def _dataset(flow: VectorField, times: Array, states: Array, resets: Array) -> xr.Dataset:
+def _dataset(flow: ExtendedField, times: Array, states: Array, resets: Array) -> xr.Dataset:
     data = {"reset": ("time", resets, {"units": "1"})}
     for name, values in zip(flow.variables, (states * flow.unit).T, strict=True):
         unit, factor = display_unit(flow.system.dimensions[name])
@@ -211,7 +211,7 @@ def _dataset(flow: VectorField, times: Array, states: Array, resets: Array) -> x
 
 
 def _landmarks(
-    flow: VectorField, equilibria: list[Solution], paths: list[Samples], cell: CellForm | None
+    flow: ExtendedField, equilibria: list[Solution], paths: list[Samples], cell: CellForm | None
 ) -> Array:
     """Return the states that the default window should show."""
     points = [flow.initial, *(node_of(solution).u for solution in equilibria)]
@@ -248,7 +248,7 @@ def _grid(window: Array, count: int) -> Array:
     return np.stack(np.meshgrid(*(np.linspace(low, high, count) for low, high in window)), axis=-1)
 
 
-def _nullclines(flow: VectorField, window: Array) -> dict[str, list[Array]]:
+def _nullclines(flow: ExtendedField, window: Array) -> dict[str, list[Array]]:
     """Trace each derivative's zero contour on a grid, then move its points onto the true curve."""
     grid, cell = _grid(window, _GRID), np.ptp(window, axis=1) / _GRID
     derivatives = flow.linearise(grid, ())[0]

@@ -1,7 +1,5 @@
 """A cell's equations, threshold, reset and refractory time, as functions of many copies at once."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

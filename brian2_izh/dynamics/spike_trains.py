@@ -4,8 +4,6 @@ Several copies of a cell advance together, as the columns of one array, each wit
 step. It gives their spike trains, or the trajectory of one.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

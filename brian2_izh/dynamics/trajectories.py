@@ -1,7 +1,5 @@
 """Trajectories in a phase plane, and a cell's threshold and reset there."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -5,8 +5,6 @@ variables that all of them read, such as a synapse's activation. With those as h
 is ``blocks + from_hubs @ to_hubs``, and work on it grows only in step with the number of classes.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache

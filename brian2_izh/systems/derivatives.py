@@ -4,8 +4,6 @@ The chain rule runs over the equations' common subexpressions. Differentiating t
 the lumped reduction's third derivative swell until it takes minutes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 

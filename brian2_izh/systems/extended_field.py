@@ -1,6 +1,7 @@
-"""The vector field of equations that may have delays and a periodic stimulus."""
+"""A vector field with delays and periodic forcing, as continuation takes it.
 
-from __future__ import annotations
+`Lags` and `Forcing` hold all that an algorithm must know of either.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -45,30 +46,51 @@ class Lags:
         The number of each one's variable.
     delays
         How long ago each one was.
-    wide
-        The field in which they are further variables, which stand still.
+    augmented
+        The vector field in which they are further variables, which stand still.
     has_delayed_jump
         Whether the equations take the ``sign`` of one.
     """
 
-    def __init__(self, field: VectorField, opened: System) -> None:
-        pasts = opened.delays
+    def __init__(self, field: VectorField, delayed: System) -> None:
+        pasts = delayed.delays
         self.sources = np.array([field.variables.index(past.variable) for past in pasts.values()])
-        self.delays = Formulas([past.delay for past in pasts.values()], opened, field.free)
-        wide = replace(
-            opened,
-            derivatives=opened.derivatives | dict.fromkeys(pasts, sympy.S.Zero),
-            initial=opened.initial
-            | {n: opened.initial[past.variable] for n, past in pasts.items()},
+        self.delays = Formulas([past.delay for past in pasts.values()], delayed, field.free)
+        system = replace(
+            delayed,
+            derivatives=delayed.derivatives | dict.fromkeys(pasts, sympy.S.Zero),
+            initial=delayed.initial
+            | {n: delayed.initial[past.variable] for n, past in pasts.items()},
             delays={},
         )
         unit = np.append(field.unit, field.unit[self.sources])
-        self.wide = VectorField(wide, field.free, field.parameter_scale, unit)
-        levels = switched(tuple(wide.derivatives.values()), self.wide.variables).levels
+        self.augmented = VectorField(system, field.free, field.parameter_scale, unit)
+        levels = switched(tuple(system.derivatives.values()), self.augmented.variables).levels
         self.has_delayed_jump = any(names_in(level) & pasts.keys() for level in levels)
 
 
-def _opened(system: System) -> System:
+class Forcing:
+    """The timing of a periodic stimulus.
+
+    Attributes
+    ----------
+    jumps
+        When its pulses start and stop, if it has any, as shares of its period.
+    amplitudes
+        The free parameters at whose zero it vanishes.
+    """
+
+    def __init__(self, system: System, period: sympy.Expr, free: Sequence[str]) -> None:
+        self._period, jumps = Formulas([period], system, free), jumps_of(system, free)
+        self.jumps = Formulas(jumps, system, free) if jumps else None
+        self.amplitudes = tuple(name for name in free if is_silent(system, {name: 0.0}, free))
+
+    def period(self, p: Numbers) -> float:
+        """Return the period in ms."""
+        return self._period(p)[0]
+
+
+def _with_delayed_variables(system: System) -> System:
     """Return a system whose delays are all of variables, and none of outputs."""
     names: dict[Delayed, sympy.Symbol] = {}
     taps = {}
@@ -82,12 +104,15 @@ def _opened(system: System) -> System:
 
 
 class ExtendedField(VectorField):
-    """A field for any `system` that continuation takes.
+    """The vector field of any `system` that continuation takes.
 
     Its f is that of a state which has stood still, so its zeros are the equilibria whatever the
     delays, and `lags` has the rest. A periodic stimulus adds an oscillator, as the last two
     variables. The `outputs` may read the past values too.
     """
+
+    lags: Lags | None = None
+    forcing: Forcing | None = None
 
     def __init__(
         self,
@@ -96,21 +121,26 @@ class ExtendedField(VectorField):
         parameter_scale: Numbers = (),
         unit: Array | None = None,
     ) -> None:
-        opened = steady = system
+        delayed = steady = system
         if depends_on_time(system):
-            opened, period = with_oscillator(system, free)
-            steady, self.stimulus_period = opened, Formulas([period], system, free)
-            self.amplitudes = tuple(name for name in free if is_silent(system, {name: 0.0}, free))
-            if jumps := jumps_of(system, free):
-                self.stimulus_jumps = Formulas(jumps, system, free)
+            delayed, period = with_oscillator(system, free)
+            steady, self.forcing = delayed, Forcing(system, period, free)
             if unit is None:
                 unit = np.append(magnitudes(system, {}), np.ones(len((COSINE, SINE))))
         if system.delays:
-            opened = _opened(opened)
-            present = {symbol(n): symbol(past.variable) for n, past in opened.delays.items()}
-            steady = replace(replaced(opened, present), delays={})
+            delayed = _with_delayed_variables(delayed)
+            present = {symbol(n): symbol(past.variable) for n, past in delayed.delays.items()}
+            steady = replace(replaced(delayed, present), delays={})
         super().__init__(steady, free, parameter_scale, unit)
         self.system = system
-        if opened.delays:
-            self.lags = Lags(self, opened)
-            self.outputs = self.lags.wide.outputs
+        if delayed.delays:
+            self.lags = Lags(self, delayed)
+            self.outputs = self.lags.augmented.outputs
+
+    def holding(self, index: int, value: float) -> "ExtendedField":
+        """Return the vector field in which one of the free parameters is fixed at a value."""
+        system = replace(self.system, parameters=self.system.parameters | {self.free[index]: value})
+        free = self.free[:index] + self.free[index + 1 :]
+        field = ExtendedField(system, free, np.delete(self.parameter_scale, index), self.unit)
+        field.scale, field.ramp_widths = self.scale, self.ramp_widths
+        return field

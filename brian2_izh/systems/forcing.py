@@ -4,8 +4,6 @@ The oscillator is two more variables, the cosine and the sine of the stimulus's 
 stable cycle, so every cycle of the larger system lasts a whole number of the stimulus's periods.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace

@@ -5,8 +5,6 @@ of each sum are most alike, which is a linear programme in their logarithms. It 
 System, since ordinary numbers can make an extreme one together.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Mapping

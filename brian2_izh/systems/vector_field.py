@@ -1,11 +1,8 @@
-"""The right-hand side of a system as NumPy functions: its exact derivatives, and its zeros."""
-
-from __future__ import annotations
+"""A System's right-hand side as NumPy functions, with its exact derivatives and its zeros."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import sympy
@@ -18,9 +15,6 @@ from .magnitudes import magnitudes
 from .switches import RAMP, switched
 from .system import System
 
-if TYPE_CHECKING:
-    from .extended_field import Formulas, Lags
-
 Numbers: TypeAlias = Sequence[float] | Array
 
 #: With this many variables a system is worth splitting into blocks.
@@ -28,7 +22,7 @@ LARGE = 30
 
 
 class VectorField:
-    """``x' = f(x, p)``, where p holds the `free` parameters and the others keep their values.
+    """The vector field ``x' = f(x, p)``. p holds the `free` parameters; the others are fixed.
 
     Attributes
     ----------
@@ -40,21 +34,10 @@ class VectorField:
     parameter_scale
         The same for each free parameter.
     crowding
-        What squared distances are divided by, lest many similar variables make every step short.
+        A divisor of squared distances, so that many similar variables do not make every step short.
     ramp_widths
         For each ``sign`` of the state, the width of the ramp that stands for its jump.
-    lags, stimulus_period
-        None, unless this is an `ExtendedField` with delays or with a periodic stimulus.
-    stimulus_jumps
-        When its pulses start and stop, if it has any, as shares of its period.
-    amplitudes
-        The free parameters at whose zero that stimulus vanishes.
     """
-
-    lags: Lags | None = None
-    stimulus_period: Formulas | None = None
-    stimulus_jumps: Formulas | None = None
-    amplitudes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -187,18 +170,6 @@ class VectorField:
     def describe(self, p: Array) -> str:
         """Return values of the free parameters as text."""
         return ", ".join(f"{name}={value:.7g}" for name, value in zip(self.free, p, strict=True))
-
-    def holding(self, index: int, value: float) -> VectorField:
-        """Return the field in which one of the free parameters is fixed at a value."""
-        parameters = self.system.parameters | {self.free[index]: value}
-        field = type(self)(
-            replace(self.system, parameters=parameters),
-            self.free[:index] + self.free[index + 1 :],
-            np.delete(self.parameter_scale, index),
-            self.unit,
-        )
-        field.scale, field.ramp_widths = self.scale, self.ramp_widths
-        return field
 
     def fit_scale(self, states: Array) -> None:
         """Take the typical size of each variable from some states."""

@@ -9,9 +9,9 @@ from scipy.optimize import fsolve
 
 from .. import catalog
 from ..dynamics.continuation import BifurcationDiagram, bifurcation_curves, bifurcation_diagram
-from ..dynamics.continuation.measures import period_of, ranges_of
-from ..dynamics.continuation.one_parameter import nodes_at
-from ..dynamics.continuation.solution import Solution, node_of
+from ..dynamics.continuation.diagram.measures import period_of, ranges_of
+from ..dynamics.continuation.diagram.solution import Solution, node_of
+from ..dynamics.continuation.search.one_parameter import nodes_at
 from ..dynamics.phase_plane import phase_plane
 from ..model.circuit import Circuit, Population
 from ..model.izhikevich import Izhikevich

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from .. import catalog
 from ..dynamics.continuation import bifurcation_curves, bifurcation_diagram
-from ..dynamics.continuation.solution import Solution
+from ..dynamics.continuation.diagram.solution import Solution
 from ..fields.distributions import Lorentzian
 from ..fields.stimuli import Sine
 from ..model.circuit import Circuit, Population

@@ -6,7 +6,7 @@ import pytest
 
 import brian2_izh as izh
 from brian2_izh.cli import main
-from brian2_izh.dynamics.continuation.cycles import CycleCurve
+from brian2_izh.dynamics.continuation.cycles.branch import CycleCurve
 
 
 def run(capsys, line):

@@ -13,8 +13,8 @@ from brian2 import ms
 from real_auto import Auto
 
 import brian2_izh as izh
-from brian2_izh.dynamics.continuation.one_parameter import nodes_at
-from brian2_izh.dynamics.continuation.solution import node_of
+from brian2_izh.dynamics.continuation.diagram.solution import node_of
+from brian2_izh.dynamics.continuation.search.one_parameter import nodes_at
 from brian2_izh.exports.listing import short_names
 
 needs_auto = pytest.mark.skipif(real_auto.MISSING, reason=real_auto.WHY_MISSING)

@@ -1,8 +1,8 @@
 """Continuation of equilibria and limit cycles, in one and two parameters."""
 
 from .api import bifurcation_curves, bifurcation_diagram, equilibria
-from .diagram import BifurcationDiagram, ContinuationError
-from .solution import Branch, Solution
+from .diagram.diagram import BifurcationDiagram, ContinuationError
+from .diagram.solution import Branch, Solution
 
 __all__ = [
     "BifurcationDiagram",

@@ -1,7 +1,5 @@
 """The entry points of continuation."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -24,14 +22,15 @@ from ...systems.checks import check_constant_input, check_periodic_input, check_
 from ...systems.extended_field import ExtendedField
 from ...systems.forcing import is_silent
 from ...systems.system import System
-from ...systems.vector_field import VectorField, find_equilibria
-from .diagram import BifurcationDiagram, ContinuationError
-from .forced import survey_of
-from .one_parameter import Search, can_oscillate, widened
-from .path import Failure, Node, OutOfReach, Path, within_range
-from .solution import Branch, Findings, Solution, node_of
-from .steady_states import EquilibriumCurve
-from .two_parameter import survey_plane
+from ...systems.vector_field import find_equilibria
+from .curve import Node, OutOfReach
+from .diagram.diagram import BifurcationDiagram, ContinuationError
+from .diagram.solution import Branch, Findings, Solution, node_of
+from .path import Failure, Path, within_range
+from .search.forced import survey_of
+from .search.one_parameter import Search, can_oscillate, widened
+from .search.two_parameter import survey_plane
+from .steady_states.branch import EquilibriumCurve
 
 _MOST_DELAYS = 100
 
@@ -63,8 +62,8 @@ def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None)
     return found
 
 
-def equilibria_of(field: VectorField, guesses: Array | None = None) -> list[Solution]:
-    """Return the equilibria of a field that has no free parameter."""
+def equilibria_of(field: ExtendedField, guesses: Array | None = None) -> list[Solution]:
+    """Return the equilibria of a vector field that has no free parameter."""
     solutions = []
     with np.errstate(all="ignore"):
         for x in find_equilibria(field, np.empty((1, 0)), 2000, guesses)[0]:
@@ -221,7 +220,7 @@ def _prepare(
     namespace: Mapping[str, Quantity] | None,
     axes: list[tuple[str, tuple[Value, Value]]],
     cycles: bool,
-) -> tuple[VectorField, Array]:
+) -> tuple[ExtendedField, Array]:
     if isinstance(model, Circuit):
         model = mean_field(model)
     system = as_system(model, namespace)
@@ -231,7 +230,7 @@ def _prepare(
         check_varies(system, name)
     ranges = np.array([check_range(system, name, bounds) for name, bounds in axes])
     field = ExtendedField(system, [name for name, _ in axes], ranges[:, 1] - ranges[:, 0])
-    if field.stimulus_period:
+    if field.forcing:
         _check_stimulus(field, cycles)
     described = model.circuit if isinstance(model, MeanField) else model
     for index, (name, (low, high)) in enumerate(zip(field.free, ranges, strict=True)):
@@ -265,7 +264,7 @@ def _check_delays(system: System) -> None:
         )
 
 
-def _check_stimulus(field: VectorField, cycles: bool) -> None:
+def _check_stimulus(field: ExtendedField, cycles: bool) -> None:
     if not cycles:
         raise InputError(
             "The model has a periodic stimulus, so it has only cycles. Leave out cycles=False, or "
@@ -278,7 +277,7 @@ def _check_stimulus(field: VectorField, cycles: bool) -> None:
         )
 
 
-def _check_signs(model: MeanField, field: VectorField, ranges: Array) -> None:
+def _check_signs(model: MeanField, field: ExtendedField, ranges: Array) -> None:
     """Raise `InputError` if a half-width, or the like, is negative anywhere in the ranges."""
     grid = np.meshgrid(*(np.linspace(low, high, 201) for low, high in ranges))
     values = field.system.parameters | dict(zip(field.free, grid, strict=True))
@@ -295,14 +294,14 @@ def _check_signs(model: MeanField, field: VectorField, ranges: Array) -> None:
                 )
 
 
-def _is_singular_at_zero(field: VectorField, index: int, p: Array) -> bool:
+def _is_singular_at_zero(field: ExtendedField, index: int, p: Array) -> bool:
     state = field.initial + np.linspace(0.13, 0.37, field.size)
-    times = [field.stimulus_period, field.lags and field.lags.delays]
+    times = [field.forcing and field.forcing.period, field.lags and field.lags.delays]
 
     def is_finite(value: float) -> bool:
         there = np.where(np.arange(len(p)) == index, value, p)
         numbers = [field.linearise(state, there)[0], *(time(there) for time in times if time)]
-        return bool(np.isfinite(np.concatenate(numbers)).all())
+        return bool(np.isfinite(np.hstack(numbers)).all())
 
     with np.errstate(all="ignore"):
         return is_finite(1e-3 * field.parameter_scale[index]) and not is_finite(0.0)
@@ -330,7 +329,7 @@ def _warn_of_doubts(model: Model, solutions: list[Solution]) -> None:
 
 
 def _finish(
-    model: Model, field: VectorField, ranges: Array, paths: list[Path], failures: list[Failure]
+    model: Model, field: ExtendedField, ranges: Array, paths: list[Path], failures: list[Failure]
 ) -> BifurcationDiagram:
     branches = []
     for path in paths:
@@ -356,7 +355,7 @@ def _finish(
     )
     message = f"The diagram is incomplete. {' '.join(texts)} Try a range that leaves this out"
     if not all(failure.is_extra for failure in failures):
-        remedy = "fewer subharmonics" if field.stimulus_period else "cycles=False"
+        remedy = "fewer subharmonics" if field.forcing else "cycles=False"
         raise ContinuationError(
             f"{message}, or {remedy}. What was found is in this error's `diagram`.", diagram
         )

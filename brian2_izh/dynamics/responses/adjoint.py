@@ -20,7 +20,7 @@ from ...symbolic.expressions import symbol
 from ...symbolic.units import Array
 from ...systems.derivatives import derivative_table
 from ...systems.system import System
-from ..continuation.collocation import DEGREE, GAUSS, Mesh
+from ..continuation.cycles.collocation import DEGREE, GAUSS, Mesh
 from .orbit import Orbit, Rhythm, find_rhythm, values_of
 from .past import delays_of
 from .ramps import with_ramps

@@ -13,7 +13,7 @@ from ...symbolic.expressions import evaluate, names_in
 from ...symbolic.units import Array
 from ...systems.magnitudes import magnitudes
 from ...systems.system import System
-from ..continuation.collocation import Mesh
+from ..continuation.cycles.collocation import Mesh
 from ..periodicity import Criteria, Trajectory, replay, run_until_periodic
 
 _FIRST_WINDOW = 200.0  # ms

@@ -6,8 +6,8 @@ from brian2 import Hz, ms, mV, pA
 from scipy.integrate import solve_ivp
 
 import brian2_izh as izh
-from brian2_izh.dynamics.continuation import one_parameter
-from brian2_izh.dynamics.continuation.path import NoConvergence
+from brian2_izh.dynamics.continuation.curve import NoConvergence
+from brian2_izh.dynamics.continuation.search import one_parameter
 
 
 def equations(**sides):

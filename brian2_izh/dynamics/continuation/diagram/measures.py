@@ -1,12 +1,12 @@
-"""The period and the ranges of a solution, in working units."""
+"""The period of a solution, and the values and ranges of its variables, in working units."""
 
 import numpy as np
 
-from ...symbolic.expressions import evaluate
-from ...symbolic.units import Array
-from .cycles import CycleCurve
-from .path import Node
-from .steady_states import critical_eigenvalue
+from ....symbolic.expressions import evaluate
+from ....symbolic.units import Array
+from ..curve import Node
+from ..cycles.branch import CycleCurve
+from ..steady_states.branch import critical_eigenvalue
 
 
 def period_of(node: Node, kind: str) -> float | None:
@@ -24,14 +24,14 @@ def columns_of(node: Node, phases: Array) -> dict[str, Array]:
     With a periodic stimulus, phase zero is at its time zero.
     """
     curve, field = node.curve, node.curve.field
-    wide = field.lags.wide if field.lags else field
+    augmented = field.lags.augmented if field.lags else field
     if isinstance(curve, CycleCurve):
         states = curve.sample(node.u, (phases + curve.first_phase(node.u)) % 1)
     else:
         x = node.u[: field.size]
         states = np.tile(np.append(x, x[field.lags.sources]) if field.lags else x, (len(phases), 1))
     known = field.system.parameters | dict(zip(field.free, node.p, strict=True))
-    known |= dict(zip(wide.variables, (states * wide.unit).T, strict=True))
+    known |= dict(zip(augmented.variables, (states * augmented.unit).T, strict=True))
     columns: dict[str, Array] = {name: np.asarray(known[name]) for name in field.system.derivatives}
     for name, formula in field.outputs.items():
         columns[name] = np.broadcast_to(evaluate(formula, known), len(states))

@@ -6,8 +6,6 @@ curve followed is the one on which it has a small set value. At an ordinary fold
 parameters by about 1e-10 of their range, and on a canard by about 1e-6.
 """
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import replace
@@ -15,13 +13,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ..curve import Ending, NoConvergence, Node, correct, locate, parameter_slope
+from ..path import Path, follow
+from .bifurcations import is_flat, with_flat_stretches_judged
+from .branch import CycleCurve, Equations, cycle_curve, pack
 from .collocation import Mesh
-from .cycle_bifurcations import is_flat, with_flat_stretches_judged
-from .cycles import CycleCurve, Equations, cycle_curve, pack
-from .doubling import point_cycle
-from .path import Ending, NoConvergence, Node, Path, correct, follow, locate, parameter_slope
+from .switching import point_cycle
 
 AT_GENERALIZED_HOPF = Ending("hopf", "the cycle shrank to a generalised Hopf point")
 _AT_HOMOCLINIC = Ending("homoclinic", "the fold gave way to a homoclinic orbit")
@@ -39,12 +38,14 @@ class CycleLocus(CycleCurve):
     tolerance = 1e-6
     small_amplitude = _SMALL_AMPLITUDE
 
-    def __init__(self, field: VectorField, mesh: Mesh, orbit: Array, directions: Array) -> None:
+    def __init__(self, field: ExtendedField, mesh: Mesh, orbit: Array, directions: Array) -> None:
         super().__init__(field, mesh, orbit)
         self.directions = directions
 
     @classmethod
-    def through(cls, field: VectorField, node: Node, held: int, value: float) -> tuple[Self, Array]:
+    def through(
+        cls, field: ExtendedField, node: Node, held: int, value: float
+    ) -> tuple[Self, Array]:
         """Return the curve at a cycle that was found with one parameter held, and its unknowns."""
         known = cycle_curve(node)
         orbit = known.orbit(node.u)
@@ -199,7 +200,9 @@ def _beside_fold(nodes: list[Node]) -> Node:
     return nodes[0]
 
 
-def from_cycle_fold(field: VectorField, branch: Path, fold: Node, held: int, value: float) -> Node:
+def from_cycle_fold(
+    field: ExtendedField, branch: Path, fold: Node, held: int, value: float
+) -> Node:
     """Return a fold of a branch on which parameter `held` has one value, on its curve."""
     at = branch.nodes.index(fold)
     sides = [_beside_fold(branch.nodes[at:]), _beside_fold(branch.nodes[at::-1])]

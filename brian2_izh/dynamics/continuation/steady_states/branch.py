@@ -1,6 +1,4 @@
-"""Branches of equilibria, with their folds and Hopf points."""
-
-from __future__ import annotations
+"""Branches of equilibria in one parameter, with their folds, Hopf points and branch points."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ..curve import Curve, NoConvergence, Node, changes_sign, correct, locate, parameter_slope
 from .linearisation import Linearisation
-from .path import Curve, NoConvergence, Node, changes_sign, correct, locate, parameter_slope
 
 # Further than the shortest steps stop from a corner, and too near to pass anything else.
 _PAST_CORNER = 3e-6
@@ -32,7 +30,7 @@ class EquilibriumCurve(Curve):
     longest_parameter_step = 0.01
     resolution = 1e-5
 
-    def __init__(self, field: VectorField, u: Array) -> None:
+    def __init__(self, field: ExtendedField, u: Array) -> None:
         self.field = field
         self.scale = np.maximum(field.scale, np.abs(u[: field.size]))
         self.weights = np.concatenate([self.scale, field.parameter_scale]) ** -2.0
@@ -42,10 +40,10 @@ class EquilibriumCurve(Curve):
         return self.field.linearise(x, p)
 
     def newton(self, u: Array, guess: Array, normal: Array) -> tuple[Array, Array, Any]:
-        residual, slopes = self.equations(u[: self.field.size], u[self.field.size :])
-        sides = np.zeros((len(u), 2))
-        sides[:-1, 0], sides[-1, 1] = -residual, 1.0
-        change, tangent = np.linalg.solve(np.vstack([slopes, normal]), sides).T
+        residual, jacobian = self.equations(u[: self.field.size], u[self.field.size :])
+        rhs = np.zeros((len(u), 2))
+        rhs[:-1, 0], rhs[-1, 1] = -residual, 1.0
+        change, tangent = np.linalg.solve(np.vstack([jacobian, normal]), rhs).T
         return change, tangent, None
 
     def spectrum(self, u: Array, by_products: Any) -> Array:
@@ -65,8 +63,8 @@ class EquilibriumCurve(Curve):
         size, scales = self.field.size, self.weights**-0.5
         ahead = node.u + _PAST_CORNER * node.tangent
         with suppress(np.linalg.LinAlgError):
-            slopes = self.equations(ahead[:size], ahead[size:])[1] * scales
-            onward = np.linalg.svd(slopes / np.abs(slopes).max(axis=1, keepdims=True))[2][-1]
+            jacobian = self.equations(ahead[:size], ahead[size:])[1] * scales
+            onward = np.linalg.svd(jacobian / np.abs(jacobian).max(axis=1, keepdims=True))[2][-1]
             for way in (onward * scales, -onward * scales):
                 with suppress(NoConvergence):
                     end = correct(self, node.u + _PAST_CORNER * way, way)
@@ -137,8 +135,8 @@ def _all_real(start: Node, end: Node, rank: int) -> bool:
 
 def _orientation(node: Node) -> float:
     """Return a number that changes sign only where another branch crosses this one."""
-    slopes = node.curve.field.linearise(node.u[:-1], node.p)[1]
-    sign, logarithm = np.linalg.slogdet(np.vstack([slopes, node.curve.weights * node.tangent]))
+    jacobian = node.curve.field.linearise(node.u[:-1], node.p)[1]
+    sign, logarithm = np.linalg.slogdet(np.vstack([jacobian, node.curve.weights * node.tangent]))
     return float(sign * np.exp(np.clip(logarithm, -600, 600)))
 
 
@@ -155,7 +153,7 @@ def _branch_point(start: Node, end: Node) -> Node:
     return Node(curve, u, start.tangent, curve.spectrum(u, None), "branch_point")
 
 
-def equilibrium_near(field: VectorField, x: Array, p: Array) -> Node:
+def equilibrium_near(field: ExtendedField, x: Array, p: Array) -> Node:
     """Return the equilibrium near a state, with its tangent towards a rising parameter."""
     u = np.concatenate([x, p])
     return correct(EquilibriumCurve(field, u), u, np.eye(len(u))[-1], iterations=30)

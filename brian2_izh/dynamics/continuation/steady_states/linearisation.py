@@ -5,17 +5,15 @@ there are endlessly many such λ. Those that matter are the eigenvalues of a mat
 delayed variable's history is a polynomial (Breda, Maset and Vermiglio 2005).
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import gammaln
 
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
-from .path import OutOfReach
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ..curve import OutOfReach
 
 _DEGREES = np.arange(4, 401)
 # A delay shorter than this share of the fastest time constant moves no eigenvalue that matters.
@@ -38,13 +36,16 @@ def _chebyshev(degree: int) -> tuple[Array, Array]:
 class Linearisation:
     """``x' = present @ x + past @ y``, where y holds the variables `sources` at their `delays`."""
 
-    def __init__(self, field: VectorField, x: Array, p: Array) -> None:
+    def __init__(self, field: ExtendedField, x: Array, p: Array) -> None:
         self.field, self.p = field, p
         lags = field.lags
         self.sources = lags.sources if lags else np.empty(0, int)
         self.delays = lags.delays(p) if lags else np.empty(0)
-        self._wide, self._state = lags.wide if lags else field, np.append(x, x[self.sources])
-        jacobian = self._wide.jacobian(self._state, p)[: field.size]
+        self._augmented, self._state = (
+            lags.augmented if lags else field,
+            np.append(x, x[self.sources]),
+        )
+        jacobian = self._augmented.jacobian(self._state, p)[: field.size]
         self.present, self.past = jacobian[:, : field.size], jacobian[:, field.size :]
 
     def _gathered(self, factors: Array) -> Array:
@@ -119,7 +120,7 @@ class Linearisation:
 
     def second(self, direction: Array) -> Array:
         """Return the derivative by (x, y, p) of f's derivative along a direction in (x, y)."""
-        return self._wide.second(self._state, self.p, direction)[: self.field.size]
+        return self._augmented.second(self._state, self.p, direction)[: self.field.size]
 
     def gradient(self, root: complex) -> Array:
         """Return the derivative of an eigenvalue by the equilibrium's state and the parameters."""
@@ -146,7 +147,7 @@ class Linearisation:
         mean_shift = np.linalg.solve(self.matrix(0), with_wave @ wave.conj())
         harmonic = np.linalg.solve(self.matrix(2 * root), with_wave @ wave)
         resonant = (
-            self._wide.third(self._state, self.p, wave)[: self.field.size] @ wave.conj()
+            self._augmented.third(self._state, self.p, wave)[: self.field.size] @ wave.conj()
             + 2 * with_wave @ self.with_past(mean_shift, 0)
             + with_wave.conj() @ self.with_past(harmonic, 2 * root)
         )

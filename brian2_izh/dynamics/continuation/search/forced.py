@@ -4,8 +4,6 @@ They grow out of the solutions without the stimulus: out of each equilibrium, an
 where its period is in a simple ratio to the stimulus's. Simulations find those that lie far off.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,15 +12,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.extended_field import ExtendedField
-from ...systems.forcing import unforced
-from ...systems.vector_field import VectorField
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ....systems.forcing import unforced
+from ..curve import NoConvergence, Node, changes_sign, correct, locate
+from ..cycles.branch import CycleCurve, cycle_curve, pack
+from ..cycles.collocation import Mesh
+from ..path import Path
 from .attractors import cycle_near, with_stimulus
-from .collocation import Mesh
-from .cycles import CycleCurve, cycle_curve, pack
 from .one_parameter import Search, Survey, can_oscillate, nodes_at
-from .path import NoConvergence, Node, Path, changes_sign, correct, locate
 
 # Irregular, as for equilibria, and from the middle outwards.
 _SHARES = np.array([0.47, 0.998, 0.73, 0.24, 0.002, 0.87, 0.61, 0.36, 0.13])
@@ -32,14 +30,15 @@ _MOST_BEATS = 3
 class ForcedSurvey(Survey):
     """Collects the locked cycles. The equilibria and cycles without the stimulus are its guide."""
 
-    def __init__(self, field: VectorField, limits: tuple[float, float], search: Search) -> None:
+    def __init__(self, field: ExtendedField, limits: tuple[float, float], search: Search) -> None:
         super().__init__(field, limits, search)
         resting = ExtendedField(
             unforced(field.system), field.free, field.parameter_scale, field.unit[:-2]
         )
         resting.scale = field.scale[:-2]
         self._guide = Survey(resting, limits, search._replace(doublings=0))
-        self._shares = _SHARES
+        assert field.forcing
+        self._period, self._shares = field.forcing.period, _SHARES
 
     def add_equilibria(self, low: float, high: float, *, is_one_of_many: bool = False) -> None:
         self._shares = _SHARES[:4] if is_one_of_many else _SHARES
@@ -62,13 +61,9 @@ class ForcedSurvey(Survey):
         self.add_doubled_cycles(low, high)
         self.unmark_pitchforks()
 
-    def _stimulus_period(self, p: Array) -> float:
-        assert self.field.stimulus_period
-        return float(self.field.stimulus_period(p)[0])
-
     def _seeds(self, p: Array) -> Iterator[Node]:
         """Yield the responses of the equilibria, and the locked cycles that simulations reach."""
-        period, starts, rates = self._stimulus_period(p), [self.field.initial[:-2]], []
+        period, starts, rates = self._period(p), [self.field.initial[:-2]], []
         for path in self._guide.paths:
             with suppress(NoConvergence):
                 for node in nodes_at(path.nodes, p[0]):
@@ -97,7 +92,7 @@ class ForcedSurvey(Survey):
                             yield self._locked(free, periods, beats)
 
     def _detuning(self, ratio: float, node: Node) -> float:
-        return cycle_curve(node).period(node.u) / self._stimulus_period(node.p) - ratio
+        return cycle_curve(node).period(node.u) / self._period(node.p) - ratio
 
     def _locked(self, free: Node, periods: int, beats: int) -> Node:
         """Return a locked cycle near a free one.
@@ -137,6 +132,6 @@ def _resting(x: Array, period: float, times: Array) -> Array:
     return with_stimulus(np.tile(x, (len(times), 1)), times / period)
 
 
-def survey_of(field: VectorField, limits: tuple[float, float], search: Search) -> Survey:
-    """Return the empty survey that suits a field."""
-    return (ForcedSurvey if field.stimulus_period else Survey)(field, limits, search)
+def survey_of(field: ExtendedField, limits: tuple[float, float], search: Search) -> Survey:
+    """Return the empty survey that suits a vector field."""
+    return (ForcedSurvey if field.forcing else Survey)(field, limits, search)

@@ -7,16 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ...errors import SimulationError
-from ...integration.integrator import Integrator
-from ...symbolic.expressions import symbol
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
-from ..periodicity import Criteria, Trajectory, replay, run_until_periodic
-from .collocation import Mesh
-from .cycles import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
-from .path import NoConvergence, Node, correct
-from .steady_states import equilibrium_near
+from ....errors import SimulationError
+from ....integration.integrator import Integrator
+from ....symbolic.expressions import symbol
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ...periodicity import Criteria, Trajectory, replay, run_until_periodic
+from ..curve import NoConvergence, Node, correct
+from ..cycles.branch import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
+from ..cycles.collocation import Mesh
+from ..steady_states.branch import equilibrium_near
 
 # Loose, because Newton's method corrects what a simulation finds.
 _ROUGHLY = Criteria(rest=SMALL_AMPLITUDE, size_weight=1.0, near=0.02)
@@ -24,7 +24,7 @@ _LOCKED = _ROUGHLY._replace(near=0.01, is_stroboscopic=True)
 _SAMPLES = 6000
 
 
-def cycle_near(field: VectorField, p: Array, trajectory: Trajectory, period: float) -> Node:
+def cycle_near(field: ExtendedField, p: Array, trajectory: Trajectory, period: float) -> Node:
     """Return the cycle that one period of a trajectory nearly is."""
     mesh = Mesh.uniform(40)
     for remaining in (2, 1, 0):
@@ -54,7 +54,7 @@ def cycle_near(field: VectorField, p: Array, trajectory: Trajectory, period: flo
 class Simulator:
     """Simulates a vector field from one state after another, and solves for what each reaches."""
 
-    def __init__(self, field: VectorField) -> None:
+    def __init__(self, field: ExtendedField) -> None:
         self.field = field
 
     @cached_property
@@ -88,13 +88,13 @@ class Simulator:
         def advance(times: Array) -> Array:
             times = integrator.time + times
             states = integrator.advance(times)
-            if field.stimulus_period:
-                states = with_stimulus(states, times / field.stimulus_period(p))
+            if field.forcing:
+                states = with_stimulus(states, times / field.forcing.period(p))
             if is_small and np.abs(states[-1]).max() > self._far:
                 raise SimulationError("The state blew up.")
             return states if is_small else states / field.unit
 
-        criteria = _LOCKED if field.stimulus_period else _ROUGHLY
+        criteria = _LOCKED if field.forcing else _ROUGHLY
         run = run_until_periodic(
             advance, lambda k, _: windows[k], len(windows), field.scale, criteria
         )

@@ -1,4 +1,4 @@
-"""Branches of limit cycles, with their bifurcations and their ends."""
+"""Branches of limit cycles in one parameter: their equations, their meshes and their ends."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.forcing import OSCILLATOR_MULTIPLIER
-from ...systems.vector_field import VectorField
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField, Formulas
+from ....systems.forcing import OSCILLATOR_MULTIPLIER
+from ..curve import Curve, Ending, Node, parameter_slope
+from .bifurcations import is_flat, log_moduli, within_step
 from .block_collocation import BlockEquations
 from .collocation import (
     DEGREE,
@@ -19,9 +21,7 @@ from .collocation import (
     with_edges_at,
     with_like_halves,
 )
-from .cycle_bifurcations import is_flat, log_moduli, within_step
 from .delayed_collocation import DelayedEquations, with_past
-from .path import Curve, Ending, Node, parameter_slope
 
 Equations = Condensed | BlockEquations | DelayedEquations
 
@@ -41,7 +41,7 @@ class CycleCurve(Curve):
     small_amplitude = SMALL_AMPLITUDE
     at_zero_amplitude = AT_HOPF
 
-    def __init__(self, field: VectorField, mesh: Mesh, orbit: Array) -> None:
+    def __init__(self, field: ExtendedField, mesh: Mesh, orbit: Array) -> None:
         self.field, self.mesh = field, mesh
         self.scale = np.maximum(field.scale, np.abs(orbit).max(axis=(0, 1)))
         self.orbit_weights = mesh.quadrature[..., None] / (field.crowding * self.scale**2)
@@ -71,8 +71,8 @@ class CycleCurve(Curve):
 
     def stimulus_periods(self, u: Array) -> int | None:
         """Return how many periods of the stimulus a cycle lasts, if there is a stimulus."""
-        period = self.field.stimulus_period
-        return round(self.period(u) / abs(period(self.parameters(u))[0])) if period else None
+        forcing = self.field.forcing
+        return round(self.period(u) / abs(forcing.period(self.parameters(u)))) if forcing else None
 
     def first_phase(self, u: Array) -> float:
         """Return the phase of an orbit at which the stimulus's time is zero."""
@@ -92,7 +92,7 @@ class CycleCurve(Curve):
     def phase_row(self, guess: Array) -> Array:
         """Return the condition that keeps an orbit from sliding along the guess."""
         row = self.orbit_weights * self.mesh.derivative(self.orbit(guess))
-        if self.field.stimulus_jumps:
+        if self.field.forcing and self.field.forcing.jumps:
             # The jumps of a stimulus must stay on the edges of the mesh, so it alone is held.
             row[..., :-2] = 0
         return pack(row / np.abs(row).sum(), 0.0, np.zeros(len(self.field.free)))
@@ -141,12 +141,12 @@ class CycleCurve(Curve):
         # Beside a period doubling, halves that differ only in their errors would make false folds.
         is_doubled = self.amplitude(self._alternation(u).ravel()) < 0.2 * self.amplitude(u)
         mesh = with_like_halves(mesh) if is_doubled else mesh
-        return with_edges_at(mesh, self._jump_phases(u)) if self.field.stimulus_jumps else mesh
+        jumps = self.field.forcing and self.field.forcing.jumps
+        return with_edges_at(mesh, self._jump_phases(u, jumps)) if jumps else mesh
 
-    def _jump_phases(self, u: Array) -> Array:
+    def _jump_phases(self, u: Array, jumps: Formulas) -> Array:
         """Return where the stimulus jumps, and places to which a step may move those jumps."""
-        jumps, p, count = self.field.stimulus_jumps, self.parameters(u), self.stimulus_periods(u)
-        assert jumps
+        p, count = self.parameters(u), self.stimulus_periods(u)
         assert count
         reach = np.abs(jumps.jacobian(p)) @ self.field.parameter_scale * self.longest_parameter_step
         shares = jumps(p)[:, None] + reach[:, None] * np.array([-1, -0.5, -0.2, 0, 0.2, 0.5, 1])
@@ -173,7 +173,7 @@ class CycleCurve(Curve):
     def signature(self, u: Array) -> Array:
         field, orbit = self.field, self.orbit(u)
         # Cycles that a weak stimulus locks differ in little but their timing against it.
-        waves = (orbit[..., k, None] for k in (-2, -1) if field.stimulus_period)
+        waves = (orbit[..., k, None] for k in (-2, -1) if field.forcing)
         return np.concatenate(
             [
                 self.mesh.mean(orbit) / field.scale,

@@ -15,8 +15,8 @@ from numpy.polynomial import legendre
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from ...symbolic.units import Array
-from ...systems.vector_field import LARGE, VectorField
+from ....symbolic.units import Array
+from ....systems.vector_field import LARGE, VectorField
 
 DEGREE = 6
 _FEWEST_INTERVALS, MOST_INTERVALS = 10, 600
@@ -218,10 +218,10 @@ class Condensed(NamedTuple):
         )
         across = self.response[:, -1]
         entries = np.concatenate([across[..., :-1].ravel(), -np.ones(count), border.ravel()])
-        sides = np.vstack([np.zeros((count, targets.shape[1])), targets])
-        sides[:, 0] -= np.concatenate([across[..., -1].ravel(), summed[:, -1]])
+        rhs = np.vstack([np.zeros((count, targets.shape[1])), targets])
+        rhs[:, 0] -= np.concatenate([across[..., -1].ravel(), summed[:, -1]])
         order, indices, pointers = _pattern(intervals, size, extras)
-        solution = factorised(csc_array((entries[order], indices, pointers))).solve(sides)
+        solution = factorised(csc_array((entries[order], indices, pointers))).solve(rhs)
         at_mesh = solution[:count].reshape(intervals, size, -1)
         shared = np.vstack([solution[count:], np.eye(1, targets.shape[1])])
         inner = interior[..., :size] @ at_mesh + interior[..., size:] @ shared

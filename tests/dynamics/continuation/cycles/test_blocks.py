@@ -5,8 +5,8 @@ import pytest
 from brian2 import ms
 
 import brian2_izh as izh
-from brian2_izh.dynamics.continuation import block_collocation
-from brian2_izh.dynamics.continuation.collocation import Mesh, condense
+from brian2_izh.dynamics.continuation.cycles import block_collocation
+from brian2_izh.dynamics.continuation.cycles.collocation import Mesh, condense
 from brian2_izh.reduction.model_systems import as_system
 from brian2_izh.systems.vector_field import VectorField
 

@@ -1,6 +1,4 @@
-"""One point of a diagram, and a branch of them."""
-
-from __future__ import annotations
+"""An equilibrium, cycle or bifurcation as users see it, with units, and a branch of them."""
 
 import warnings
 from collections.abc import Sequence
@@ -12,15 +10,15 @@ import numpy as np
 import xarray as xr
 from brian2 import Quantity, ms
 
-from ...errors import AccuracyWarning
-from ...fields.checks import check_count, check_type
-from ...model.circuit import Circuit, circuit_form
-from ...symbolic.units import Array, describe, display_unit, from_working
-from ...systems.vector_field import VectorField
-from .cycles import CycleCurve
+from ....errors import AccuracyWarning
+from ....fields.checks import check_count, check_type
+from ....model.circuit import Circuit, circuit_form
+from ....symbolic.units import Array, describe, display_unit, from_working
+from ....systems.extended_field import ExtendedField
+from ..curve import Node
+from ..cycles.branch import CycleCurve
+from ..steady_states.branch import critical_eigenvalue, linearisation_at, unresolved
 from .measures import columns_of, period_of, ranges_of
-from .path import Node
-from .steady_states import critical_eigenvalue, linearisation_at, unresolved
 
 
 class _State(dict[str, Quantity]):
@@ -274,7 +272,7 @@ class Findings(NamedTuple):
     """
 
     name: str
-    field: VectorField
+    field: ExtendedField
     bounds: Array
     branches: Sequence[Branch]
     failures: Sequence[str]

@@ -1,4 +1,4 @@
-"""The result of a continuation."""
+"""The bifurcation diagram that users get, to query, plot and save."""
 
 from __future__ import annotations
 
@@ -12,15 +12,16 @@ import numpy as np
 import xarray as xr
 from brian2 import Quantity
 
-from ...errors import InputError, SimulationError
-from ...fields.checks import check_number, show
-from ...results.files import load, save
-from ...results.outline import Mark, Outline, Trace
-from ...symbolic.units import RATE, TIME, Value, from_working, to_working
-from .cycles import CycleCurve
+from ....errors import InputError, SimulationError
+from ....fields.checks import check_number, show
+from ....results.files import load, save
+from ....results.outline import Mark, Outline, Trace
+from ....symbolic.units import RATE, TIME, Value, from_working, to_working
+from ..curve import NoConvergence, Node
+from ..cycles.branch import CycleCurve
+from ..path import AT_CROSSING, SAME_SOLUTION, coincide
+from ..search.one_parameter import nodes_at
 from .measures import period_of, ranges_of
-from .one_parameter import nodes_at
-from .path import AT_CROSSING, SAME_SOLUTION, NoConvergence, Node, coincide
 from .solution import Findings, Solution, node_of
 from .storage import from_dataset, to_dataset
 
@@ -156,7 +157,7 @@ class BifurcationDiagram:
         -------
         matplotlib.axes.Axes
         """
-        from ...plotting.bifurcation import plot_diagram
+        from ....plotting.bifurcation import plot_diagram
 
         return plot_diagram(_outline_of(self._findings, self.points), variable, sweep, ax)
 

@@ -1,37 +1,27 @@
-"""All the curves of folds, Hopf points and bifurcations of cycles in a plane."""
-
-from __future__ import annotations
+"""Finds and follows all the curves of bifurcations in a plane of two parameters."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from ...simulation.progress import Report
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField, find_equilibria
-from .cycle_locus import (
+from ....simulation.progress import Report
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ....systems.vector_field import find_equilibria
+from ..curve import NoConvergence, Node, OutOfReach
+from ..cycles.fold_loci import (
     AT_GENERALIZED_HOPF,
     from_cycle_fold,
     from_generalized_hopf,
     without_homoclinic_ends,
 )
-from .doubling import join_to_nearest, on_canard
-from .equilibrium_loci import onto_locus
+from ..cycles.multiplier_loci import onto_multiplier_locus
+from ..cycles.switching import join_to_nearest, on_canard
+from ..path import Failure, Path, follow, follow_both_ways, lies_on, points_on
+from ..steady_states.loci import onto_locus
 from .forced import survey_of
-from .multiplier_loci import onto_multiplier_locus
 from .one_parameter import Search, Survey, can_oscillate, nodes_at
-from .path import (
-    Failure,
-    NoConvergence,
-    Node,
-    OutOfReach,
-    Path,
-    follow,
-    follow_both_ways,
-    lies_on,
-    points_on,
-)
 
 # Just inside the edges, because a width or a coupling of exactly zero is often singular.
 _EDGE = 0.013
@@ -41,7 +31,7 @@ _LINES = (0.51, _EDGE, 1 - _EDGE, 0.26, 0.76)
 class _Plane:
     """Collects curves from the bifurcations on lines across the plane, following each once."""
 
-    def __init__(self, field: VectorField, bounds: Array, search: Search) -> None:
+    def __init__(self, field: ExtendedField, bounds: Array, search: Search) -> None:
         self.field, self.bounds, self.search = field, bounds, search
         self.paths: list[Path] = []
         self.failures: list[Failure] = []
@@ -79,7 +69,7 @@ class _Plane:
                 self.paths.append(self._follow(seed))
         elif self._has_curve(point.kind, p, held):
             return
-        elif point.kind == "cycle_fold" and not self.field.stimulus_period:
+        elif point.kind == "cycle_fold" and not self.field.forcing:
             seed = from_cycle_fold(self.field, branch, point, held, p[held])
             self._add_cycle_folds(self._follow(seed))
         elif point.kind == "cycle_fold" or not on_canard(point):
@@ -133,7 +123,7 @@ class _Plane:
                 self._add_cycle_folds(Path([origin, *nodes], (AT_GENERALIZED_HOPF, ending)), (-1,))
 
 
-def _lines(field: VectorField, bounds: Array) -> Iterator[tuple[int, float, bool]]:
+def _lines(field: ExtendedField, bounds: Array) -> Iterator[tuple[int, float, bool]]:
     """Yield the held parameter and its value, and whether to look for cycles on that line too."""
     for held in (1, 0):
         low, high = bounds[held]
@@ -143,12 +133,12 @@ def _lines(field: VectorField, bounds: Array) -> Iterator[tuple[int, float, bool
             shares.insert(0, current)
         for rank, share in enumerate(shares):
             # Under a stimulus no curve of Hopf points leads to the cycles, so every line counts.
-            is_deep = rank == 0 or share in (_EDGE, 1 - _EDGE) or bool(field.stimulus_period)
+            is_deep = rank == 0 or share in (_EDGE, 1 - _EDGE) or bool(field.forcing)
             yield held, low + share * (high - low), is_deep
 
 
 def survey_plane(
-    field: VectorField, bounds: Array, search: Search, stage: Report, *, cycles: bool
+    field: ExtendedField, bounds: Array, search: Search, stage: Report, *, cycles: bool
 ) -> tuple[list[Path], list[Failure]]:
     """Return every curve that can be found in a rectangle, and what went wrong in the search."""
     shares = np.array([[0.1, 0.1], [0.1, 0.9], [0.9, 0.1], [0.9, 0.9], [0.47, 0.53]])

@@ -1,14 +1,12 @@
 """Curves of folds and of Hopf points in a plane of two parameters."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ..curve import Ending, NoConvergence, Node, changes_sign, correct, locate, real_pairs
+from .branch import EquilibriumCurve, critical_eigenvalue, linearisation_at
 from .linearisation import Linearisation
-from .path import Ending, NoConvergence, Node, changes_sign, correct, locate, real_pairs
-from .steady_states import EquilibriumCurve, critical_eigenvalue, linearisation_at
 
 
 class _Locus(EquilibriumCurve):
@@ -88,7 +86,7 @@ class HopfCurve(_Locus):
 
     kind = "hopf"
 
-    def __init__(self, field: VectorField, u: Array, product: float) -> None:
+    def __init__(self, field: ExtendedField, u: Array, product: float) -> None:
         super().__init__(field, u)
         self.product = product
 
@@ -154,7 +152,7 @@ def _determinant_sign(node: Node) -> float:
     return float(np.abs(node.spectrum).min() * (-1) ** unstable)
 
 
-def onto_locus(field: VectorField, point: Node, p: Array, held: int) -> Node:
+def onto_locus(field: ExtendedField, point: Node, p: Array, held: int) -> Node:
     """Return a fold or Hopf point that was found with parameter `held` fixed, on its curve."""
     u = np.concatenate([point.u[: field.size], p])
     curve = (

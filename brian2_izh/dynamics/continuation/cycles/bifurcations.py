@@ -5,16 +5,14 @@ cycle changes. There its direction is discretisation error, and the multipliers 
 many decades. Such a *flat stretch* is judged as a whole, by how the branch enters and leaves it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
-from ...symbolic.units import Array
-from .path import NoConvergence, Node, changes_sign, locate, parameter_slope
+from ....symbolic.units import Array
+from ..curve import NoConvergence, Node, changes_sign, locate, parameter_slope
 
 FLAT = 1e-4
 # Beside a larger multiplier than this, those near the unit circle are lost in rounding error.
@@ -70,7 +68,7 @@ def _is_pair(node: Node, rank: int) -> bool:
 def is_flat(node: Node) -> bool:
     """Return whether the parameter barely moves along the branch at a solution."""
     # So it does all round a narrow range of locking, where its direction can be trusted.
-    is_locking = node.curve.field.stimulus_period and np.abs(node.spectrum - 1).min() < 0.1
+    is_locking = node.curve.field.forcing and np.abs(node.spectrum - 1).min() < 0.1
     return abs(parameter_slope(node)) < FLAT and not is_locking
 
 

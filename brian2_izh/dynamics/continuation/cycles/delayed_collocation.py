@@ -4,13 +4,11 @@ A past value comes from the same periodic mesh. That ties distant intervals toge
 be condensed one by one, and the whole sparse system is solved at once.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.sparse import coo_array
 
-from ...symbolic.units import Array
-from ...systems.extended_field import Lags
+from ....symbolic.units import Array
+from ....systems.extended_field import Lags
 from .collocation import DEGREE, VALUES, Mesh, factorised, linearised, with_ends
 
 # Of the endless multipliers, this many are reported, and all others above the modulus.
@@ -41,19 +39,19 @@ class DelayedEquations:
 
     def __init__(self, lags: Lags, mesh: Mesh, orbit: Array, period: float, p: Array) -> None:
         self.lags, self.mesh, self.orbit, self.p = lags, mesh, orbit, p
-        size, wide = orbit.shape[-1], lags.wide
+        size, augmented = orbit.shape[-1], lags.augmented
         self.shares = lags.delays(p) / period
         if not np.abs(self.shares).max() < 1000:
             raise np.linalg.LinAlgError("The period has collapsed.")
         stencils = mesh.stencils(mesh.within()[..., None] - self.shares)
         states = np.concatenate([VALUES @ with_ends(orbit), _read(orbit, lags, stencils)], axis=-1)
-        f, jacobian, self.residual, self.own = linearised(wide, mesh, orbit, states, period, p)
-        self.by_past = jacobian[..., size : wide.size]
+        f, jacobian, self.residual, self.own = linearised(augmented, mesh, orbit, states, period, p)
+        self.by_past = jacobian[..., size : augmented.size]
         self.points, self.weights = stencils
         # A longer period or a shorter delay moves the place that is read.
         pace = _read(mesh.derivative(orbit), lags, stencils)
         moves = np.column_stack([self.shares, -lags.delays.jacobian(p) / period])
-        self.by_extras = np.concatenate([f[..., None], jacobian[..., wide.size :]], axis=-1)
+        self.by_extras = np.concatenate([f[..., None], jacobian[..., augmented.size :]], axis=-1)
         self.by_extras += (self.by_past * pace[:, :, None]) @ moves
 
     def solve(self, rows: Array, targets: Array) -> Array:
@@ -76,12 +74,12 @@ class DelayedEquations:
         )
         used = entries != 0
         matrix = coo_array((entries[used], (row[used], column[used])), (total, total)).tocsc()
-        sides = np.vstack([np.zeros((count, targets.shape[1])), _BORDER * targets])
-        sides[:count, 0] = self.residual.ravel()
+        rhs = np.vstack([np.zeros((count, targets.shape[1])), _BORDER * targets])
+        rhs[:count, 0] = self.residual.ravel()
         factors = factorised(matrix)
-        solution = factors.solve(sides)
+        solution = factors.solve(rhs)
         # This wins back the digits that the order of the pivots costs.
-        return (solution + factors.solve(sides - matrix @ solution)).T
+        return (solution + factors.solve(rhs - matrix @ solution)).T
 
     def multipliers(self, scale: Array) -> Array:
         """Return the leading Floquet multipliers other than the trivial one, the largest first."""
@@ -128,15 +126,17 @@ class _Monodromy:
             "igek,igkm,kv->igemv", equations.by_past, inside, of_source
         )
         by_read = equations.by_past[:, :, :, None] * np.eye(DEGREE)[:, None, :, None]
-        sides = [-equations.own[:, :, :, 0] * scale, by_read * scale[lags.sources]]
+        rhs = [-equations.own[:, :, :, 0] * scale, by_read * scale[lags.sources]]
         self.responses = np.linalg.solve(
             (blocks * scale).reshape(intervals, DEGREE * size, -1),
-            np.concatenate([side.reshape(intervals, DEGREE * size, -1) for side in sides], -1),
+            np.concatenate([side.reshape(intervals, DEGREE * size, -1) for side in rhs], -1),
         )
         self.weights = np.where(local > 0, 0.0, equations.weights)[..., None, :]
         self.points = self.memory + equations.points - np.maximum(local, 0)
         states = with_past(lags, mesh, orbit, equations.shares, mesh.times)
-        velocity = lags.wide.linearise(states, equations.p)[0][..., :size].reshape(-1, size) / scale
+        velocity = (
+            lags.augmented.linearise(states, equations.p)[0][..., :size].reshape(-1, size) / scale
+        )
         self.velocity = velocity[np.arange(-self.memory, len(velocity) + 1) % len(velocity)]
 
     def __call__(self, disturbances: Array) -> Array:

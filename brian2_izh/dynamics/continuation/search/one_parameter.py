@@ -1,6 +1,4 @@
-"""All the branches of equilibria and cycles as one parameter changes."""
-
-from __future__ import annotations
+"""Finds and follows all the branches of equilibria and cycles as one parameter changes."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField, find_equilibria
-from .attractors import Simulator
-from .cycle_bifurcations import with_flat_stretches_judged
-from .cycles import AT_HOPF, HALVED, cycle_curve
-from .doubling import (
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ....systems.vector_field import find_equilibria
+from ..curve import Ending, NoConvergence, Node, OutOfReach, at_parameter
+from ..cycles.bifurcations import with_flat_stretches_judged
+from ..cycles.branch import AT_HOPF, HALVED, cycle_curve
+from ..cycles.switching import (
     beside_doubling,
     is_beside,
     join_to_nearest,
@@ -22,15 +21,10 @@ from .doubling import (
     point_cycle,
     small_cycle,
 )
-from .path import (
+from ..path import (
     AT_CROSSING,
-    Ending,
     Failure,
-    NoConvergence,
-    Node,
-    OutOfReach,
     Path,
-    at_parameter,
     coincide,
     follow,
     follow_both_ways,
@@ -38,7 +32,8 @@ from .path import (
     lies_on,
     points_on,
 )
-from .steady_states import equilibrium_near
+from ..steady_states.branch import equilibrium_near
+from .attractors import Simulator
 
 _NO_START = Ending(
     "failed", "no cycle could be computed beside the Hopf point, which is degenerate"
@@ -77,8 +72,8 @@ def widened(low: float, high: float) -> tuple[float, float]:
     )
 
 
-def can_oscillate(field: VectorField) -> bool:
-    """Return whether a field may have cycles, which one variable without a delay cannot."""
+def can_oscillate(field: ExtendedField) -> bool:
+    """Return whether there may be cycles, which one variable without a delay cannot."""
     return field.size > 1 or field.lags is not None
 
 
@@ -96,7 +91,7 @@ def nodes_at(nodes: list[Node], value: float, index: int = 0) -> list[Node]:
 class Survey:
     """Collects the branches within `limits`, following each only once."""
 
-    def __init__(self, field: VectorField, limits: tuple[float, float], search: Search) -> None:
+    def __init__(self, field: ExtendedField, limits: tuple[float, float], search: Search) -> None:
         self.field, self.search, self.simulator = field, search, Simulator(field)
         self.bounds = np.array([limits])
         self.paths: list[Path] = []

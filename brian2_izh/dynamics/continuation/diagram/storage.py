@@ -1,6 +1,4 @@
-"""Diagrams as Datasets, and back."""
-
-from __future__ import annotations
+"""Turns a bifurcation diagram into an xarray Dataset for its file, and back."""
 
 import json
 
@@ -9,20 +7,20 @@ import xarray as xr
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_or_create_dimension
 from numpy.typing import ArrayLike, DTypeLike
 
-from ...errors import InputError
-from ...fields.checks import check_distinct
-from ...model.serialization import Json
-from ...results.datasets import stamped
-from ...symbolic.expressions import names_in, parse, to_brian
-from ...symbolic.units import Array, display_unit
-from ...systems.extended_field import ExtendedField
-from ...systems.system import Delayed, System
-from .collocation import DEGREE, Mesh
-from .cycles import CycleCurve, pack
+from ....errors import InputError
+from ....fields.checks import check_distinct
+from ....model.serialization import Json
+from ....results.datasets import stamped
+from ....symbolic.expressions import names_in, parse, to_brian
+from ....symbolic.units import Array, display_unit
+from ....systems.extended_field import ExtendedField
+from ....systems.system import Delayed, System
+from ..curve import Node
+from ..cycles.branch import CycleCurve, pack
+from ..cycles.collocation import DEGREE, Mesh
+from ..steady_states.branch import EquilibriumCurve
 from .measures import period_of, ranges_of
-from .path import Node
 from .solution import Branch, Findings, Solution, node_of
-from .steady_states import EquilibriumCurve
 
 _KIND = "bifurcation_diagram"
 _BASE_UNITS = ("m", "kg", "s", "A", "K", "mol", "cd")

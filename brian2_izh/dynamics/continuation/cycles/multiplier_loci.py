@@ -1,18 +1,16 @@
-"""Curves on which a multiplier stays on the unit circle: doublings, torus points, locking."""
-
-from __future__ import annotations
+"""Curves of period doublings, torus points and edges of Arnold tongues, in two parameters."""
 
 from typing import Self
 
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
+from ....symbolic.units import Array
+from ....systems.extended_field import ExtendedField
+from ..curve import Ending, Node, at_parameter, correct, locate, real_pairs
+from .bifurcations import passage
+from .branch import Equations
 from .collocation import Mesh
-from .cycle_bifurcations import passage
-from .cycle_locus import CycleLocus
-from .cycles import Equations
-from .path import Ending, Node, at_parameter, correct, locate, real_pairs
+from .fold_loci import CycleLocus
 
 _AT_TIP = Ending("tip", "the stimulus all but vanished, at the tip of a tongue")
 _AT_RESONANCE = Ending("resonance", "its two multipliers became real, at a strong resonance")
@@ -37,7 +35,8 @@ class _MultiplierLocus(CycleLocus):
 
     def _amplitudes(self) -> list[int]:
         """Return the parameters at whose zero there is no stimulus."""
-        return [k for k, name in enumerate(self.field.free) if name in self.field.amplitudes]
+        forcing = self.field.forcing
+        return list(map(self.field.free.index, forcing.amplitudes)) if forcing else []
 
     def step_limit(self, node: Node) -> float:
         limit = super().step_limit(node)
@@ -112,7 +111,7 @@ class TorusCurve(_MultiplierLocus):
 _CURVES = {curve.kind: curve for curve in (LockingCurve, DoublingCurve, TorusCurve)}
 
 
-def onto_multiplier_locus(field: VectorField, point: Node, held: int, value: float) -> Node:
+def onto_multiplier_locus(field: ExtendedField, point: Node, held: int, value: float) -> Node:
     """Return a bifurcation of a branch on which parameter `held` has one value, on its curve."""
     curve, u = _CURVES[str(point.kind)].through(field, point, held, value)
     if isinstance(curve, TorusCurve):

@@ -1,15 +1,14 @@
 """The collocation equations of a large system, solved block by block.
 
-Within an interval each block answers to its own first point and to the hubs, and one small system
+The blocks of its Jacobian meet only through a few hubs, as ``systems/blocks.py`` explains. Within
+a mesh interval each block depends on its own first point and on the hubs, and one small system
 then gives the hubs. The intervals' maps are multiplied up for as long as that loses no digits.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from ...symbolic.units import Array
-from ...systems.vector_field import VectorField
+from ....symbolic.units import Array
+from ....systems.vector_field import VectorField
 from .collocation import DEGREE, DERIVATIVES, VALUES, Mesh, floquet_multipliers, with_ends
 
 _MOST_GROWTH = 1e5
@@ -44,22 +43,20 @@ class BlockEquations:
         rises = rises.reshape(intervals, DEGREE, count, width, 1).swapaxes(1, 2)
         hubs = from_hubs.shape[-1]
         self._hub_columns = slice(width, width + DEGREE * hubs)
-        sides = np.zeros((*jacobian.shape[:-1], width + DEGREE * hubs + len(p) + 2))
-        sides[..., :width] = jacobian * VALUES[:, :1, None] - DERIVATIVES[:, :1, None] * np.eye(
-            width
-        )
-        sides[..., -len(p) - 2 :] = np.concatenate(
+        rhs = np.zeros((*jacobian.shape[:-1], width + DEGREE * hubs + len(p) + 2))
+        rhs[..., :width] = jacobian * VALUES[:, :1, None] - DERIVATIVES[:, :1, None] * np.eye(width)
+        rhs[..., -len(p) - 2 :] = np.concatenate(
             [f, by_block(split.by_parameters), f - rises], axis=-1
         )
         matrix = np.empty((*jacobian.shape[:-1], DEGREE * width))
         for g in range(DEGREE):
-            sides[:, :, g, :, width + g * hubs : width + (g + 1) * hubs] = from_hubs[:, :, g]
+            rhs[:, :, g, :, width + g * hubs : width + (g + 1) * hubs] = from_hubs[:, :, g]
             spread = np.kron(-VALUES[g, 1:], np.eye(width))
             own = jacobian[:, :, g].reshape(-1, width) @ spread
             matrix[:, :, g] = own.reshape(intervals, count, width, -1)
             matrix[:, :, g] += np.kron(DERIVATIVES[g, 1:], np.eye(width))
         shape = (intervals, count, DEGREE * width, -1)
-        self._local = np.linalg.solve(matrix.reshape(shape), sides.reshape(shape))
+        self._local = np.linalg.solve(matrix.reshape(shape), rhs.reshape(shape))
 
         readings = split.to_hubs[:, :-1, :, None, :] * VALUES[:, None, :, None]
         direct, by_hubs = self._folded(
@@ -141,9 +138,9 @@ class BlockEquations:
             matrix[total:, own] = stretch[size:, :size]
             matrix[total:, total:] += stretch[size:, size:]
         matrix[np.arange(total), (np.arange(total) + size) % total] -= 1
-        sides = np.vstack([np.zeros((total, targets.shape[1])), targets])
-        sides[:, 0] -= matrix[:, -1]
-        solution = np.linalg.solve(matrix[:, :-1], sides)
+        rhs = np.vstack([np.zeros((total, targets.shape[1])), targets])
+        rhs[:, 0] -= matrix[:, -1]
+        solution = np.linalg.solve(matrix[:, :-1], rhs)
         shared = np.vstack([solution[total:], np.eye(1, targets.shape[1])])
         return firsts, solution[:total].reshape(len(firsts), size, -1), shared
 

@@ -1,16 +1,15 @@
 """Branch switching: the first cycles beside a Hopf point or a period doubling."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np
 
+from ..curve import NoConvergence, Node, correct
+from ..path import Path
+from ..steady_states.branch import critical_eigenvalue, linearisation_at
+from .bifurcations import FLAT
+from .branch import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
 from .collocation import Mesh
-from .cycle_bifurcations import FLAT
-from .cycles import SMALL_AMPLITUDE, CycleCurve, cycle_curve, pack
-from .path import NoConvergence, Node, Path, correct
-from .steady_states import critical_eigenvalue, linearisation_at
 
 _TRIAL = 1e-5
 

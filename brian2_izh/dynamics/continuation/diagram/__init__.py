@@ -1,0 +1,1 @@
+"""The results of continuation, as users see and save them."""

@@ -1,0 +1,1 @@
+"""Finds a first solution on each branch of a diagram, and has each branch followed once."""

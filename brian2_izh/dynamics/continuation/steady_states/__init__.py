@@ -1,0 +1,1 @@
+"""Equilibria: their branches, their eigenvalues, and their bifurcations in two parameters."""
