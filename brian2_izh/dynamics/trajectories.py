@@ -64,8 +64,10 @@ def smooth_path(flow: VectorField, x: Array, duration: float) -> Samples:
             raise _blow_up(flow, times[k], states[k])
         # Run again with more samples wherever the drawn line would cut a corner.
         strides = np.abs(np.diff(states, axis=0)) / (np.ptp(states, axis=0) + 1e-6 * flow.scale)
-        parts = np.append(0, np.cumsum(1 + (50 * strides.max(axis=1)).astype(int)))
-        if strides.max() < 0.04 or parts[-1] > _MOST_SAMPLES:
+        strides = np.where(strides.max(axis=1) > 0.04, strides.max(axis=1), 0)
+        density = max(50, 20_000 / (1 + strides.sum()))
+        parts = np.append(0, np.cumsum(1 + (density * strides).astype(int)))
+        if not strides.any() or parts[-1] > _MOST_SAMPLES:
             return times, states, np.zeros(len(times), bool)
         times = np.interp(np.arange(parts[-1] + 1), parts, times)
 
@@ -93,10 +95,12 @@ def spiking_path(
     start, shown = rules.initial[:, 0], [rules.variables.index(name) for name in flow.variables]
     start[shown] = x * flow.unit
     pieces, spikes = [(np.zeros(1), x[None], np.zeros(1, bool))], 0
+    # A runaway makes the voltage stiff, so it is cut short. The voltage itself may pass infinity.
+    limits = np.where(np.arange(flow.size) == v, _BLOWN_UP, 1e-3 * _BLOWN_UP)
     for times, states, is_reset in samples(rules, start, duration):
         pieces.append((times, states[:, shown] / flow.unit, np.full(len(times), is_reset)))
         spikes += is_reset
-        if spikes == (max_spikes or _MOST_SPIKES) or np.abs(pieces[-1][1]).max() > _BLOWN_UP:
+        if spikes == (max_spikes or _MOST_SPIKES) or (np.abs(pieces[-1][1][-1]) > limits).any():
             break
     times, states, resets = map(np.concatenate, zip(*pieces, strict=True))
     if spikes == _MOST_SPIKES and max_spikes is None:

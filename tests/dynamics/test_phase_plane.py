@@ -76,6 +76,16 @@ def test_the_figure_names_its_units_and_draws_each_jump():
     assert np.array(jumps) == pytest.approx(np.array(2 * [[30, -55]]))
 
 
+def test_brief_pulses_in_a_long_trajectory_are_drawn_whole():
+    # The angle obeys Adler's equation, so it lingers near (0, 1) and hurries round the rest.
+    speed, pull = "20*(1.0001 - y)", "(1 - x**2 - y**2)"
+    text = f"dx/dt = (x*{pull} - y*{speed})/ms : 1\ndy/dt = (y*{pull} + x*{speed})/ms : 1"
+    (path,) = izh.phase_plane(text, duration=300 * ms, starts=[{"y": 1}]).trajectories
+    assert np.hypot(np.diff(path.x), np.diff(path.y)).max() < 0.15
+    turns = np.ptp(np.unwrap(np.arctan2(path.y, path.x))) / (2 * np.pi)
+    assert turns == pytest.approx(300 * 20 * np.sqrt(1.0001**2 - 1) / (2 * np.pi), abs=0.6)
+
+
 def test_a_trajectory_that_blows_up_raises():
     with pytest.raises(izh.SimulationError, match="x grew without bound"):
         izh.phase_plane("dx/dt = (1 + x**2)/ms : 1\ndy/dt = -y/ms : 1", duration=5 * ms)
