@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -126,53 +126,37 @@ class CellForm:
         """The dimension of the synaptic input, once resolved."""
         return _input_dimension(self.lines, tuple(self.dimensions.items()))
 
+    def check_has_input(self) -> None:
+        """Raise `InputError` unless synapses can act on the cell."""
+        if INPUT not in self.used_names:
+            raise InputError(f"The target's cell has no input. Add {INPUT} to its equation.")
+
     @cached_property
     def input_gain(self) -> sympy.Expr:
         """The change of dv/dt for one unit of synaptic input."""
         return partial_derivative(self.derivatives[self.voltage], INPUT)
 
 
-def work_out_cell(
-    equations: str,
-    traits: Traits,
-    *,
-    parameters: Mapping[str, Field],
-    initial: Mapping[str, Field],
-    threshold: str | None,
-    reset: str,
-    refractory: Quantity | str | None,
-    voltage: str,
-    method: str | None,
-    shared: tuple[str, ...],
-) -> CellForm:
+def work_out_cell(equations: str, traits: Traits, **declared: Field) -> CellForm:
     """Return the form of a cell, from the arguments of `Cell`."""
+    threshold, reset, voltage = declared["threshold"], declared["reset"], declared["voltage"]
     lines = read_equations(equations)
     slopes, named = inline(lines)
     if (traits.phase or voltage) not in slopes:
         raise unknown_name("voltage", voltage, list(slopes))
-    derivatives, statements = in_voltage(slopes, voltage, traits.phase), _statements(reset)
-    after: dict[str, sympy.Expr] = {}
-    for name, text in statements:
-        if name != traits.phase:
-            after[name] = substitute(substitute(parse(text), named), after)
+    derivatives, statements = in_voltage(slopes, voltage, traits.phase), statements_of(reset)
+    after = values_after((pair for pair in statements if pair[0] != traits.phase), named)
     is_unbounded = threshold is None or traits.phase is not None
     peak = None if is_unbounded else _peak(str(threshold), voltage)
     obstacles = [_not_quadratic(tuple(derivatives.items()), voltage)]
-    if refractory is not None:
+    if (refractory := declared["refractory"]) is not None:
         obstacles.append(f"The cell is refractory for {show(refractory)}.")
     if not is_unbounded and peak is None:
         obstacles.append(f"The threshold {threshold!r} is not of the form '{voltage} >= peak'.")
     elif not is_unbounded and voltage not in after:
         obstacles.append(f"The reset {reset!r} does not set {voltage}.")
     return CellForm(
-        parameters=parameters,
-        initial=initial,
-        threshold=threshold,
-        reset=reset,
-        refractory=refractory,
-        voltage=voltage,
-        method=method,
-        shared=shared,
+        **declared,
         traits=traits,
         lines=lines,
         declared={line.name: line.dimension for line in lines},
@@ -207,7 +191,8 @@ def _without_phase(
 
 
 @lru_cache(maxsize=256)
-def _statements(reset: str) -> tuple[tuple[str, str], ...]:
+def statements_of(reset: str) -> tuple[tuple[str, str], ...]:
+    """Return Brian2 statements as plain assignments: each variable, and its new value as text."""
     assignments = []
     for line in reset.replace(";", "\n").splitlines():
         if statement := line.partition("#")[0].strip():
@@ -220,6 +205,16 @@ def _statements(reset: str) -> tuple[tuple[str, str], ...]:
             text = value if operator == "=" else f"{name} {operator[:-1]} ({value})"
             assignments.append((name, text))
     return tuple(assignments)
+
+
+def values_after(
+    statements: Iterable[tuple[str, str]], subexpressions: Mapping[str, sympy.Expr]
+) -> dict[str, sympy.Expr]:
+    """Return the value that some assignments leave in each variable, in the values before them."""
+    after: dict[str, sympy.Expr] = {}
+    for name, text in statements:
+        after[name] = substitute(substitute(parse(text), subexpressions), after)
+    return after
 
 
 def _peak(threshold: str, voltage: str) -> sympy.Expr | None:

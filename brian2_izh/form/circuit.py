@@ -13,13 +13,13 @@ from ..errors import InputError
 from ..fields.checks import Scalar, check_distinct, within
 from ..fields.common_noise import common_noises
 from ..symbolic.units import RATE
-from .cell import INPUT, CellForm
+from .cell import CellForm
 from .projection import ProjectionForm, kinds_of
 
 
 @dataclass(frozen=True, eq=False)
 class WrittenPopulation:
-    """A population whose fields may be expressions in the circuit's parameters."""
+    """A population whose values may be expressions in the circuit's parameters."""
 
     size: Scalar
     cell: CellForm
@@ -93,7 +93,7 @@ class CircuitForm:
         counts = dict.fromkeys(self.populations, 0)
         taken = {name for p in self.populations.values() for name in p.cell.variables}
         examples = dict(zip(self.kinds, self.written_projections, strict=True))
-        kinetics = {kind: projection.kinetics for kind, projection in examples.items()}
+        kinetics = {kind: projection.activation_key for kind, projection in examples.items()}
         sources = (projection.source for projection in self.written_projections)
         keys = [(source, kinetics[kind]) for source, kind in zip(sources, self.kinds, strict=True)]
         for projection, key in zip(self.written_projections, keys, strict=True):
@@ -105,6 +105,11 @@ class CircuitForm:
         return [names[key] for key in keys]
 
     @cached_property
+    def activation_projections(self) -> dict[str, ProjectionForm]:
+        """For each activation, one of the projections that share it, as it was written."""
+        return dict(zip(self.activations, self.written_projections, strict=True))
+
+    @cached_property
     def state_dimensions(self) -> dict[str, Dimension]:
         """The variables of a mean-field state."""
         dimensions: list[tuple[str, Dimension]] = []
@@ -113,9 +118,7 @@ class CircuitForm:
             if "r" in own:
                 raise InputError(f"The cell of {name!r} calls a variable r, the rate. Rename it.")
             dimensions += [(self.variable(v, name), d) for v, d in ({"r": RATE} | own).items()]
-        for name, projection in dict(
-            zip(self.activations, self.written_projections, strict=True)
-        ).items():
+        for name, projection in self.activation_projections.items():
             dimensions += [(f"{name}{part}", DIMENSIONLESS) for part in projection.state_suffixes]
         check_distinct("The circuit", (name for name, _ in dimensions))
         return dict(dimensions)
@@ -133,18 +136,12 @@ class CircuitForm:
         """Raise `InputError` unless each projection fits its populations' sizes and units."""
         checked = set()
         for projection, kind in zip(self.projections, self.kinds, strict=True):
-            source, target = (
-                self.populations[projection.source],
-                self.populations[projection.target],
-            )
+            source, target = (self.populations[n] for n in (projection.source, projection.target))
             if (kind, target) in checked and not projection.is_sparse:
                 continue
             checked.add((kind, target))
             cell = target.cell
             with within(f"Projection {projection.source} → {projection.target}"):
-                if INPUT not in cell.used_names:
-                    raise InputError(
-                        f"The target's cell has no input. Add {INPUT} to its equation."
-                    )
+                cell.check_has_input()
                 units = cell.declared[cell.voltage], cell.input_dimension
                 projection.check_ends((source.size, target.size), *units)

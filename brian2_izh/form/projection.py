@@ -16,11 +16,12 @@ from ..fields.distributions import Distribution, law_of
 from ..fields.field import Field, check_dimension, check_length
 from ..fields.plasticity import Plasticity
 from ..symbolic.expressions import evaluate, parse
+from .kinetics import Kinetics, release_kinetics, synapse_kinetics
 
 
 @dataclass(frozen=True, eq=False)
 class ProjectionForm:
-    """A projection as the network and the mean field read it. The fields are `Projection`'s."""
+    """A projection as the network and the mean field read it. See `Projection`."""
 
     source: str
     target: str
@@ -69,22 +70,32 @@ class ProjectionForm:
         return float(weight) * (1.0 if self.p is None else float(self.p))
 
     @property
-    def kinetics(self) -> Hashable:
+    def kinetics(self) -> Kinetics:
+        """The equations of the activation s, and the current that it carries."""
+        tau = None if self.is_instantaneous else self.tau
+        return synapse_kinetics(tau, self.tau_rise, self.reversal is not None)
+
+    @property
+    def release(self) -> Kinetics:
+        """The equations of short-term plasticity, which scale each spike before it reaches s."""
+        return release_kinetics(self.plasticity)
+
+    @property
+    def activation_key(self) -> Hashable:
         """Projections from one source for which this is equal have the same activation s."""
         shared = (self.tau, self.jump, self.tau_rise, self.plasticity, self.normalize)
         return tuple(map(show, shared))
 
     @property
+    def suffixes(self) -> dict[str, str]:
+        """For s and each other variable, what follows the name of s in its name in a result."""
+        names = reversed([*self.release.derivatives, *self.kinetics.derivatives])
+        return {"s": ""} | {name: f"_{name.removeprefix('s_')}" for name in names if name != "s"}
+
+    @property
     def state_suffixes(self) -> list[str]:
-        """What follows the name of s in the name of each of the synapse's state variables."""
-        plasticity = self.plasticity
-        present = {
-            "": not self.is_instantaneous,
-            "_rise": self.tau_rise is not None,
-            "_x": plasticity is not None and plasticity.tau_d is not None,
-            "_u": plasticity is not None and plasticity.tau_f is not None,
-        }
-        return [suffix for suffix, is_present in present.items() if is_present]
+        """Those of the state variables, which the s of an instantaneous synapse is not."""
+        return [suffix for suffix in self.suffixes.values() if suffix or not self.is_instantaneous]
 
     def check_ends(
         self, sizes: tuple[int, int], voltage: Dimension | None, current: Dimension
@@ -123,9 +134,9 @@ def kinds_of(projections: Iterable[object]) -> list[int]:
     return kinds
 
 
-def _value_of(field: Field) -> Hashable:
-    if isinstance(field, Quantity) and not field.ndim:
-        return float(field), get_dimensions(field)
-    if isinstance(field, Plasticity):
-        return tuple(map(_value_of, vars(field).values()))
-    return field if isinstance(field, float | str | bool | None) else ("object", id(field))
+def _value_of(value: Field) -> Hashable:
+    if isinstance(value, Quantity) and not value.ndim:
+        return float(value), get_dimensions(value)
+    if isinstance(value, Plasticity):
+        return tuple(map(_value_of, vars(value).values()))
+    return value if isinstance(value, float | str | bool | None) else ("object", id(value))

@@ -14,23 +14,16 @@ from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit, circuit_form
 from ..results.datasets import labelled
-from ..spiking.brian.devices import is_standalone
+from ..spiking.brian.devices import begin_at, is_standalone
 from ..spiking.brian.generators import NumpyGenerator, StandaloneGenerator, has_own_draws
 from ..spiking.brian.objects import mark_as_used
 from ..spiking.cells.group import CellGroup, CircuitGroup
-from ..spiking.kept_state import Arrays, begin_at, read_carried, write_carried
+from ..spiking.kept_state import Arrays, read_carried, write_carried
 from ..spiking.monitor import WholeRunMonitor
 from ..spiking.synapses.circuit import CircuitSynapses
 from ..symbolic.units import TIME
 from .common_noise import population_with_noise
 from .settings import Settings
-
-
-def _result_names(activation: str) -> dict[str, str]:
-    """Return what results call each variable of the synapses with this activation."""
-    return {"s": activation} | {
-        own: f"{activation}_{own.removeprefix('s_')}" for own in ("s_rise", "x", "u")
-    }
 
 
 class Assembly:
@@ -55,7 +48,7 @@ class Assembly:
         self.groups: dict[str, CircuitGroup] = {}
         self._monitors: dict[str, WholeRunMonitor] = {}
         self._spikes: dict[str, SpikeMonitor] = {}
-        self._activations: dict[str, StateMonitor] = {}
+        self._activations: list[tuple[StateMonitor, dict[str, str]]] = []
         self._synapses: list[CircuitSynapses] = []
         self._seeds = np.random.default_rng(settings.seed)
         try:
@@ -137,18 +130,15 @@ class Assembly:
                 options |= {"source": source, "target": target, "name": f"synapses{len(built)}"}
                 built[name] = CircuitSynapses(**options, seed=seed)
         clock = self.sample_clock
-        sources = dict(zip(circuit.activations, circuit.projections, strict=True))
         for name, synapses in built.items():
-            keys = _result_names(name)
-            state = {
-                own: circuit.initial[key] for own, key in keys.items() if key in circuit.initial
-            }
-            synapses.start_from(state, self.groups[sources[name].source].starting_rate)
-            recorded = [own for own in keys if own in synapses.variables]
-            label = f"{synapses.name}_record"
-            self._activations[name] = StateMonitor(synapses, recorded, 0, clock=clock, name=label)
+            keys = {own: name + suffix for own, suffix in synapses.suffixes.items()}
+            state = {own: circuit.initial[k] for own, k in keys.items() if k in circuit.initial}
+            source = self.groups[circuit.activation_projections[name].source]
+            synapses.start_from(state, source.starting_rate)
+            record = StateMonitor(synapses, [*keys], 0, clock=clock, name=f"{synapses.name}_record")
+            self._activations.append((record, keys))
             self._synapses.append(synapses)
-            self.network.add(synapses, self._activations[name])
+            self.network.add(synapses, record)
 
     def _generator_to_carry(self) -> NumpyGenerator | StandaloneGenerator | None:
         settings = self.settings
@@ -188,12 +178,12 @@ class Assembly:
             for variable, values in monitor.means().items():
                 trace = labelled("t", values, get_dimensions(values))
                 found[circuit.variable(variable, name)] = trace
-        for name, record in self._activations.items():
-            for own in record.record_variables:
+        for record, keys in self._activations:
+            for own, key in keys.items():
                 variable = record.variables[own]
                 trace = labelled("t", variable.get_value()[:, 0], variable.dim)
                 if trace.size or own == "s" or not may_lack_variables:
-                    found.setdefault(_result_names(name)[own], trace)
+                    found.setdefault(key, trace)
         for name, spikes in self._spikes.items():
             cells = np.array(self.settings.sample[name])
             axis, sample = circuit.variable("spike", name), circuit.variable("sample", name)

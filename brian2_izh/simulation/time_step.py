@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 import sympy
-from brian2 import Quantity, ms
+from brian2 import Quantity, get_dimensions, ms
 
 from ..fields.distributions import Distribution, sample
 from ..fields.field import Field, Sampled, Varying, scalars_of, terms_of
@@ -17,7 +17,7 @@ from ..form.projection import ProjectionForm
 from ..spiking.cells.methods import choose_method, step_for_peak
 from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute
 from ..symbolic.quadratic import partial_derivative
-from ..symbolic.units import UNITS, Array, Value
+from ..symbolic.units import TIME, UNITS, Array, Value
 
 # Radians of a typical cell's cycle per step, steps per time constant, and the largest steps in s.
 _PHASE_PER_STEP = 0.25
@@ -76,14 +76,10 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     fields = [*cell.parameters.values(), *(f for p in incoming for f in (p.g, p.reversal))]
     stimuli = (term for field in fields for term in terms_of(field) if isinstance(term, Stimulus))
     times = [briefest_feature(stimulus) for stimulus in stimuli]
-    times += [float(tau) for p in incoming for tau in (p.tau, p.tau_rise) if tau is not None]
-    times += [
-        float(tau)
-        for p in incoming
-        if p.plasticity is not None
-        for tau in (p.plasticity.tau_d, p.plasticity.tau_f)
-        if tau is not None
-    ]
+    constants = (
+        x for p in incoming for k in (p.kinetics, p.release) for x in k.parameters.values()
+    )
+    times += [float(x) for x in constants if get_dimensions(x) is TIME]
     limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
     for variable, slope in cell.derivatives.items():
         if variable != cell.voltage or not cell.has_exact_step:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
-from brian2 import BrianObject, Network, Quantity, Synapses, get_device
+from brian2 import BrianObject, Synapses
 from brian2.core.variables import ArrayVariable
 
 from ..model.cell import cell_form
-from .brian.devices import is_standalone
 from .brian.synapses import enqueue, queued
 from .cells.group import CellGroup
 
@@ -16,15 +15,10 @@ Arrays = dict[str, np.ndarray]
 # Result files hold these names, after those of their objects.
 _OF_CELLS = ("_last_spike", "_step_mean", "lastspike", "not_refractory")
 _OF_OTHERS = (
-    *("s", "s_rise", "_before", "_sudden"),  # activations
-    *("x", "u", "time", "stp_x", "stp_u", "stp_time"),  # plasticity
+    *("_before", "_sudden", "time", "stp_time"),  # beside the variables of a synapse's kinetics
     *("delayed", "_age", "_history", "_ring", "_head", "_ring_dt"),  # delays
     "_previous",  # gap junctions
 )
-# Only a tick sets a clock's t.
-_BEGIN = """{net}.t = {array}[0];
-for (auto &_part : {net}.objects)
-    _part.first->set_interval({net}.t, {net}.t), _part.first->timestep[0]--, _part.first->tick();"""
 
 
 def _within(parts: Iterable[BrianObject]) -> Iterator[BrianObject]:
@@ -35,15 +29,18 @@ def _within(parts: Iterable[BrianObject]) -> Iterator[BrianObject]:
 
 def _variables(parts: Iterable[BrianObject]) -> dict[str, ArrayVariable]:
     found = {}
-    for part in _within(parts):
-        names: Iterable[str] = _OF_OTHERS
-        if isinstance(part, CellGroup):
-            assigned = dict(cell_form(part.cell).statements)
-            names = sorted({*part.equations.diff_eq_names, *assigned, *_OF_CELLS})
-        for name in names:
-            variable = getattr(part, "variables", {}).get(name)
-            if isinstance(variable, ArrayVariable) and variable.owner.name == part.name:
-                found[f"{part.name}.{name}"] = variable
+    for whole in parts:
+        if isinstance(whole, CellGroup):
+            assigned = dict(cell_form(whole.cell).statements)
+            own = sorted({*whole.equations.diff_eq_names, *assigned, *_OF_CELLS})
+            others = list(_OF_OTHERS)
+        else:
+            own = others = [*whole.suffixes, *(f"stp_{n}" for n in whole.suffixes), *_OF_OTHERS]
+        for part in _within([whole]):
+            for name in own if part is whole else others:
+                variable = getattr(part, "variables", {}).get(name)
+                if isinstance(variable, ArrayVariable) and variable.owner.name == part.name:
+                    found[f"{part.name}.{name}"] = variable
     return found
 
 
@@ -84,15 +81,6 @@ def write_carried(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) ->
         variable.set_value(arrays[key].astype(variable.dtype))
     for key, synapses in _queues(parts).items():
         enqueue(synapses, arrays[key])
-
-
-def begin_at(network: Network, time: Quantity) -> None:
-    """Let a new network's first run begin at a time."""
-    if is_standalone():
-        array = get_device().static_array("start", np.array([float(time)]))
-        get_device().insert_code("before_network_run", _BEGIN.format(net=network.name, array=array))
-    else:
-        network.t_ = float(time)
 
 
 def _fit_delay_line(arrays: Arrays, age: str, length: int) -> None:

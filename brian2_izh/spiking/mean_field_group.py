@@ -9,7 +9,6 @@ from brian2 import Clock, NeuronGroup, Quantity, defaultclock, hertz
 from ..fields.checks import check_number, check_type, within
 from ..fields.common_noise import check_drawn
 from ..fields.field import resolved
-from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit
 from ..reduction.mean_field import MeanField, derivation_of
 from ..symbolic.equations import Line, written_out
@@ -17,12 +16,12 @@ from ..symbolic.expressions import Namespace, names_in, symbol
 from ..symbolic.units import TIME, with_dimension
 from .brian.builds import prepare_device
 from .brian.devices import GLOBAL_STATE, is_standalone, keep_files_apart
-from .brian.objects import CheckedAfterRuns, adopt_parts, end_of_run, unique_name
+from .brian.objects import CheckedAfterRuns, adopt_parts, unique_name
 from .brian.variables import known_values, set_attribute
 from .cells.health import Health
 from .cells.names import check_names
 from .parameters.timed_inputs import TimedInputs
-from .synapses.filters import DelayLine
+from .synapses.delay_line import DelayLine
 
 
 class MeanFieldGroup(NeuronGroup, CheckedAfterRuns):
@@ -129,9 +128,7 @@ class MeanFieldGroup(NeuronGroup, CheckedAfterRuns):
     def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Check the parameters, and warn about a sampled stimulus that is too short."""
         self._check_signs({})
-        self._timed.follow(self.clock.dt)
-        self.namespace.update(self._timed.functions)
-        warn_if_outlasted(self._timed.tables.values(), end_of_run(self))
+        self._timed.prepare(self)
         super().before_run({})
 
     def after_run(self) -> None:

@@ -17,7 +17,7 @@ from ..symbolic.expressions import Namespace
 from ..symbolic.units import TIME, Value, with_dimension
 from .brian.devices import GLOBAL_STATE
 from .brian.objects import adopt_parts, check_run, has_run, unique_name
-from .brian.stores import Store, add_scalar, add_sums, run_each_step, whole_group
+from .brian.stores import Store, Sums, add_scalar, run_each_step, whole_group
 from .brian.variables import known_values
 from .cells.group import CellGroup
 from .smoothing import smoothed
@@ -93,14 +93,14 @@ class PopulationMonitor(BrianObject):
 
     def _add_recorder(self, source: Group, terms: dict[str, str], setup: str) -> None:
         self._totals = totals = Store(1, self.clock, f"{self.name}_totals")
-        for total in [*terms, "spikes"]:
-            add_scalar(totals, total)
         if terms:
-            add_sums(totals, source, terms, "sums", when="start", clock=self.clock, setup=setup)
+            Sums(totals, source, terms, "sums", when="start", clock=self.clock, setup=setup)
         if "_spikespace" in self._group.variables:
             options = {"over_spikes": True, "accumulate": True}
-            add_sums(totals, source, {"spikes": "1"}, "count", when="after_resets", **options)
+            Sums(totals, source, {"spikes": "1"}, "count", when="after_resets", **options)
             self._add_timer()
+        else:
+            add_scalar(totals, "spikes")
         recorded = [name for name in [*terms, "spikes", "counted"] if name in totals.variables]
         self._record = StateMonitor(
             totals, recorded, record=0, clock=self.clock, order=1, name=f"{self.name}_record"

@@ -3,12 +3,7 @@
 import re
 from functools import cache
 
-from brian2 import (
-    CodeRunner,
-    Function,
-    Group,
-    get_device,
-)
+from brian2 import CodeRunner, Function, Group, get_device
 from brian2.codegen import cpp_prefs
 from brian2.codegen.codeobject import create_runner_codeobj
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
@@ -17,9 +12,7 @@ from brian2.core.variables import ArrayVariable
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 
 from ...symbolic.expressions import Namespace
-from .objects import (
-    living,
-)
+from .objects import living
 
 _ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%&|^]|//|\*\*|<<|>>)?=(?!=)", re.MULTILINE)
 

@@ -9,11 +9,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
-from brian2 import (
-    Group,
-    TimedArray,
-    get_device,
-)
+from brian2 import Group, Network, Quantity, TimedArray, get_device
 from brian2.core.variables import ArrayVariable
 from brian2.devices.device import Device
 
@@ -27,6 +23,10 @@ GLOBAL_STATE = threading.RLock()
 # For each standalone device: its latest call of ``seed``, and the stream that this began.
 _seeded_streams: weakref.WeakKeyDictionary[Device, tuple[object, np.random.RandomState]]
 _seeded_streams = weakref.WeakKeyDictionary()
+# Only a tick sets a clock's t.
+_BEGIN = """{net}.t = {array}[0];
+for (auto &_part : {net}.objects)
+    _part.first->set_interval({net}.t, {net}.t), _part.first->timestep[0]--, _part.first->tick();"""
 
 
 def is_standalone() -> bool:
@@ -103,3 +103,12 @@ def active_device(device: Device) -> Iterator[None]:
         yield
     finally:
         device_module.active_device = previous
+
+
+def begin_at(network: Network, time: Quantity) -> None:
+    """Let a new network's first run begin at a time."""
+    if is_standalone():
+        array = get_device().static_array("start", np.array([float(time)]))
+        get_device().insert_code("before_network_run", _BEGIN.format(net=network.name, array=array))
+    else:
+        network.t_ = float(time)

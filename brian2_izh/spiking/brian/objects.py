@@ -3,15 +3,7 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
-from brian2 import (
-    BrianObject,
-    Clock,
-    Group,
-    Network,
-    NeuronGroup,
-    Quantity,
-    second,
-)
+from brian2 import BrianObject, Clock, Group, Network, NeuronGroup, Quantity, second
 from brian2.core.names import find_name
 
 from .devices import is_standalone

@@ -3,14 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from brian2 import (
-    EventMonitor,
-    Network,
-    Quantity,
-    StateMonitor,
-    get_device,
-    prefs,
-)
+from brian2 import EventMonitor, Network, Quantity, StateMonitor, get_device, prefs
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 

@@ -8,7 +8,7 @@ from brian2 import BrianObject, Clock, CodeRunner, Group, Subgroup, get_device
 from brian2.core.variables import Variables
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 
-from ...fields.checks import Option, check_type
+from ...fields.checks import check_type
 from ...symbolic.expressions import Namespace
 from ...symbolic.units import Value
 from .code_objects import code_object_class, lend_python_functions
@@ -71,7 +71,8 @@ class Sums(CodeRunner):
     Parameters
     ----------
     terms
-        An expression in the source's variables for each scalar of `store`.
+        Expressions in the source's variables. Each sum goes to the scalar of its name in `store`,
+        which gets one if it has none.
     setup
         Statements that run for each cell before its terms are evaluated.
     accumulate
@@ -80,10 +81,10 @@ class Sums(CodeRunner):
 
     def __init__(
         self,
+        store: Store,
         source: Group,
-        store: Group,
         terms: Mapping[str, str],
-        name: str,
+        label: str,
         *,
         when: str,
         order: int = 0,
@@ -104,15 +105,18 @@ class Sums(CodeRunner):
             clock=clock or group.clock,
             when=when,
             order=order,
-            name=name,
+            name=f"{store.name}_{label}",
             check_units=False,
             needed_variables=totals + ["_spikespace"] * over_spikes,
             template_kwds=options | {"over_spikes": over_spikes, "accumulate": accumulate},
         )
-        for reference, (total, label) in zip(totals, self._labels.items(), strict=True):
+        for reference, (total, term) in zip(totals, self._labels.items(), strict=True):
+            if total not in store.variables:
+                add_scalar(store, total)
             self.variables.add_reference(reference, store, total)
-            self.variables.add_auxiliary_variable(label, dtype=np.float64)
+            self.variables.add_auxiliary_variable(term, dtype=np.float64)
         self.set_terms(terms, setup)
+        store.contained_objects.append(self)
 
     def set_terms(self, terms: Mapping[str, str], setup: str = "") -> None:
         """Change what is summed."""
@@ -142,16 +146,7 @@ def run_each_step(
 ) -> CodeRunner:
     """Run code that this package wrote, and so has no units to check."""
     place = {"clock": clock or store.clock, "when": when, "order": order}
-    runner = CodeRunner(store, "stateupdate", code, "", name=f"{store.name}_update", **place)
-    runner.check_units = False
-    store.contained_objects.append(runner)
-    return runner
-
-
-def add_sums(
-    store: Store, source: Group, terms: Mapping[str, str], label: str, **options: Option
-) -> Sums:
-    """Sum each term over a group, into the scalar of the store that has its name."""
-    runner = Sums(source, store, terms, f"{store.name}_{label}", **options)
+    name = f"{store.name}_update"
+    runner = CodeRunner(store, "stateupdate", code, "", name=name, check_units=False, **place)
     store.contained_objects.append(runner)
     return runner

@@ -3,11 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-from brian2 import (
-    Group,
-    Synapses,
-    get_device,
-)
+from brian2 import Group, Synapses, get_device
 
 
 def show_target(synapses: Synapses, group: Group, keep: str) -> None:

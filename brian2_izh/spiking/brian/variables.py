@@ -3,13 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from brian2 import (
-    BrianObject,
-    Equations,
-    Group,
-    NeuronGroup,
-    Subgroup,
-)
+from brian2 import BrianObject, Equations, Group, NeuronGroup, Subgroup
 from brian2.core.variables import ArrayVariable, LinkedVariable, Subexpression
 from brian2.equations.equations import extract_constant_subexpressions
 from brian2.equations.refractory import add_refractoriness

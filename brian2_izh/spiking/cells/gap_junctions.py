@@ -4,7 +4,7 @@ import numpy as np
 from brian2 import NeuronGroup
 
 from ...form.cell import CellForm
-from ..brian.stores import Store, add_scalar, add_sums, run_each_step
+from ..brian.stores import Store, Sums, add_scalar, run_each_step
 from .methods import FIRST_ORDER
 
 _WINDOW = 100  # bounds tan(theta/2), which no peak does
@@ -16,7 +16,6 @@ class MeanVoltage(Store):
     def __init__(self, group: NeuronGroup, cell: CellForm, method: str) -> None:
         super().__init__(1, group.clock, f"{group.name}_gap")
         size, v = len(group), cell.voltage
-        add_scalar(self, "_total")
         add_scalar(self, "_previous")
         add_scalar(self, "expected", 0, cell.declared[v])
         self.add_attribute("epilogue")
@@ -30,7 +29,7 @@ class MeanVoltage(Store):
         else:
             term = f"clip({v}, -{_WINDOW}, {_WINDOW})" if cell.phase else v
             lead = 0.0 if method in FIRST_ORDER else 0.5
-        add_sums(self, group, {"_total": term}, "sum", when="before_groups")
+        Sums(self, group, {"_total": term}, "sum", when="before_groups")
         code = f"""
             _mean = _total/{size}
             expected = _mean + {lead}*(_mean - _previous)

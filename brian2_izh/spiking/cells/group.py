@@ -14,21 +14,12 @@ from brian2.utils.stringtools import get_identifiers
 from ...errors import InputError
 from ...fields.checks import Option, check_number, check_type, show, within
 from ...fields.field import Field, Sampled, Varying
-from ...fields.lowering import warn_if_outlasted
 from ...form.cell import INPUT
 from ...form.spike_at_infinity import check_limit
 from ...model.cell import Cell, resolved_cell
 from ...model.circuit import Population, population_form
 from ...symbolic.equations import Line
-from ...symbolic.expressions import (
-    DT,
-    Namespace,
-    is_random,
-    names_in,
-    substitute,
-    symbol,
-    to_brian,
-)
+from ...symbolic.expressions import DT, Namespace, is_random, names_in, substitute, symbol, to_brian
 from ...symbolic.quadratic import quadratic_form
 from ...symbolic.units import TIME, Value, si_name, with_dimension
 from ..brian.builds import prepare_device
@@ -39,7 +30,6 @@ from ..brian.objects import (
     CheckedAfterRuns,
     adopt_parts,
     drop_numbering,
-    end_of_run,
     has_run,
     mark_as_used,
     unique_name,
@@ -198,9 +188,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
 
     def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Derive the update, now that all synapses are known."""
-        self._timed.follow(self.clock.dt)
-        self.namespace.update(self._timed.functions)
-        warn_if_outlasted(self._timed.tables.values(), end_of_run(self))
+        self._timed.prepare(self)
         if self._is_open and (self.clock.t_ == 0 or not has_run(self)):
             self._start_gap_junctions()
         # Every name is the group's own, so the caller's variables cannot shadow or clash with any.

@@ -11,7 +11,7 @@ from ...fields.checks import show
 from ...symbolic.expressions import DT, Namespace, parse_generated, to_brian
 from ...symbolic.quadratic import partial_derivative
 from ..brian.objects import free_clock, retime
-from ..brian.stores import Store, add_scalar, add_sums, run_each_step
+from ..brian.stores import Store, Sums, add_scalar, run_each_step
 from .methods import PUBLISHED_ORDERS, without_noise
 
 _STEPS_BETWEEN_CHECKS = 101  # a prime, which no regular rhythm stays in step with
@@ -57,9 +57,7 @@ class Health(Store):
         names = sorted(group.equations.diff_eq_names)
         self._rounded = [name for name in names if group.variables[name].dtype == np.float32]
         self._terms |= {f"_frozen_{name}": "0" for name in self._rounded}
-        for total in self._terms:
-            add_scalar(self, total)
-        self._sums = add_sums(
+        self._sums = Sums(
             self, group, self._terms, "sums", when="end", clock=clock, accumulate=True
         )
         run_each_step(self, "\n".join(code), "end", 1)

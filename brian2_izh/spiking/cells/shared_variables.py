@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from brian2 import CodeRunner, NeuronGroup
 
-from ..brian.stores import Store, add_scalar, add_sums
+from ..brian.stores import Store, Sums
 
 
 class SharedVariables(Store):
@@ -17,10 +17,9 @@ class SharedVariables(Store):
     def __init__(self, group: NeuronGroup, names: Sequence[str]) -> None:
         super().__init__(1, group.clock, f"{group.name}_shared")
         totals = {f"_shared_total{number}": name for number, name in enumerate(names)}
+        Sums(self, group, totals, "sum", when="after_resets")
         for total in totals:
-            add_scalar(self, total)
             group.variables.add_reference(total, self)
-        add_sums(self, group, totals, "sum", when="after_resets")
         code = "\n".join(f"{name} = {total}/N" for total, name in totals.items())
         place = {"clock": group.clock, "when": "after_resets", "order": 1}
         spread = CodeRunner(group, "stateupdate", code, "", name=f"{self.name}_spread", **place)

@@ -4,14 +4,16 @@ from functools import partial
 from itertools import count
 
 import numpy as np
-from brian2 import Quantity, TimedArray
+from brian2 import Group, Quantity, TimedArray
 
 from ...errors import InputError
 from ...fields.checks import show
 from ...fields.field import Sampled, dimension_of_field, from_timed_array, origin_of
+from ...fields.lowering import warn_if_outlasted
 from ...fields.stimuli import Stimulus, briefest_feature, on_grid
 from ...symbolic.units import Values, with_dimension
 from ..brian.devices import redirect_run_args
+from ..brian.objects import end_of_run
 
 
 class TimedInputs:
@@ -67,9 +69,9 @@ class TimedInputs:
         self._tabulate(name)
         return name
 
-    def follow(self, dt: Quantity) -> None:
-        """Bring the functions up to date for a run with this step."""
-        is_new_step, self._dt = dt != self._dt, dt
+    def prepare(self, group: Group) -> None:
+        """Give a group the functions for its next run, and warn about any that ends too soon."""
+        is_new_step, self._dt = group.clock.dt != self._dt, group.clock.dt
         self._check_step()
         for name, table in self.tables.items():
             origin = self._origins.get(name)
@@ -80,6 +82,8 @@ class TimedInputs:
             if origin is not None:
                 convert = partial(_on_grid, table, self._dt if self._averages else table.dt)
                 redirect_run_args(origin, self.functions[name], convert)
+        group.namespace.update(self.functions)
+        warn_if_outlasted(self.tables.values(), end_of_run(group))
 
     def _check_step(self) -> None:
         for name, stimulus in self._formulas.items():

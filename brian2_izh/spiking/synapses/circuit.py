@@ -6,11 +6,10 @@ from brian2 import Group
 
 from ...fields.field import Sampled
 from ...form.projection import ProjectionForm
+from ...symbolic.expressions import evaluate
 from ..brian.stores import Store
+from .delay_line import DelayLine
 from .exponential import ExponentialSynapses
-from .filters import DelayLine
-
-_RELEASE = ("jump", "x", "u", "U")
 
 
 class CircuitSynapses(ExponentialSynapses):
@@ -23,6 +22,11 @@ class CircuitSynapses(ExponentialSynapses):
         """The sampled stimuli."""
         return [table for link in self._links for table in link.timed.tables.values()]
 
+    @property
+    def suffixes(self) -> dict[str, str]:
+        """The variables, each with what follows the activation's name in a result."""
+        return self._projection.suffixes
+
     def add_target(self, target: Group, projection: ProjectionForm, seed: int) -> None:
         """Let the activation drive one more target."""
         self._connect(target, projection, seed)
@@ -30,15 +34,16 @@ class CircuitSynapses(ExponentialSynapses):
     def start_from(self, state: Mapping[str, float], rate: float) -> None:
         """Start on a state of the mean field, which has held for ever.
 
-        The state has the names s, s_rise, x and u, and `rate` is that of the source, in Hz.
+        The state has the names of `suffixes`, and `rate` is that of the source, in Hz.
         """
         given = state
         for holder in [self, *(part for part in self.contained_objects if type(part) is Store)]:
             for name in sorted(state.keys() & holder.variables.keys()):
                 holder.variables[name].set_value(state[name])
-        if "tau" not in self.variables:
-            own = {n: v.get_value().item() for n, v in self.variables.items() if n in _RELEASE}
-            flow = rate * own["jump"] * own.get("x", 1) * own.get("u", own.get("U", 1))
+        if self._projection.is_instantaneous:
+            release = self._projection.release
+            share = evaluate(release.output, {**release.parameters, **release.rest_values, **state})
+            flow = rate * float(self._projection.jump) * float(share)
             flow *= len(self._source) if self._scale == "jump" else 1
             state = {"s": flow, "_before": flow}
             for name in state:

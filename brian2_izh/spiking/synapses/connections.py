@@ -1,6 +1,5 @@
 """Explicit connections, which give each target cell its own activation."""
 
-import re
 import warnings
 from collections.abc import Mapping
 
@@ -22,7 +21,7 @@ from ..brian.synapses import announce_synapses, show_target
 from ..brian.variables import known_values
 from ..cells.health import SLOWEST_IN_FLOAT32
 from .delivery import Delivery
-from .filters import filter_code, per_cell_plasticity_code
+from .filters import filter_code, spike_release_code
 from .limits import check_buffer
 
 
@@ -33,10 +32,10 @@ class Connections(Store):
 
     Parameters
     ----------
-    kinetics
+    activation
         Who holds the time constants and the plasticity.
     scale
-        What a spike adds, in the names of `kinetics`.
+        What a spike adds, in the names of `activation`.
     seed
         For connections that nobody else needs to see. C++ standalone then draws them by itself,
         in a third of the memory.
@@ -44,12 +43,11 @@ class Connections(Store):
 
     def __init__(
         self,
-        kinetics: Group,
+        activation: Group,
         source: Group,
         target: Group,
         projection: ProjectionForm,
         name: str,
-        *,
         scale: str,
         is_first_order: bool,
         seed: int | None,
@@ -57,12 +55,13 @@ class Connections(Store):
         whole, start, stop = whole_group("target", target)
         super().__init__(len(whole), whole.clock, name)
         self.__dict__.update(start=0, stop=len(whole))  # brian2cuda reads these of every target
-        for variable in ("jump", "tau", "tau_rise", "_release"):
-            if variable in kinetics.variables:
-                self.variables.add_reference(variable, kinetics)
-        for variable in ("s", "s_rise", "_before"):
-            if variable in kinetics.variables:
-                self.variables.add_array(variable, len(whole), kinetics.variables[variable].dim)
+        kinetics = projection.kinetics
+        for variable in ("jump", *kinetics.parameters, "_release"):
+            if variable in activation.variables:
+                self.variables.add_reference(variable, activation)
+        self._state = [*sorted({"s", *kinetics.derivatives}), "_before"]
+        for variable in self._state:
+            self.variables.add_array(variable, len(whole), activation.variables[variable].dim)
         is_rounded = self.variables["s"].dtype == np.float32
         if is_rounded and float(projection.tau) * SLOWEST_IN_FLOAT32 > whole.clock.dt_:
             warnings.warn(
@@ -71,8 +70,8 @@ class Connections(Store):
                 AccuracyWarning,
                 stacklevel=2,
             )
-        scale += "*_release" if "_release" in kinetics.variables else ""
-        code = f"_amount = _arrived*{scale}\n{filter_code(projection, is_first_order)}"
+        scale += "*_release" if "_release" in activation.variables else ""
+        code = f"_amount = _arrived*{scale}\n{filter_code(kinetics, is_first_order)}"
         is_delivered = targets_cpp_standalone()
         has_matrix = scipy.sparse.issparse(projection.weights) or np.ndim(projection.delay) > 0
         self.__dict__.update(synapses=None, delivery=None, _part=None)
@@ -83,12 +82,12 @@ class Connections(Store):
                 self._part = Subgroup(self, start, stop, name=f"{name}_part")
             cells = self if self._part is None else self._part
             roles = {"runs_itself": not is_delivered, "is_open": seed is None}
-            self.synapses = _synapses(kinetics, source, cells, projection, name, **roles)
+            self.synapses = _synapses(activation, source, cells, projection, name, **roles)
             if seed is None:
                 show_target(self.synapses, whole, keep="arrived")
             self.contained_objects.append(self.synapses)
         if is_delivered:
-            self.delivery = Delivery(self, kinetics, source, range(start, stop), projection, seed)
+            self.delivery = Delivery(self, activation, source, range(start, stop), projection, seed)
             self.delivery.abstract_code["filter"] = code
             self.contained_objects.append(self.delivery)
         else:
@@ -108,18 +107,17 @@ class Connections(Store):
             self.synapses.active = value
 
     def start_plasticity(self, state: Mapping[str, float]) -> None:
-        """Set u and x, where each connection has its own copy of them."""
-        for name in ("u", "x"):
-            if name in state and f"stp_{name}" in getattr(self.synapses, "variables", ()):
-                getattr(self.synapses, f"stp_{name}").set_item("True", state[name], namespace={})
+        """Set the plasticity, where each connection has its own copy of it."""
+        for name, value in state.items():
+            if f"stp_{name}" in getattr(self.synapses, "variables", ()):
+                getattr(self.synapses, f"stp_{name}").set_item("True", value, namespace={})
 
     def hold_until(self, time: Quantity) -> None:
         """Keep the activations at their start until the first spikes can arrive."""
         add_scalar(self, "_held_until", time, TIME)
-        names = [name for name in ("s", "s_rise", "_before") if name in self.variables]
-        before = "".join(f"_start_{name} = {name}\n" for name in names)
+        before = "".join(f"_start_{name} = {name}\n" for name in self._state)
         after = "".join(
-            f"\n{n} = izh_select(t < _held_until - dt/2, _start_{n}, {n})" for n in names
+            f"\n{n} = izh_select(t < _held_until - dt/2, _start_{n}, {n})" for n in self._state
         )
         if self.delivery is None:
             self._update.abstract_code = before + self._update.abstract_code + after
@@ -137,7 +135,7 @@ class Connections(Store):
 
 
 def _synapses(
-    kinetics: Group,
+    activation: Group,
     source: Group,
     target: Group,
     projection: ProjectionForm,
@@ -157,12 +155,10 @@ def _synapses(
     gift, on_pre, own = "w_syn" if is_weighted else "1", "", {}
     if runs_itself and plasticity is not None and plasticity.per_cell:
         # A cell may fire again before its spike arrives, so each connection keeps its own copy.
-        own = {"u": plasticity.U, "x": 1.0}
-        own = {f"stp_{key}": value for key, value in own.items() if key in kinetics.variables}
+        own = {f"stp_{key}": value for key, value in projection.release.rest_values.items()}
         lines += ["stp_time : second", *(f"{key} : 1" for key in own)]
-        on_pre = re.sub(r"\b_", "", per_cell_plasticity_code(plasticity))
-        on_pre = re.sub(r"\b(elapsed|u|x|released)\b", r"own_\1", on_pre) + "\n"
-        gift += "*own_released"
+        on_pre = spike_release_code(projection.release, "stp_") + "\n"
+        gift += "*stp_released"
     synapses = Synapses(
         source,
         target,
@@ -177,18 +173,18 @@ def _synapses(
         synapses.variables[variable].set_value(float(value))
     _connect(synapses, projection)
     for variable, distribution in drawn.items() if synapses.active else ():
-        fields = {key: symbol(f"{variable}_{key}") for key in scalars_of(distribution)}
-        text = to_brian(random_formula(distribution, fields))
+        names = {key: symbol(f"{variable}_{key}") for key in scalars_of(distribution)}
+        text = to_brian(random_formula(distribution, names))
         text = f"clip({text}, 0*ms, inf*ms)" if variable == "delay" else text
         getattr(synapses, variable).set_item(slice(None), text, namespace={})
     if is_open and is_even:
         weight = 1.0 if weights is None else weights
         synapses.w_syn.set_item("True", repr(weight), namespace={})
     if own and synapses.active:
-        for key in {"U", "tau_d", "tau_f"} & kinetics.variables.keys():
-            synapses.variables.add_reference(f"stp_{key}", kinetics, key)
+        for key in projection.release.parameters:
+            synapses.variables.add_reference(f"stp_{key}", activation, key)
         for key, value in own.items():
-            getattr(synapses, key).set_item("True", repr(float(value)), namespace={})
+            getattr(synapses, key).set_item("True", repr(value), namespace={})
     return synapses
 
 

@@ -26,7 +26,7 @@ class Delivery(CodeRunner):
     def __init__(
         self,
         owner: Group,
-        kinetics: Group,
+        activation: Group,
         source: Group,
         targets: range,
         projection: ProjectionForm,
@@ -42,9 +42,9 @@ class Delivery(CodeRunner):
         variables.add_dynamic_array("_ring", size=0, dtype=np.float64)
         for name in ("_head", "_slots", "_ring_dt"):
             add_scalar(owner, name)
-        is_plastic = "_released_by" in kinetics.variables
+        is_plastic = "_released_by" in activation.variables
         if is_plastic:
-            variables.add_reference("_released", kinetics, "_released_by")
+            variables.add_reference("_released", activation, "_released_by")
         code = {"filter": ""}
         if self._synapses is None:
             code["draw"] = _drawing(owner, projection, seed)

@@ -10,51 +10,39 @@ import numpy as np
 import sympy
 from brian2 import Group, Quantity, Subgroup, Synapses
 from brian2.core.variables import ArrayVariable
-from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
+from brian2.units.fundamentalunits import get_dimensions
 
 from ...errors import InputError
-from ...fields.checks import Option, check_number, check_type, show, within
-from ...fields.field import Field, Sampled, resolved, scalars_of, terms_of
-from ...fields.lowering import warn_if_outlasted
-from ...fields.noise import Noise
+from ...fields.checks import Option, check_number, check_type, within
+from ...fields.field import Field, resolved
 from ...fields.plasticity import Plasticity
 from ...form.kicks import kick_gain
+from ...form.kinetics import Kinetics
 from ...form.projection import ProjectionForm
 from ...model.projection import Projection, projection_form
 from ...symbolic.expressions import DT, Namespace, indicator, names_in, substitute, symbol
 from ...symbolic.units import RATE, TIME, with_dimension
 from ..brian.code_objects import assign
 from ..brian.devices import GLOBAL_STATE
-from ..brian.objects import CheckedAfterRuns, adopt_parts, end_of_run
-from ..brian.stores import (
-    FIRST,
-    Preparation,
-    Store,
-    Sums,
-    add_scalar,
-    add_sums,
-    run_each_step,
-    whole_group,
-)
+from ..brian.objects import CheckedAfterRuns, adopt_parts
+from ..brian.stores import FIRST, Preparation, Store, Sums, add_scalar, run_each_step, whole_group
 from ..brian.variables import known_values
 from ..cells.group import CircuitGroup
 from ..cells.inputs import Current, input_of
 from ..parameters.binding import Binding, Draws
 from ..parameters.timed_inputs import TimedInputs
 from .connections import Connections
+from .delay_line import DelayLine
 from .filters import (
     VOLLEY_CODE,
-    DelayLine,
     coming_mean,
     filter_code,
-    mean_plasticity_code,
-    per_cell_plasticity_code,
-    shared_plasticity_code,
+    mean_release_code,
+    shared_release_code,
+    spike_release_code,
 )
-from .limits import check_connections, check_delay
-from .target import Inlet, inlet_of
-
-_POSITIVE = ("tau", "tau_rise", "U", "tau_d", "tau_f")
+from .limits import check_connections
+from .target import SynapticTarget, check_clocks, checked_target
 
 
 class _Link(NamedTuple):
@@ -142,13 +130,13 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
                 normalize=normalize,
             )
             projection = projection_form(resolved(declared, {}))
-            inlet = _checked_inlet(source, target, projection)
+            self._is_first_order = checked_target(source, target, projection).is_first_order
             check_type("name", name, str, "a string")
             if self._is_open:
                 check_connections(projection, len(source), len(target))
         # As in Brian2's own synapses, which keep no group alive.
         self._source = source if isinstance(source, Subgroup) else weakref.proxy(source)
-        self._is_first_order = inlet.is_first_order
+        self._projection = projection
         self._scale = f"jump/{len(source)}" if normalize else "jump"
         self._links: list[_Link] = []
         self._branches: list[tuple[ProjectionForm, Store]] = []
@@ -167,8 +155,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         They see the variables of both groups, as in ``"x_pre - x_post"``. It is None for
         all-to-all coupling.
         """
-        explicit = (part for _, part in self._branches if isinstance(part, Connections))
-        return next((part.open() for part in explicit), None)
+        return next((part.open() for part in self._explicit()), None)
 
     @property
     def active(self) -> bool:
@@ -179,9 +166,8 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
     def active(self, value: bool) -> None:
         # Brian2 would stop the decay too, and leave the target with a constant current.
         self._counter.active = value
-        for _, part in self._branches:
-            if isinstance(part, Connections):
-                part.pass_spikes_on(value)
+        for part in self._explicit():
+            part.pass_spikes_on(value)
 
     def __repr__(self) -> str:
         return f"<ExponentialSynapses {self.name!r} from {self._source.name!r}>"
@@ -189,7 +175,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
     def before_run(self, run_namespace: Namespace | None = None) -> None:
         """Check that the source and the target still share a time step."""
         for link in self._links:
-            _check_clocks(self, link.target)
+            check_clocks(self, link.target)
         super().before_run(run_namespace)
 
     def check_variable_write(self, variable: ArrayVariable) -> None:
@@ -204,18 +190,14 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         self._check_run()
         self._follow_step()
         for link in self._links:
-            link.timed.follow(self.clock.dt)
-            link.target.namespace.update(link.timed.functions)
-            warn_if_outlasted(link.timed.tables.values(), end_of_run(self))
+            link.timed.prepare(link.target)
             input_of(link.target).offer(link.number, replace(link.current, sender=self))
 
     def _check_run(self) -> None:
-        for name in _POSITIVE:
-            if name in self.variables:
-                variable = self.variables[name]
-                if (values := known_values(variable)) is not None:
-                    value = with_dimension(values.item(), variable.dim)
-                    check_number(f"{self.name}.{name}", value, sign="positive")
+        for name in self._projection.kinetics.parameters | self._projection.release.parameters:
+            if (values := known_values(self.variables[name])) is not None:
+                value = with_dimension(values.item(), self.variables[name].dim)
+                check_number(f"{self.name}.{name}", value, sign="positive")
 
     def _follow_step(self) -> None:
         """Keep the charge that the last step's spikes still owe, if dt has changed since."""
@@ -223,86 +205,71 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         self.variables["_last_step"].set_value(self.clock.dt_)
         if last in (0, self.clock.dt_):
             return
-        names = ["_before"] if "tau" in self.variables else ["_before", "s", "_sudden"]
-        for holder in [
-            self,
-            *(part for _, part in self._branches if isinstance(part, Connections)),
-        ]:
+        names = ["_before", "s", "_sudden"] if self._projection.is_instantaneous else ["_before"]
+        for holder in [self, *self._explicit()]:
             for name in filter(holder.variables.__contains__, names):
-                scaled = f"{name}*{last / self.clock.dt_!r}"
-                assign(holder, name, scaled)
+                assign(holder, name, f"{name}*{last / self.clock.dt_!r}")
+
+    def _explicit(self) -> list[Connections]:
+        return [part for _, part in self._branches if isinstance(part, Connections)]
 
     def _add_activation(self, projection: ProjectionForm, whole_source: Group) -> None:
-        add_scalar(self, "_count")
+        kinetics, release, size = projection.kinetics, projection.release, len(self._source)
         add_scalar(self, "_last_step", 0, TIME)
-        add_scalar(self, "jump", projection.jump)
-        add_scalar(self, "s", 0, RATE if projection.is_instantaneous else DIMENSIONLESS)
-        add_scalar(self, "_before", 0, self.variables["s"].dim)
+        values = {"jump": projection.jump, **kinetics.parameters, **release.parameters}
+        for name, value in (values | kinetics.rest_values | release.rest_values).items():
+            add_scalar(self, name, value, get_dimensions(value))
         if projection.is_instantaneous:
+            add_scalar(self, "s", 0, RATE)
             add_scalar(self, "_sudden", 0, RATE)
-        else:
-            add_scalar(self, "tau", projection.tau, TIME)
-        if projection.tau_rise is not None:
-            add_scalar(self, "tau_rise", projection.tau_rise, TIME)
-            add_scalar(self, "s_rise")
-        size, plasticity = len(self._source), projection.plasticity
+        add_scalar(self, "_before", 0, self.variables["s"].dim)
         code = [f"_fired = _count/{size}", "_count = 0"]
-        if plasticity is not None:
-            self._add_plasticity(plasticity)
-        if plasticity is not None and plasticity.per_cell:
-            self._counter = self._count_released(plasticity, len(whole_source))
-            code += [mean_plasticity_code(plasticity, size), "_facilitated = 0"]
+        if projection.plasticity is not None and projection.plasticity.per_cell:
+            self._counter = self._count_released(release, len(whole_source))
+            code.append(mean_release_code(release, size))
         else:
-            options = {"when": "after_resets", "over_spikes": True}
-            self._counter = add_sums(self, self._source, {"_count": "1"}, "count", **options)
-        if plasticity is not None and not plasticity.per_cell:
-            add_scalar(self, "_release")
-            code += [shared_plasticity_code(plasticity), "_release = _u*_x"]
+            options: dict[str, Option] = {"when": "after_resets", "over_spikes": True}
+            self._counter = Sums(self, self._source, {"_count": "1"}, "count", **options)
+            if release.derivatives:
+                add_scalar(self, "_release")
+                code.append(shared_release_code(release))
         code += [
             f"_amount = _fired*{size}*{self._scale}",
-            filter_code(projection, self._is_first_order),
+            filter_code(kinetics, self._is_first_order),
             VOLLEY_CODE if projection.is_instantaneous else "",
         ]
         run_each_step(self, "\n".join(code), "after_resets", 1)
         self.add_dependency(whole_source)
 
-    def _add_plasticity(self, plasticity: Plasticity) -> None:
-        for name in scalars_of(plasticity):
-            if (value := getattr(plasticity, name)) is not None:
-                add_scalar(self, name, value, get_dimensions(value))
-        if plasticity.tau_d is not None:
-            add_scalar(self, "x", 1)
-        if plasticity.tau_f is not None:
-            add_scalar(self, "u", plasticity.U)
-
-    def _count_released(self, plasticity: Plasticity, size: int) -> Sums:
-        """Give each source cell its own u and x. Those of the synapses are then their means."""
+    def _count_released(self, release: Kinetics, size: int) -> Sums:
+        """Give each source cell its own plasticity. That of the synapses is then their mean."""
         cells = Store(size, self.clock, f"{self.name}_plasticity")
         cells.variables.add_array("time", size, TIME, dtype=np.float64)
-        for name, start in (("x", 1.0), ("u", plasticity.U)):
-            if name in self.variables:
-                cells.variables.add_array(name, size, values=np.full(size, start))
-                self._summaries.add(name)
+        for name, start in release.rest_values.items():
+            cells.variables.add_array(name, size, values=np.full(size, start))
+            self._summaries.add(name)
         cells.variables.add_array("released", size, dtype=np.float64)
         self.variables.add_reference("_released_by", cells, "released")
         self.contained_objects.append(cells)
-        add_scalar(self, "_facilitated")
-        terms = {"_count": "_released", "_facilitated": "_stp_U*(1 - _u)"}
-        setup = f"{per_cell_plasticity_code(plasticity)}\n_stp_released = _released"
-        options = {"when": "after_resets", "setup": setup}
-        runner = add_sums(self, self._source, terms, "count", over_spikes=True, **options)
-        for name in ("time", "released", "x", "u", "U", "tau_d", "tau_f"):
+        terms = {"_count": "_stp_released"} | {
+            f"_jumps_{n}": f"_stp_jump_{n}" for n in release.jumps
+        }
+        options: dict[str, Option] = {
+            "when": "after_resets",
+            "setup": spike_release_code(release, "_stp_"),
+        }
+        runner = Sums(self, self._source, terms, "count", over_spikes=True, **options)
+        for name in ("time", "released", *release.derivatives, *release.parameters):
             holder = cells if name in cells.variables else self
-            if name in holder.variables:
-                runner.variables.add_reference(f"_stp_{name}", holder, name)
+            runner.variables.add_reference(f"_stp_{name}", holder, name)
         return runner
 
     def _connect(self, target: Group, projection: ProjectionForm, seed: int | None = None) -> None:
         """Let this activation drive a target."""
         whole, start, stop = whole_group("target", target)
-        inlet = _checked_inlet(self._source, target, projection)
+        receiver = checked_target(self._source, target, projection)
         label, number = f"{self.name}_{len(self._links)}", input_of(whole).reserve()
-        holder, flowing, sudden = self._arriving(target, projection, inlet, label, seed)
+        holder, flowing, sudden = self._arriving(target, projection, receiver, label, seed)
         used = (names_in(flowing) | names_in(sudden)) - {DT.name}
         variables = {f"_{name}": (weakref.proxy(holder), name) for name in used}
         renamed = {name: symbol(f"_{name}") for name in used}
@@ -313,16 +280,18 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         )
         binding = Binding(len(target), Draws(seed), timed)
 
-        def factor(name: str, field: Field) -> sympy.Expr:
-            is_public = (
-                not self._links and isinstance(field, float | Quantity) and not np.ndim(field)
-            )
-            formula = binding.formula(name if is_public else f"_{len(self._links)}_{name}", field)
+        def factor(name: str, value: Field) -> sympy.Expr:
+            is_number = isinstance(value, float | Quantity) and not np.ndim(value)
+            name = name if is_number and not self._links else f"_{len(self._links)}_{name}"
+            formula = binding.formula(name, value)
             return substitute(formula, {own: symbol(f"_{own}") for own in binding.values})
 
-        strength = factor("g", projection.g)
-        if projection.reversal is not None:
-            strength *= factor("reversal", projection.reversal) - symbol(inlet.voltage)
+        given = {"g": projection.g, "reversal": projection.reversal}
+        names = {name: factor(name, value) for name, value in given.items() if value is not None}
+        # The current is proportional to s, whose parts are put in below.
+        strength = substitute(
+            projection.kinetics.output, names | {"s": 1, "v": symbol(receiver.voltage)}
+        )
         if isinstance(projection.weights, float) and not (self._is_open and projection.is_sparse):
             strength *= factor("weight", projection.weights)
         if len(target) < len(whole):
@@ -334,34 +303,37 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         variables |= {f"_{name}": (weakref.proxy(self), name) for name in binding.values}
         whole.namespace.update(timed.functions)
         formula, kick = (substitute(part, renamed) * strength for part in (flowing, sudden))
-        if inlet.cell is not None and projection.is_instantaneous:
-            formula /= kick_gain(inlet.cell)
+        if receiver.cell is not None and projection.is_instantaneous:
+            formula /= kick_gain(receiver.cell)
         current = Current(formula, variables, kick=kick)
         self._links.append(_Link(weakref.proxy(whole), number, current, timed))
         input_of(whole).add(number, replace(current, sender=self))
         self.add_dependency(whole)
 
     def _arriving(
-        self, target: Group, projection: ProjectionForm, inlet: Inlet, label: str, seed: int | None
+        self,
+        target: Group,
+        projection: ProjectionForm,
+        receiver: SynapticTarget,
+        label: str,
+        seed: int | None,
     ) -> tuple[Store, sympy.Expr, sympy.Expr]:
         """Return who holds the activation that a target sees next, and that activation's parts.
 
         The first flows as a current during the step, and the second moves v at once.
         """
         # A current of kicks is of second order, but it would go on after a reset.
-        extrapolate = projection.is_instantaneous and inlet.is_unbounded
-        extrapolate &= not (projection.is_sparse or inlet.is_first_order)
+        extrapolate = (
+            projection.is_instantaneous and receiver.cell is not None and receiver.cell.is_unbounded
+        )
+        extrapolate &= not (projection.is_sparse or receiver.is_first_order)
         is_sudden = projection.is_instantaneous and not extrapolate
-        activation = coming_mean(projection, self._is_first_order, extrapolate)
+        activation = coming_mean(projection.kinetics, self._is_first_order, extrapolate)
         holder: Store = self
         if projection.is_sparse:
-            options: dict[str, Option] = {
-                "scale": self._scale,
-                "is_first_order": self._is_first_order,
-            }
-            options["seed"] = None if self._is_open else seed
-            holder = Connections(self, self._source, target, projection, label, **options)
-            self._summaries |= {"s", "s_rise"}
+            options = label, self._scale, self._is_first_order, None if self._is_open else seed
+            holder = Connections(self, self._source, target, projection, *options)
+            self._summaries |= {"s", *projection.kinetics.derivatives}
         elif projection.delay is not None:
             line = activation, projection.delay, self.variables["s"].dim, label
             holder = DelayLine(self, *line, is_rounded=is_sudden)
@@ -373,32 +345,3 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
             self.contained_objects.append(holder)
         zero = sympy.S.Zero
         return (holder, zero, activation) if is_sudden else (holder, activation, zero)
-
-
-def _check_clocks(source: Group, target: Group) -> None:
-    if source.clock.dt != target.clock.dt:
-        raise InputError(
-            f"The source of the synapses has dt={show(source.clock.dt)} and the target "
-            f"{target.name} has dt={show(target.clock.dt)}. Give both the same dt."
-        )
-
-
-def _checked_inlet(source: Group, target: Group, projection: ProjectionForm) -> Inlet:
-    whole = whole_group("target", target)[0]
-    inlet = inlet_of(whole)
-    _check_clocks(source, target)
-    projection.check_ends((len(source), len(target)), *inlet[1:3])
-    check_delay(projection, whole.clock.dt, len(whole))
-    if projection.is_instantaneous and inlet.cell is None:
-        raise InputError(
-            f"tau=0*ms needs a CellGroup as its target. For {target.name}, use Brian2's "
-            "Synapses with on_pre='v += ...'."
-        )
-    if projection.is_instantaneous and inlet.cell is not None:
-        kick_gain(inlet.cell)
-    for term in (*terms_of(projection.g), *terms_of(projection.reversal)):
-        if isinstance(term, Noise) or (isinstance(term, Sampled) and term.values.ndim > 1):
-            raise InputError(
-                f"g and reversal cannot hold {show(term)}. Put it in the cell's I_ext."
-            )
-    return inlet

@@ -1,44 +1,71 @@
-"""What a synapse needs to know about its target."""
+"""What a synapse needs to know about the group that it acts on, and whether it can act on it."""
 
 from typing import NamedTuple
 
 from brian2 import Group
 from brian2.core.variables import ArrayVariable
-from brian2.units.fundamentalunits import Dimension
 
 from ...errors import InputError
+from ...fields.checks import show
+from ...fields.field import Sampled, terms_of
+from ...fields.noise import Noise
 from ...form.cell import INPUT, CellForm
+from ...form.kicks import kick_gain
+from ...form.projection import ProjectionForm
 from ...model.cell import cell_form
+from ..brian.stores import whole_group
 from ..cells.group import CellGroup
 from ..cells.methods import FIRST_ORDER
+from .limits import check_delay
 
 
-class Inlet(NamedTuple):
-    """The voltage and the input of a target, and its cell unless it is a plain group."""
+class SynapticTarget(NamedTuple):
+    """The name of a target's voltage, and its cell unless it is a plain ``NeuronGroup``."""
 
     voltage: str
-    voltage_dimension: Dimension | None
-    current_dimension: Dimension
     cell: CellForm | None
     is_first_order: bool
-    is_unbounded: bool
 
 
-def inlet_of(group: Group) -> Inlet:
-    """Describe a target, or say what it lacks."""
+def checked_target(source: Group, target: Group, projection: ProjectionForm) -> SynapticTarget:
+    """Describe a target, or say why a projection cannot act on it."""
+    group = whole_group("target", target)[0]
     if isinstance(group, CellGroup):
         cell = cell_form(group.cell)
-        if INPUT not in cell.used_names:
-            raise InputError(f"The target's cell has no input. Add {INPUT} to its equation.")
-        dimensions = cell.declared[cell.voltage], cell.input_dimension
-        is_first_order = group.method_choice in FIRST_ORDER
-        return Inlet(cell.voltage, *dimensions, cell, is_first_order, cell.is_unbounded)
-    current = group.variables.get(INPUT)
-    if not isinstance(current, ArrayVariable) or current.scalar or current.constant:
+        cell.check_has_input()
+        found = SynapticTarget(cell.voltage, cell, group.method_choice in FIRST_ORDER)
+        units = cell.declared[cell.voltage], cell.input_dimension
+    else:
+        current = group.variables.get(INPUT)
+        if not isinstance(current, ArrayVariable) or current.scalar or current.constant:
+            raise InputError(
+                f"The target {group.name} has no variable {INPUT} to write to. Add a line such as "
+                f"'{INPUT} : amp' to its equations, and use {INPUT} in dv/dt."
+            )
+        found = SynapticTarget("v", None, getattr(group, "method_choice", None) == "euler")
+        units = group.variables["v"].dim if "v" in group.variables else None, current.dim
+    check_clocks(source, target)
+    projection.check_ends((len(source), len(target)), *units)
+    check_delay(projection, group.clock.dt, len(group))
+    if projection.is_instantaneous:
+        if found.cell is None:
+            raise InputError(
+                f"tau=0*ms needs a CellGroup as its target. For {target.name}, use Brian2's "
+                "Synapses with on_pre='v += ...'."
+            )
+        kick_gain(found.cell)
+    for term in (*terms_of(projection.g), *terms_of(projection.reversal)):
+        if isinstance(term, Noise) or (isinstance(term, Sampled) and term.values.ndim > 1):
+            raise InputError(
+                f"g and reversal cannot hold {show(term)}. Put it in the cell's I_ext."
+            )
+    return found
+
+
+def check_clocks(source: Group, target: Group) -> None:
+    """Raise `InputError` unless both have the same time step."""
+    if source.clock.dt != target.clock.dt:
         raise InputError(
-            f"The target {group.name} has no variable {INPUT} to write to. Add a line such as "
-            f"'{INPUT} : amp' to its equations, and use {INPUT} in dv/dt."
+            f"The source of the synapses has dt={show(source.clock.dt)} and the target "
+            f"{target.name} has dt={show(target.clock.dt)}. Give both the same dt."
         )
-    voltage = group.variables["v"].dim if "v" in group.variables else None
-    is_first_order = getattr(group, "method_choice", None) == "euler"
-    return Inlet("v", voltage, current.dim, None, is_first_order, is_unbounded=False)
