@@ -14,7 +14,7 @@ from .checks import Scalar, show
 from .distributions import Distribution
 from .field import Description, Field, Sampled, scalars_of, terms_of
 from .noise import Noise
-from .stimuli import Stimulus, course_of
+from .stimuli import Stimulus, waveform_of
 
 
 class Lowering(ABC):
@@ -46,7 +46,7 @@ class Lowering(ABC):
         self, name: str, stimulus: Stimulus, arguments: dict[str, sympy.Expr]
     ) -> sympy.Expr:
         """Return what stands for a formula in time."""
-        return substitute(parse(course_of(stimulus).formula), arguments)
+        return substitute(parse(waveform_of(stimulus).formula), arguments)
 
     @abstractmethod
     def scalar(self, name: str, value: Scalar) -> sympy.Expr:

@@ -16,8 +16,8 @@ from .checks import Scalar, check_count, show
 from .field import Sampled, Varying, dimension_of_field
 
 
-class Course(NamedTuple):
-    """How a stimulus goes in time. Its texts are in t and the names of the stimulus's fields.
+class Waveform(NamedTuple):
+    """A stimulus as a formula in time. Its texts are in t and the stimulus's own parameters.
 
     Attributes
     ----------
@@ -41,7 +41,7 @@ class Course(NamedTuple):
 class Stimulus(Varying):
     """A field that is a formula in time, and the same for every cell."""
 
-    def _course(self) -> Course:
+    def _waveform(self) -> Waveform:
         raise NotImplementedError
 
     def _check(self) -> None:
@@ -69,12 +69,12 @@ class Step(Stimulus):
 
     _scalars: ClassVar = {"amplitude": (None, None), "start": (TIME, None), "stop": (TIME, None)}
 
-    def _course(self) -> Course:
+    def _waveform(self) -> Waveform:
         rise = "amplitude*int(t >= start)"
         if self.stop is None:
-            return Course(rise, (("start", "0"),), has_jumps=True)
+            return Waveform(rise, (("start", "0"),), has_jumps=True)
         edges = (("start", "0"), ("stop", "0"))
-        return Course(f"{rise}*int(t < stop)", edges, "stop - start", has_jumps=True)
+        return Waveform(f"{rise}*int(t < stop)", edges, "stop - start", has_jumps=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,10 +116,10 @@ class PulseTrain(Stimulus):
                 f"width={show(self.width)} exceeds period={show(self.period)}. Shorten it."
             )
 
-    def _course(self) -> Course:
+    def _waveform(self) -> Waveform:
         phase = "t - start - period*floor((t - start)/period)"
         ending = "" if self.count is None else "*int(t < start + count*period)"
-        return Course(
+        return Waveform(
             f"amplitude*int(t >= start)*int({phase} < width){ending}",
             edges=(("start", "period"), ("start + width", "period")),
             briefest="width",
@@ -147,9 +147,9 @@ class Ramp(Stimulus):
 
     _scalars: ClassVar = {"amplitude": (None, None), "start": (TIME, None), "stop": (TIME, None)}
 
-    def _course(self) -> Course:
+    def _waveform(self) -> Waveform:
         rise = "amplitude*clip((t - start)/(stop - start), 0, 1)"
-        return Course(rise, edges=(("start", "0"), ("stop", "0")))
+        return Waveform(rise, edges=(("start", "0"), ("stop", "0")))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,19 +175,19 @@ class Sine(Stimulus):
         "phase": (DIMENSIONLESS, None),
     }
 
-    def _course(self) -> Course:
+    def _waveform(self) -> Waveform:
         wave = "amplitude*sin(2*pi*frequency*t + phase)"
-        return Course(wave, briefest="0.25/frequency", period="1/frequency")
+        return Waveform(wave, briefest="0.25/frequency", period="1/frequency")
 
 
-def course_of(stimulus: Stimulus) -> Course:
-    """Return how a stimulus goes in time."""
-    return stimulus._course()  # noqa: SLF001 (a hook of subclasses, hidden from users)
+def waveform_of(stimulus: Stimulus) -> Waveform:
+    """Return a stimulus's formula and the times of its features."""
+    return stimulus._waveform()  # noqa: SLF001 (a hook of subclasses, hidden from users)
 
 
 def briefest_feature(stimulus: Stimulus) -> float:
     """Return the length, in seconds, of a resolved stimulus's briefest feature."""
-    length = course_of(stimulus).briefest
+    length = waveform_of(stimulus).briefest
     return np.inf if length is None else float(evaluate(parse(length), vars(stimulus)))
 
 

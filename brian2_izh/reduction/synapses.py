@@ -1,7 +1,7 @@
 """Synapses in a mean field: linear filters of the firing rate, and the currents that they carry."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import sympy
@@ -11,10 +11,10 @@ from ..errors import ReductionError
 from ..fields.checks import show, within
 from ..fields.distributions import Distribution, Lorentzian
 from ..fields.field import Field, terms_of
-from ..fields.plasticity import Plasticity
 from ..form.kicks import kick_gain
+from ..form.kinetics import Kinetics
 from ..form.projection import ProjectionForm
-from ..symbolic.expressions import names_in, symbol, weighted_sum
+from ..symbolic.expressions import names_in, substitute, symbol, weighted_sum
 from ..symbolic.units import RATE
 from ..systems.system import Delayed
 from .spread import Spread
@@ -22,39 +22,31 @@ from .synapse_doubts import doubt_inputs, doubt_release
 from .terms import Averaged, Inputs, Terms, literal
 from .unevenness import weight_spread
 
+_Names = Mapping[str, sympy.Expr]  # what the mean field calls each name of some kinetics
+
 
 def add_activations(terms: Terms) -> None:
     """Add the equations of each activation s, driven by the rate of its source."""
     circuit = terms.circuit
-    for name, projection in dict(
-        zip(circuit.activations, circuit.written_projections, strict=True)
-    ).items():
-        rate = symbol(circuit.variable("r", projection.source))
-        if projection.plasticity is not None:
-            rate = _released(terms, name, projection.plasticity, projection.source)
-        drive = rate * _factor(terms, f"{name}_jump", projection.jump)
+    for name, projection in circuit.activation_projections.items():
+        drive = _released(terms, name, projection) * _factor(terms, f"{name}_jump", projection.jump)
         if not projection.normalize:
             size = circuit.written_populations[projection.source].size
             drive *= terms.scalar(circuit.variable("size", projection.source), size)
         if projection.is_instantaneous:
             terms.define(symbol(name), drive)
             continue
-        if projection.tau_rise is not None:
-            rising = terms.declare(f"{name}_rise", DIMENSIONLESS)
-            rise = terms.scalar(f"tau_{name}_rise", projection.tau_rise)
-            outflow = rising / terms.signed(rise, "positive")
-            terms.derivative(rising, drive - outflow, sympy.S.Zero)
-            drive = outflow
-        decay = symbol(name) / terms.signed(terms.scalar(f"tau_{name}", projection.tau), "positive")
-        terms.derivative(symbol(name), drive - decay, sympy.S.Zero)
+        kinetics = projection.kinetics
+        names = {"s": symbol(name)} | _declared(terms, name, projection, kinetics)
+        for key, value in kinetics.parameters.items():
+            parameter = terms.scalar(key.replace("tau", f"tau_{name}"), value)
+            names[key] = terms.signed(parameter, "positive")
+        _add_equations(terms, kinetics, names, [(names, drive)], start_of=names)
 
 
 def declare_activations(terms: Terms) -> None:
     """Claim the name of each activation. That of an instantaneous synapse is a rate."""
-    circuit = terms.circuit
-    for name, projection in dict(
-        zip(circuit.activations, circuit.written_projections, strict=True)
-    ).items():
+    for name, projection in terms.circuit.activation_projections.items():
         terms.declare(name, RATE if projection.is_instantaneous else DIMENSIONLESS)
 
 
@@ -64,9 +56,7 @@ def check_explicit(terms: Terms) -> None:
         n: names_in(d.expression) for n, d in terms.definitions.items() if n not in terms.initial
     }
     delayed = {past.variable for past in terms.delays.values()}
-    for name, projection in zip(
-        terms.circuit.activations, terms.circuit.written_projections, strict=True
-    ):
+    for name, projection in terms.circuit.activation_projections.items():
         reached, pending = set(), set(needs.get(name, ()))
         while pending:
             reached |= pending
@@ -84,37 +74,56 @@ def _factor(terms: Terms, name: str, value: Field | None) -> sympy.Expr:
     return terms.formula(name, value)
 
 
-def _released(terms: Terms, name: str, plasticity: Plasticity, source: str) -> sympy.Expr:
-    """Return the rate at which plastic synapses release, in units of a full spike's worth."""
-    values, rate = terms.arguments(name, plasticity), symbol(terms.circuit.variable("r", source))
-    parts = [part for part, tau in (("u", "tau_f"), ("x", "tau_d")) if tau in values]
-    means = {part: terms.declare(f"{name}_{part}", DIMENSIONLESS) for part in parts}
-    U, starts = values["U"], {"u": values["U"], "x": sympy.S.One}
-    starts |= {part: terms.start(mean.name, starts[part]) for part, mean in means.items()}
+def _declared(
+    terms: Terms, name: str, projection: ProjectionForm, kinetics: Kinetics
+) -> dict[str, sympy.Expr]:
+    """Return a new symbol for each variable but s, named after the activation."""
+    own = (variable for variable in kinetics.derivatives if variable != "s")
+    return {key: terms.declare(name + projection.suffixes[key], DIMENSIONLESS) for key in own}
 
-    def relax(own: dict[str, sympy.Symbol], raised: sympy.Expr, released: sympy.Expr) -> None:
-        if "u" in own:
-            terms.derivative(own["u"], (U - own["u"]) / values["tau_f"] + raised, starts["u"])
-        if "x" in own:
-            terms.derivative(own["x"], (1 - own["x"]) / values["tau_d"] - released, starts["x"])
 
-    def flows(own: dict[str, sympy.Symbol], rate: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-        return U * (1 - own.get("u", U)) * rate, own.get("u", U) * own.get("x", 1) * rate
+def _add_equations(
+    terms: Terms,
+    kinetics: Kinetics,
+    names: _Names,
+    trains: Sequence[tuple[_Names, sympy.Expr]],
+    start_of: _Names,
+) -> None:
+    """Add the equations of some kinetics, with each jump times the rate of the spikes.
 
-    raised, released = flows(means, rate)
+    Each of the `trains` of spikes has the variables that its spikes find, and its rate. A variable
+    starts at rest, or where the circuit starts its counterpart in `start_of`.
+    """
+    for key, slope in kinetics.derivatives.items():
+        jumps = (substitute(kinetics.jumps[key], found) * rate for found, rate in trains)
+        start = terms.start(start_of[key].name, substitute(kinetics.rest[key], names))
+        terms.derivative(names[key], sympy.Add(substitute(slope, names), *jumps), start)
+
+
+def _released(terms: Terms, name: str, projection: ProjectionForm) -> sympy.Expr:
+    """Return the rate at which synapses release, in units of a full spike's worth."""
+    source, plasticity, release = projection.source, projection.plasticity, projection.release
+    rate = symbol(terms.circuit.variable("r", source))
+    if plasticity is None:
+        return rate
+    values = terms.arguments(name, plasticity)
+    means = values | _declared(terms, name, projection, release)
+    trains = [(means, rate)]
     if plasticity.per_cell:
         terms.approximations["each cell's synaptic resources stand as their mean"] = None
         doubt_release(terms, source, values)
     if plasticity.per_cell and source in terms.sources and terms.sources[source].classes:
-        shares = []
+        trains = []
         for number, (share, own_rate, variation) in enumerate(terms.sources[source].classes, 1):
-            own = {part: terms.fresh(f"{name}_{part}_{number}", DIMENSIONLESS) for part in parts}
+            own = {
+                k: terms.fresh(f"{means[k]}_{number}", DIMENSIONLESS) for k in release.derivatives
+            }
+            own |= values
             # These are the u and x that spikes find, and most spikes come from the faster cells.
-            relax(own, *flows(own, own_rate * (1 + variation)))
-            shares.append(flows(own, share * own_rate))
-        raised, released = (sympy.Add(*column) for column in zip(*shares, strict=True))
-    relax(means, raised, released)
-    return released
+            _add_equations(terms, release, own, [(own, own_rate * (1 + variation))], start_of=means)
+            trains.append((own, share * own_rate))
+    _add_equations(terms, release, means, trains, start_of=means)
+    return sympy.Add(*(substitute(release.output, found) * rate for found, rate in trains))
 
 
 def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
@@ -149,10 +158,10 @@ def synaptic_input(
     gathered: dict[tuple[object, ...], list[tuple[ProjectionForm, str]]] = defaultdict(list)
     for projection, name in zip(circuit.written_projections, circuit.activations, strict=True):
         if projection.target == target and projection.source not in left_out:
-            fields = (projection.g, projection.reversal)
-            shared = [field if isinstance(field, str) else id(field) for field in fields]
+            values = (projection.g, projection.reversal)
+            shared = [value if isinstance(value, str) else id(value) for value in values]
             # Each projection draws its own values for the cells.
-            shared += [id(projection)] if any(map(_is_drawn, fields)) else []
+            shared += [id(projection)] if any(map(_is_drawn, values)) else []
             gathered[projection.is_instantaneous, *shared].append((projection, name))
     current = kick = sympy.S.Zero
     for (is_instantaneous, *_), members in gathered.items():
@@ -170,14 +179,17 @@ def synaptic_input(
                 gathering = terms.fresh(f"input_{target}", terms.dimensions[first_name])
                 total = terms.define(gathering, total)
             label = "" if len(circuit.populations) == 1 else f"_{first.source}_{target}"
-            strength = _lowered(terms, f"g{label}", first.g, spread)
-            pull = sympy.S.One
-            if first.reversal is not None:
-                pull = _lowered(terms, f"reversal{label}", first.reversal, spread) - v
-            term = total * strength * pull
+            given = {"g": first.g, "reversal": first.reversal}
+            names = {
+                key: _lowered(terms, key + label, value, spread)
+                for key, value in given.items()
+                if value is not None
+            }
+            strength = substitute(first.kinetics.output, names | {"s": 1, "v": v})
+            term = total * strength
         for (member, _), (weight, activation) in zip(members, arrivals, strict=True):
             if member.is_sparse:
-                _note_averaged(terms, member, weight, activation * strength * pull)
+                _note_averaged(terms, member, weight, activation * strength)
         current, kick = (current, kick + term) if is_instantaneous else (current + term, kick)
     return current, kick
 
@@ -204,16 +216,16 @@ def _note_averaged(
     terms.averaged.append(Averaged(projection.target, words, *found, is_structured))
 
 
-def _is_drawn(field: Field | None) -> bool:
-    return field is not None and any(isinstance(term, Distribution) for term in terms_of(field))
+def _is_drawn(value: Field | None) -> bool:
+    return value is not None and any(isinstance(term, Distribution) for term in terms_of(value))
 
 
-def _lowered(terms: Terms, name: str, field: Field, spread: Spread | None) -> sympy.Expr:
-    if spread is not None and _is_drawn(field):
-        return spread(name, field)
-    if _is_drawn(field) or any(np.ndim(term) for term in terms_of(field)):
+def _lowered(terms: Terms, name: str, value: Field, spread: Spread | None) -> sympy.Expr:
+    if spread is not None and _is_drawn(value):
+        return spread(name, value)
+    if _is_drawn(value) or any(np.ndim(term) for term in terms_of(value)):
         raise ReductionError(f"{name} differs between cells. Give all cells the same value.")
-    return terms.formula(name, field)
+    return terms.formula(name, value)
 
 
 def _arriving(

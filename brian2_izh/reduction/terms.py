@@ -16,7 +16,7 @@ from ..fields.distributions import Distribution, Mixture, law_of, shares_of
 from ..fields.field import Description, Sampled, dimension_of_field, resolve, scalars_of
 from ..fields.lowering import Lowering
 from ..fields.noise import GaussianNoise, Noise
-from ..fields.stimuli import Stimulus, course_of
+from ..fields.stimuli import Stimulus, waveform_of
 from ..form.circuit import CircuitForm
 from ..symbolic.equations import Kind
 from ..symbolic.expressions import (
@@ -231,7 +231,7 @@ class Terms(Lowering):
         self, name: str, stimulus: Stimulus, arguments: dict[str, sympy.Expr]
     ) -> sympy.Expr:
         self.stimuli[name] = stimulus
-        for first, period in course_of(stimulus).edges:
+        for first, period in waveform_of(stimulus).edges:
             self.edges.append(
                 (substitute(parse(first), arguments), substitute(parse(period), arguments))
             )

@@ -11,7 +11,7 @@ from brian2 import Quantity, ms
 from ..errors import AccuracyWarning, InputError, unknown_name
 from ..fields.checks import check_number, show
 from ..fields.field import Sampled, terms_of
-from ..fields.stimuli import Stimulus, course_of
+from ..fields.stimuli import Stimulus, waveform_of
 from ..form.circuit import CircuitForm
 from ..model.circuit import circuit_form
 from ..model.serialization import Json
@@ -98,8 +98,8 @@ def _stimuli(circuit: CircuitForm) -> list[Stimulus | Sampled]:
 
 def _is_switched(circuit: CircuitForm) -> bool:
     """Return whether an input changes at a moment that does not recur."""
-    courses = (course_of(term) for term in _stimuli(circuit) if isinstance(term, Stimulus))
-    return any(period == "0" for course in courses for _, period in course.edges)
+    waveforms = (waveform_of(term) for term in _stimuli(circuit) if isinstance(term, Stimulus))
+    return any(period == "0" for waveform in waveforms for _, period in waveform.edges)
 
 
 def _varies(trace: np.ndarray) -> bool:

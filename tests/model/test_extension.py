@@ -9,7 +9,7 @@ from brian2 import ms
 
 import brian2_izh as izh
 from brian2_izh.fields.distributions import Distribution, Law
-from brian2_izh.fields.stimuli import Course, Stimulus
+from brian2_izh.fields.stimuli import Stimulus, Waveform
 from brian2_izh.form.cell import Traits
 from brian2_izh.symbolic.units import TIME
 
@@ -21,8 +21,8 @@ class Decay(Stimulus):
 
     _scalars: ClassVar = {"amplitude": (None, None), "tau": (TIME, "positive")}
 
-    def _course(self):
-        return Course("amplitude*exp(-t/tau)", briefest="tau")
+    def _waveform(self):
+        return Waveform("amplitude*exp(-t/tau)", briefest="tau")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

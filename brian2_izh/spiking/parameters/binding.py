@@ -14,7 +14,7 @@ from ...fields.distributions import Distribution, sample
 from ...fields.field import Field, Sampled, Varying, dimension_of_field, terms_of
 from ...fields.lowering import Lowering
 from ...fields.noise import STANDARD, Draw, Noise, draw_of
-from ...fields.stimuli import Stimulus, course_of
+from ...fields.stimuli import Stimulus, waveform_of
 from ...symbolic.equations import Line
 from ...symbolic.expressions import DT, T, names_in, parse, substitute, symbol, to_brian
 from ...symbolic.units import Values
@@ -130,7 +130,7 @@ class Binding(Lowering):
     ) -> sympy.Expr:
         self._timed.add_formula(name, stimulus)
         # A stimulus without jumps keeps the true time, since a chaotic cell feels even the nudge.
-        time = _NUDGED_TIME if course_of(stimulus).has_jumps else T
+        time = _NUDGED_TIME if waveform_of(stimulus).has_jumps else T
         return super().stimulus(name, stimulus, arguments | {T.name: time})
 
     def sampled(self, name: str, stimulus: Sampled) -> sympy.Expr:
