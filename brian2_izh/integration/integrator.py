@@ -268,9 +268,8 @@ class Integrator:
             raise self.failure()
         return samples if len(self._coupled.members) == 1 else samples[:, self._columns]
 
-    def _signature(self) -> int:
-        sources = len(self._places["sources"])
-        return zlib.crc32(" ".join([*self.variables, str(sources)]).encode())
+    def _signature(self, variables: Sequence[str]) -> int:
+        return zlib.crc32(" ".join([*variables, str(len(self._places["sources"]))]).encode())
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """Return all that `resume` needs."""
@@ -279,19 +278,29 @@ class Integrator:
             times, past = times[:0], past[:, :0]
         return {
             "values": self.state[self._places["variables"]],
-            "clock": np.append(self._clock, self._signature()),
+            "clock": np.append(self._clock, self._signature(self.variables)),
             "past_times": times,
             "past": past[self._places["sources"]],
         }
 
-    def resume(self, snapshot: Mapping[str, np.ndarray]) -> None:
-        """Go on from a snapshot of the same variables. Before its past, the oldest values hold."""
-        if snapshot["clock"][2] != self._signature():
+    def resume(
+        self, snapshot: Mapping[str, np.ndarray], stand_ins: Mapping[str, str] | None = None
+    ) -> None:
+        """Go on from a snapshot of the same variables. Before its past, the oldest values hold.
+
+        It may lack all the variables that have `stand_ins`, whose values they then take.
+        """
+        values, stand_ins = snapshot["values"], stand_ins or {}
+        fewer = [name for name in self.variables if name not in stand_ins]
+        if snapshot["clock"][2] == self._signature(fewer):
+            kept = dict(zip(fewer, values, strict=True))
+            values = np.array([kept[stand_ins.get(name, name)] for name in self.variables])
+        elif snapshot["clock"][2] != self._signature(self.variables):
             raise InputError(
                 "start holds a mean field with other variables than this one. Use the same "
                 "reduction, classes and modes, and keep each delay or leave it out in both."
             )
-        self.state[:] = self._laid("variables", snapshot["values"])
+        self.state[:] = self._laid("variables", values)
         self._clock[:] = snapshot["clock"][:2]
         times, count = np.asarray(snapshot["past_times"]), len(self._places["sources"])
         if len(times):

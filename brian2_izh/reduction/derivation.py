@@ -117,6 +117,13 @@ class Derivation:
         ]
 
     @property
+    def stand_ins(self) -> dict[str, str]:
+        """The mean of each class's own u and x, which is all that a state of format 2 may hold."""
+        means = {f"{name}_{part}" for name in self.form.activations for part in "ux"}
+        stems = {name: name.rpartition("_")[0] for name in self.variables}
+        return {name: stem for name, stem in stems.items() if stem in means}
+
+    @property
     def equations(self) -> str:
         """The Brian2 equation string."""
         return "\n".join(map(str, self.lines(spell_delays=True)))

@@ -57,7 +57,7 @@ class FieldRun:
             abreast=field.pieces is None and not field.spiking,
         )
         if settings.start is not None:
-            self.integrator.resume(_without_prefix(settings.start.arrays))
+            self.integrator.resume(_without_prefix(settings.start.arrays), field.stand_ins)
 
     def serves(self, field: Derivation) -> bool:
         """Return whether a field differs from this run's only in values."""

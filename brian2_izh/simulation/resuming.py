@@ -118,7 +118,12 @@ def check_resumable(model: Circuit | Derivation, settings: Settings) -> None:
         )
     if settings.start is None:
         return
-    if difference := first_difference(settings.start.structure, structure_of(model, settings)):
+    kept, needed = settings.start.structure, structure_of(model, settings)
+    if isinstance(model, Derivation):
+        shared = (name for name in model.variables if name not in model.stand_ins)
+        if kept.get(_VARIABLES) == ", ".join(shared):
+            needed[_VARIABLES] = kept[_VARIABLES]
+    if difference := first_difference(kept, needed):
         subject, old, new = difference
         remedy = "Only the values of parameters may change. Run it from the beginning instead."
         if subject == _LEVEL:

@@ -82,3 +82,14 @@ def test_a_bad_destination_is_refused(result, tmp_path):
         izh.save(result, tmp_path / "missing" / "run.nc")
     with pytest.raises(izh.InputError, match="is a folder"):
         izh.save(result, tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::brian2_izh.AccuracyWarning")
+def test_regions_of_format_2_go_on_from_one_x_for_all_their_classes():
+    """Six regions of eight classes, with depression in each cell. Never write it anew."""
+    old = izh.load(FORMAT_2.with_name("format_2_regions.nc"))
+    field = izh.mean_field(circuit_of(old), classes=8)
+    later = izh.simulate(field, 1 * ms, start=old, device="numpy")
+    whole = izh.simulate(field, 3 * ms, interval=1 * ms, device="numpy")
+    for name in ("r_region5", "w_region0", "s_region3_x"):
+        assert later[name].item() == pytest.approx(whole[name].values[-1], rel=0.01)
