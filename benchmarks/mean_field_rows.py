@@ -5,7 +5,6 @@ An error is the largest difference in r over the run, in Hz, from SciPy's DOP853
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -74,12 +73,15 @@ def thousand(python: str) -> Iterator[Row]:
     field, values = izh.mean_field(izh.catalog.chen_campbell()), np.linspace(0, 0.3, COUNT)
 
     system = as_system(field)
-    integrator = Integrator(system, abreast=True)
-    systems = [replace(system, parameters={"eta": eta}) for eta in values.tolist()]
+    integrator = Integrator(system)
+
+    def integrate(eta: float) -> np.ndarray:
+        integrator.restart({"eta": eta}, {})
+        return integrator.advance(TIMES)
 
     def integrate_all() -> list[np.ndarray]:
         # What a sweep does, at its own tolerance.
-        return list(islice(integrator.advance_abreast(systems, TIMES), 0, None, 100))
+        return list(islice(map(integrate, values.tolist()), 0, None, 100))
 
     exact = np.array([by_hand(eta, 1e-13) for eta in values[::100]])
     error = np.abs([1000 * samples[:, 0] for samples in integrate_all()] - exact).max()

@@ -63,7 +63,9 @@ def _measured(program: str, dt: float, numbers: np.ndarray) -> Run:
     """Return a run from its loop time and traces. All programs get the same statistics."""
     late = dict(zip("rvw", numbers[1:].reshape(3, -1)[:, round(DISCARD / INTERVAL) :], strict=True))
     circuit = izh.catalog.chen_campbell(size=SIZE)
-    found = population_statistics(circuit_form(circuit), "cells", late, INTERVAL, is_finite=True)
+    found = population_statistics(
+        circuit_form(circuit), "cells", late, INTERVAL, has_finite_size_noise=True
+    )
     return Run(program, dt, numbers[0], found["period_ms"] or np.nan, found["mean_rate_hz"])
 
 

@@ -1,4 +1,4 @@
-"""Compiles equations together with the integrator in ``integrate.cpp`` or ``abreast.cpp``."""
+"""Compiles equations together with the integrator in ``integrate.cpp``."""
 
 import ctypes
 from collections import defaultdict
@@ -11,7 +11,7 @@ from sympy.printing.c import C99CodePrinter
 from sympy.simplify.cse_main import tree_cse
 
 from ..compilation.library import load_library
-from ..symbolic.expressions import T, weighted_terms
+from ..symbolic.expressions import weighted_terms
 from .tiles import KINDS, Tile
 
 #: The type of each member of the struct ``Arrays``.
@@ -30,12 +30,10 @@ static inline double exprel(double x) { return x == 0 ? 1 : expm1(x)/x; }
 static inline double modulo(double x, double period) { return x - period*floor(x/period); }
 """
 _ENTRY = """
-extern "C" int advance(const Arrays *arrays, int used, const double *breaks, int64_t break_count,
+extern "C" int advance(const Arrays *arrays, const double *breaks, int64_t break_count,
                        const double *times, int64_t count, int64_t *passed, double *out)
-{{ return {}, times, count, passed, out); }}
+{ return run(*arrays, breaks, break_count, times, count, passed, out); }
 """
-#: The number of trajectories that ``abreast.cpp`` takes at once.
-LANES = 4
 _ARGUMENTS = {"variables": "y", "parameters": "p", "inputs": "in"}
 _FEW_EQUATIONS, _MOST_ON_STACK = 16, 500
 _Places = dict[str, tuple[str, int]]
@@ -103,7 +101,7 @@ def _loop(expressions: Sequence[sympy.Expr], places: _Places, first: int, copies
     return "\n".join([f"for (int copy = 0; copy < {copies}; copy++) {{", *lines, "}"])
 
 
-def _function(name: str, tiles: Sequence[Tile], is_inline: bool, suffix: str = "") -> str:
+def _function(name: str, tiles: Sequence[Tile], is_inline: bool) -> str:
     starts, loops = dict.fromkeys([*_ARGUMENTS, name], 0), []
     for tile in tiles:
         places = {
@@ -114,19 +112,9 @@ def _function(name: str, tiles: Sequence[Tile], is_inline: bool, suffix: str = "
         loops.append(_loop(getattr(tile, name), places, starts[name], tile.copies))
         starts = {kind: start + tile.size(kind) for kind, start in starts.items()}
     arguments = "".join(f"const double *__restrict {array}, " for array in _ARGUMENTS.values())
-    head = f"static void {name}{suffix}(double t, {arguments}double *__restrict out)"
+    head = f"static void {name}(double t, {arguments}double *__restrict out)"
     inline = "inline __attribute__((always_inline))" if is_inline else ""
     return "\n".join([inline, head, "{", *loops, "}\n"])
-
-
-def _text_of(name: str) -> str:
-    return Path(__file__).with_name(name).read_text(encoding="utf-8")
-
-
-def fits_abreast(tile: Tile) -> bool:
-    """Return whether ``abreast.cpp`` can take these equations."""
-    reads_time = any(own.has(T) for own in (*tile.slopes, *tile.readouts))
-    return len(tile.slopes) <= _FEW_EQUATIONS and not reads_time
 
 
 def source_of(tiles: Sequence[Tile]) -> str:
@@ -140,25 +128,19 @@ def source_of(tiles: Sequence[Tile]) -> str:
         *(f"static const int {kind.upper()} = {size};" for kind, size in sizes.items()),
         f"struct Arrays {{ {' '.join(f'{kind} *{name};' for name, kind in ARRAYS.items())} }};",
         *(_function(name, tiles, is_inline) for name in ("slopes", "sources", "readouts")),
-        _text_of("integrate.cpp"),
+        Path(__file__).with_name("integrate.cpp").read_text(encoding="utf-8"),
     ]
     return "\n".join(parts)
 
 
 @lru_cache(maxsize=32)
-def compiled_advance(
-    command: tuple[str, ...], tiles: tuple[Tile, ...], *, is_abreast: bool
-) -> Callable[..., int]:
-    """Return `run` or `run_abreast`, compiled. It takes the addresses of `ARRAYS` in order."""
-    source, call = source_of(tiles), "run(*arrays, breaks, break_count"
-    if is_abreast:
-        source += _function("slopes", [tiles[0]._replace(copies=LANES)], True, "_abreast")
-        source, call = source + _text_of("abreast.cpp"), "run_abreast(*arrays, used"
+def compiled_advance(command: tuple[str, ...], tiles: tuple[Tile, ...]) -> Callable[..., int]:
+    """Return `run`, compiled. It takes the addresses of `ARRAYS` in order."""
     written, has_copies = sum(len(t.slopes) for t in tiles), any(t.copies > 1 for t in tiles)
     # Full optimisation of hundreds of equations takes longer than it saves.
     level = "-O3" if written <= _FEW_EQUATIONS or has_copies else "-O2" if written < 150 else "-O1"
     flags = [level, "-fno-math-errno", "-fno-trapping-math", "-freciprocal-math"]
-    advance = load_library(source + _ENTRY.format(call), command, flags).advance
+    advance = load_library(source_of(tiles) + _ENTRY, command, flags).advance
     address, count = ctypes.c_void_p, ctypes.c_int64
-    advance.argtypes = [address, ctypes.c_int, address, count, address, count, address, address]
+    advance.argtypes = [address, address, count, address, count, address, address]
     return advance

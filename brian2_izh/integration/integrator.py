@@ -3,7 +3,7 @@
 import ctypes
 import dataclasses
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -16,13 +16,13 @@ from ..systems.coupled import Coupled, alone
 from ..systems.magnitudes import magnitudes
 from ..systems.system import System
 from .breaks import Breaks
-from .compiled import ARRAYS, LANES, compiled_advance, fits_abreast
+from .compiled import ARRAYS, compiled_advance
 from .history import History
 from .runaway import RunawayWatch
 from .scipy_steps import ScipySteps
 from .tiles import lay_out
 
-_FINISHED, _PAUSED, _STALLED = range(3)
+_FINISHED, _PAUSED = 0, 1
 _ABSOLUTE_PER_RELATIVE = 1e-3
 _FIRST_STEP = 1e-3
 
@@ -32,10 +32,6 @@ def _with_values(
 ) -> System:
     values, start = system.parameters | dict(parameters), system.initial | dict(initial)
     return dataclasses.replace(system, parameters=values, initial=start)
-
-
-def _addresses_of(arrays: Mapping[str, np.ndarray]) -> ctypes.Array[ctypes.c_void_p]:
-    return (ctypes.c_void_p * len(ARRAYS))(*(arrays[name].ctypes.data for name in ARRAYS))
 
 
 class Integrator:
@@ -51,9 +47,6 @@ class Integrator:
         The relative error allowed in a step.
     resolution : float
         The widest spacing, in ms, at which past values are kept for delays.
-    abreast : bool
-        Whether to take the code that `advance_abreast` needs, if the System allows. It makes a
-        lone trajectory a little slower.
 
     Attributes
     ----------
@@ -74,7 +67,6 @@ class Integrator:
         compiled: bool = True,
         tolerance: float = 1e-9,
         resolution: float = 0.05,
-        abreast: bool = False,
     ) -> None:
         if isinstance(system, System):
             system = alone(_with_values(system, parameters or {}, initial or {}))
@@ -112,13 +104,12 @@ class Integrator:
 
         command = compiler.find_compiler() if compiled else None
         self.is_compiled = command is not None
-        self.is_abreast = abreast and self.is_compiled and self._can_restart()
-        self.is_abreast = self.is_abreast and fits_abreast(tiles[0])
         if command is None:
             self._scipy = ScipySteps(tiles, self.arrays, history)
         else:
-            self._advance = compiled_advance(command, tiles, is_abreast=self.is_abreast)
-            self._addresses = _addresses_of(self.arrays)
+            self._advance = compiled_advance(command, tiles)
+            addresses = (self.arrays[name].ctypes.data for name in ARRAYS)
+            self._addresses = (ctypes.c_void_p * len(ARRAYS))(*addresses)
 
     def _laid(self, kind: str, values: list[float] | np.ndarray) -> np.ndarray:
         laid = np.empty(np.shape(values))
@@ -176,77 +167,33 @@ class Integrator:
         """Change a parameter from now on."""
         self.arrays["parameters"][self.place_of(name)] = value
 
-    def _can_restart(self) -> bool:
-        member, *others = self._coupled.members
-        own = member.system
-        return not (others or own.delays or own.tables or own.edges or self.breaks.has_pulses)
-
-    def _starts(self, systems: Sequence[System]) -> dict[str, np.ndarray]:
-        """Return the arrays that differ between Systems with these equations, a row for each."""
-        names = [name for _, name in self._parameters]
-        slopes = self._coupled.members[0].system.derivatives
-        rows = {
-            "parameters": [[own.parameters[name] for name in names] for own in systems],
-            "tolerances": [self._absolute_tolerances([own]) for own in systems],
-            "state": [[own.initial[name] for name in slopes] for own in systems],
-            "clock": [(0, _FIRST_STEP)] * len(systems),
-        }
-        return {name: np.array(values, dtype=float) for name, values in rows.items()}
-
     def restart(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> bool:
         """Begin again with other values, and return whether that was possible.
 
         It is for one System whose values shape no delay, table or break, and spares the setting up.
         """
-        if not self._can_restart():
+        member, *others = self._coupled.members
+        own = _with_values(member.system, parameters, initial)
+        if others or own.delays or own.tables or own.edges or self.breaks.has_pulses:
             return False
-        own = _with_values(self._coupled.members[0].system, parameters, initial)
-        for name, rows in self._starts([own]).items():
-            self.arrays[name][:] = rows[0]
+        self.arrays["parameters"][:] = [own.parameters[name] for _, name in self._parameters]
+        self.arrays["tolerances"][:] = self._absolute_tolerances([own])
+        self.state[:] = [own.initial[name] for name in own.derivatives]
+        self._clock[:] = 0, _FIRST_STEP
         return True
 
-    def advance_abreast(
-        self, others: Sequence[System], times: np.ndarray
-    ) -> Iterator[np.ndarray | None]:
-        """Yield what `advance` would after a `restart` with each System's values, but sooner.
-
-        None stands for a trajectory that blew up. This one is left as it is.
-        """
-        own = self._coupled.members[0].system
-        starts = self._starts([_with_values(own, s.parameters, s.initial) for s in others])
-        addresses = _addresses_of(self.arrays)
-        for first in range(0, len(others), LANES):
-            rows = {name: values[first : first + LANES] for name, values in starts.items()}
-            for name, values in rows.items():
-                addresses[list(ARRAYS).index(name)] = values.ctypes.data
-            samples = np.empty((len(rows["clock"]), len(self._columns), len(times)))
-            self._call(addresses, rows, np.empty(0), times, samples)
-            for (time, _), found in zip(rows["clock"], samples, strict=True):
-                yield found.T if time >= times[-1] else None
-
-    def _call(
-        self,
-        addresses: ctypes.Array[ctypes.c_void_p],
-        arrays: Mapping[str, np.ndarray],
-        breaks: np.ndarray,
-        times: np.ndarray,
-        samples: np.ndarray,
-        on_the_way: Callable[[], None] = lambda: None,
+    def _advance_compiled(
+        self, breaks: np.ndarray, times: np.ndarray, out: np.ndarray, on_the_way: Callable[[], None]
     ) -> bool:
-        """Run the compiled code for some trajectories, and return whether all came to the end."""
-        breaks, times = (np.ascontiguousarray(own, dtype=float) for own in (breaks, times))
-        clocks, states = np.atleast_2d(arrays["clock"], arrays["state"])
-        count, watches = len(clocks), [RunawayWatch(clock[0], times[-1]) for clock in clocks]
-        passed, status = (ctypes.c_int64 * (2 * count))(), _PAUSED
+        """Go to the last of the times, and return whether that could be reached."""
+        breaks, watch = np.ascontiguousarray(breaks, float), RunawayWatch(self.time, times[-1])
         lists = breaks.ctypes.data, len(breaks), times.ctypes.data, len(times)
-        while status == _PAUSED:
-            status = self._advance(addresses, count, *lists, passed, samples.ctypes.data)
+        passed = (ctypes.c_int64 * 2)()
+        while True:
+            status = self._advance(self._addresses, *lists, passed, out.ctypes.data)
             on_the_way()
-            for k, watch in enumerate(watches if status == _PAUSED else ()):
-                if watch.runs_away(clocks[k, 0], states[k]):
-                    clocks[k, 1] = 0  # A trajectory without a step has stalled.
-                    status = status if self.is_abreast else _STALLED
-        return status == _FINISHED
+            if status != _PAUSED or watch.runs_away(self.time, self.state):
+                return status == _FINISHED
 
     def advance(
         self, times: np.ndarray, on_the_way: Callable[[], None] = lambda: None
@@ -255,16 +202,11 @@ class Integrator:
 
         A row holds the variables, and then the members' readouts.
         """
-        times = np.asarray(times, dtype=float)
-        samples = np.empty((len(times), len(self._columns)), order="F" if self.is_abreast else "C")
+        times = np.ascontiguousarray(times, dtype=float)
+        samples = np.empty((len(times), len(self._columns)))
         breaks = self.breaks.between(self.time, times[-1])
-        if self.is_compiled:
-            is_finished = self._call(
-                self._addresses, self.arrays, breaks, times, samples, on_the_way
-            )
-        else:
-            is_finished = self._scipy.advance(breaks, times, samples, on_the_way)
-        if not is_finished:
+        steps = self._advance_compiled if self.is_compiled else self._scipy.advance
+        if not steps(breaks, times, samples, on_the_way):
             raise self.failure()
         return samples if len(self._coupled.members) == 1 else samples[:, self._columns]
 

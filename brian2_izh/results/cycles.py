@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .quick import mean_of, steps_of
-
 _MOST_PER_PERIOD = 32
 _MOST_PER_NOISY_PERIOD = 4
 # Differences between cycles, as shares of their mean length or of the signal's swing.
@@ -28,8 +26,8 @@ class Cycles(NamedTuple):
 
     def shapes(self) -> np.ndarray:
         """Return a row for each cycle: its length, crest and trough, relative to the usual."""
-        lengths, swing = steps_of(self.times), mean_of(self.sizes)
-        return np.array([lengths / mean_of(lengths), self.crests / swing, self.troughs / swing]).T
+        lengths, swing = np.diff(self.times), self.sizes.mean()
+        return np.array([lengths / lengths.mean(), self.crests / swing, self.troughs / swing]).T
 
 
 def cut(signal: np.ndarray, low: float, high: float, edge: float) -> Cycles | None:

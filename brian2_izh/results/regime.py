@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..spiking.smoothing import smoothed
-from .quick import mean_of, range_of
 from .rhythm import Rhythm, find_rhythm
 
 REGIMES = ("steady", "rhythmic", "irregular", "unsettled")
@@ -18,13 +17,17 @@ def classify(
     slow: list[np.ndarray], spikes: np.ndarray, size: int | None, *, is_switched: bool
 ) -> tuple[str, Rhythm | None]:
     """Return a population's regime and any rhythm. A mean field has the `size` None."""
-    is_finite, half = size is not None, len(spikes) // 2
-    if (rhythm := find_rhythm(slow, spikes, is_finite=is_finite)) is not None:
+    has_finite_size_noise, half = size is not None, len(spikes) // 2
+    if (
+        rhythm := find_rhythm(slow, spikes, has_finite_size_noise=has_finite_size_noise)
+    ) is not None:
         return "rhythmic", rhythm
     regime = regime_without_rhythm(spikes, size)
     # A rhythm that a late change of input has ended is not irregular.
     may_have_ended = regime == "irregular" and is_switched
-    if may_have_ended and find_rhythm([x[:half] for x in slow], spikes[:half], is_finite=is_finite):
+    if may_have_ended and find_rhythm(
+        [x[:half] for x in slow], spikes[:half], has_finite_size_noise=has_finite_size_noise
+    ):
         return "unsettled", None
     return regime, None
 
@@ -43,12 +46,12 @@ def _parts(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _exact_regime(spikes: np.ndarray) -> str:
-    quarters, mean = _parts(spikes, 4), mean_of(spikes)
+    quarters, mean = _parts(spikes, 4), spikes.mean()
     highs, lows = quarters.max(axis=1), quarters.min(axis=1)
     swings = highs - lows
     is_growing = swings[3] > max(1.5 * swings[1], 1e-3 * mean)
     is_still = highs[2:].max() - lows[2:].min() < _STILL * mean and not is_growing
-    if is_still and range_of(quarters.sum(axis=1)) < _LARGEST_SHIFT * mean * quarters.shape[1]:
+    if is_still and np.ptp(quarters.sum(axis=1)) < _LARGEST_SHIFT * mean * quarters.shape[1]:
         return "steady"
     return "irregular" if _keeps_swinging(spikes) and not _has_trend(swings) else "unsettled"
 
@@ -113,8 +116,8 @@ def is_aliased(sampled: np.ndarray, averaged: np.ndarray) -> bool:
     `sampled` is the rate at each sample, and `averaged` its mean from there to the next.
     """
     sampled, averaged = sampled[len(sampled) // 2 :], averaged[len(averaged) // 2 :]
-    mean = mean_of(averaged)
-    if len(averaged) < 8 or mean <= 1e-9 or mean_of(np.abs(sampled - averaged)) < _STILL * mean:
+    mean = averaged.mean()
+    if len(averaged) < 8 or mean <= 1e-9 or np.mean(np.abs(sampled - averaged)) < _STILL * mean:
         return False
     is_high = averaged > mean
     if np.count_nonzero(is_high[1:] & ~is_high[:-1]) > 0.42 * len(averaged):

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..spiking.smoothing import smoothed
 from .cycles import Cycles, cut, exact_repeat, noisy_repeat
-from .quick import mean_of, median_of, range_of, steps_of
 
 _LEAST_CORRELATION = 0.35
 _FEWEST_KEPT = 600  # samples
@@ -24,7 +23,7 @@ class Rhythm(NamedTuple):
 
 
 def find_rhythm(
-    slow: Sequence[np.ndarray], spikes: np.ndarray, *, is_finite: bool
+    slow: Sequence[np.ndarray], spikes: np.ndarray, *, has_finite_size_noise: bool
 ) -> Rhythm | None:
     """Return the rhythm of a population, or None if it has none.
 
@@ -34,23 +33,25 @@ def find_rhythm(
         The population's slow variables, if any. The first is the one that rings least in a burst.
     spikes
         The number of spikes in each interval.
-    is_finite
+    has_finite_size_noise
         Whether the spikes were counted in a network, and so carry finite-size noise.
     """
     late = spikes[len(spikes) // 2 :]
-    if len(spikes) < 16 or range_of(late) <= _SMALLEST_MODULATION * mean_of(late):
+    if len(spikes) < 16 or np.ptp(late) <= _SMALLEST_MODULATION * late.mean():
         return None
-    roughness = 0.0 if is_finite else _roughness(spikes)
+    roughness = 0.0 if has_finite_size_noise else _roughness(spikes)
     if roughness >= 0.3 and (rhythm := _coarse_rhythm(spikes)) is not None:
         return rhythm
-    for signal in _signals(slow, spikes, is_finite=is_finite):
-        guess, correlation = _repeat_lag(signal) if is_finite else _smooth_repeat_lag(signal)
+    for signal in _signals(slow, spikes, has_finite_size_noise=has_finite_size_noise):
+        guess, correlation = (
+            _repeat_lag(signal) if has_finite_size_noise else _smooth_repeat_lag(signal)
+        )
         if guess is None:
             continue
         drifting = [variable for variable in slow if _is_drifting(variable, guess)]
         if any(signal is variable for variable in drifting):
             continue
-        if is_finite:
+        if has_finite_size_noise:
             rhythm = _noisy_rhythm(signal, spikes, guess, correlation)
         else:
             is_drifting = any(_keeps_drifting(variable, guess) for variable in drifting)
@@ -61,15 +62,15 @@ def find_rhythm(
 
 
 def _signals(
-    slow: Sequence[np.ndarray], spikes: np.ndarray, *, is_finite: bool
+    slow: Sequence[np.ndarray], spikes: np.ndarray, *, has_finite_size_noise: bool
 ) -> Iterator[np.ndarray]:
     """Yield the signals in which a rhythm can show, the clearest first."""
     # Coarse samples of a variable alias, where counts of spikes lose none.
-    if slow and (is_finite or _roughness(slow[0]) < 0.1):
+    if slow and (has_finite_size_noise or _roughness(slow[0]) < 0.1):
         yield slow[0]
-    rate = smoothed(spikes, 2) if is_finite and len(spikes) > 1000 else spikes
+    rate = smoothed(spikes, 2) if has_finite_size_noise and len(spikes) > 1000 else spikes
     yield rate
-    if is_finite and rate is spikes:
+    if has_finite_size_noise and rate is spikes:
         # Volleys one sample wide repeat best after several periods, when the grid does too.
         yield smoothed(spikes, 2)
     # A rhythm can be smaller than the drift of the rate itself.
@@ -83,14 +84,14 @@ def _signals(
 
 def _roughness(signal: np.ndarray) -> float:
     """Return from 0 for a signal that its samples resolve, to 1 for pulses between them."""
-    jolts, swings = np.correlate(signal, _FOURTH_DIFFERENCE), signal - mean_of(signal)
+    jolts, swings = np.correlate(signal, _FOURTH_DIFFERENCE), signal - signal.mean()
     return float(min(np.sqrt(jolts @ jolts / len(jolts) / (swings @ swings / len(swings))) / 2, 1))
 
 
 def _is_drifting(signal: np.ndarray, period: int) -> bool:
     """Return whether a signal moves further over the run than it swings within a period."""
     first, last = signal[:period], signal[-period:]
-    return bool(abs(mean_of(last) - mean_of(first)) > max(range_of(first), range_of(last)) / 2)
+    return bool(abs(last.mean() - first.mean()) > max(np.ptp(first), np.ptp(last)) / 2)
 
 
 def _keeps_drifting(signal: np.ndarray, period: int) -> bool:
@@ -102,7 +103,7 @@ def _keeps_drifting(signal: np.ndarray, period: int) -> bool:
 
 def _coarse_rhythm(spikes: np.ndarray) -> Rhythm | None:
     """Return the rhythm of volleys that samples do not resolve, by their spacing and spikes."""
-    mean = mean_of(spikes)
+    mean = spikes.mean()
     if (cycles := cut(spikes, mean, mean, 0)) is None:
         return None
     starts = cycles.times.astype(int)
@@ -155,10 +156,10 @@ def _sampling_errors(
 ) -> np.ndarray:
     """Return how far sampling can move the length, the crest and the trough of a cycle."""
     # A crest lies up to half a sample from the nearest one.
-    bend = np.abs(steps_of(steps_of(smooth))).max()
-    height = bend / 8 / mean_of(cycles.sizes) + 0.2 * roughness / width
+    bend = np.abs(np.diff(smooth, 2)).max()
+    height = bend / 8 / cycles.sizes.mean() + 0.2 * roughness / width
     # A sample of doubt in where a volley begins moves the cuts at both ends of a cycle.
-    return np.array([2 * roughness / mean_of(steps_of(cycles.times)), height, height])
+    return np.array([2 * roughness / np.mean(np.diff(cycles.times)), height, height])
 
 
 def _noisy_rhythm(
@@ -230,8 +231,8 @@ def _counting_noise(mean_count: float, width: float) -> float:
 def _last_stretch(cycles: Cycles, stride: int, count: int, spread: float) -> Rhythm | None:
     """Return the last periods that agree within the share `spread`, if they fill half the run."""
     times = cycles.times[(len(cycles.times) - 1) % stride :: stride]
-    lengths = steps_of(times)
-    usual = median_of(lengths[len(lengths) // 2 :])
+    lengths = np.diff(times)
+    usual = np.median(lengths[len(lengths) // 2 :])
     odd = np.flatnonzero(np.abs(lengths - usual) > spread * usual + 1)
     times = times[odd[-1] + 1 :] if len(odd) else times
     is_lasting = count - times[-1] < 1.6 * usual and times[0] - usual < count / 2
@@ -249,7 +250,7 @@ def _smooth_repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     """Return what `_repeat_lag` would, from fewer samples if those still show a long rhythm."""
     stride = len(signal) // _FEWEST_KEPT
     # Sparse samples of a quick rhythm can look like a slow one.
-    if stride > 1 and stride * np.abs(steps_of(signal)).max() < 0.3 * range_of(signal):
+    if stride > 1 and stride * np.abs(np.diff(signal)).max() < 0.3 * np.ptp(signal):
         lag, correlation = _repeat_lag(sparse := signal[::stride])
         # A brief run's period is this very lag, which must then be exact.
         if lag is None or 50 <= lag < len(sparse) / 3.1:
@@ -260,9 +261,9 @@ def _smooth_repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
 def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
     """Return the shortest lag at which a signal repeats itself well, and the correlation there."""
     count = len(signal)
-    if count < 16 or range_of(signal) <= 1e-12 * np.abs(signal).max():
+    if count < 16 or np.ptp(signal) <= 1e-12 * np.abs(signal).max():
         return None, 0.0
-    x = signal - mean_of(signal)
+    x = signal - signal.mean()
     x /= np.sqrt(x @ x / count)
     lags = 2 * count // 3
     overlap = np.arange(count, count - lags, -1.0)

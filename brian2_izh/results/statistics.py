@@ -84,7 +84,9 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
     is_network = result.attrs["kind"] == "network"
     spiking = circuit.populations if is_network else str(result.attrs.get("spiking", "")).split()
     return {
-        name: population_statistics(circuit, name, late, interval, is_finite=name in spiking)
+        name: population_statistics(
+            circuit, name, late, interval, has_finite_size_noise=name in spiking
+        )
         for name in circuit.populations
     }
 
@@ -116,14 +118,14 @@ def population_statistics(
     series: xr.Dataset | Mapping[str, np.ndarray],
     interval: float,
     *,
-    is_finite: bool,
+    has_finite_size_noise: bool,
 ) -> dict[str, Json]:
     """Return the statistics of one population, from samples `interval` ms apart."""
     population = circuit.populations[name]
     cell = population.cell
     traces = {v: np.asarray(series[circuit.variable(v, name)]) for v in ["r", *cell.variables]}
     rate = sampled_rate = traces.pop("r")
-    if not is_finite and (averaged := circuit.mean_rate_name(name)) in series:
+    if not has_finite_size_noise and (averaged := circuit.mean_rate_name(name)) in series:
         rate = np.asarray(series[averaged])
     own_activation = circuit.variable("s", name)
     is_filtered = own_activation in circuit.state_dimensions and own_activation in series
@@ -132,7 +134,7 @@ def population_statistics(
     ordered = dict.fromkeys(v for v in (*cell.after_spike, "s", *traces) if v != cell.voltage)
     slow = [traces[v] for v in ordered if v in traces and _varies(traces[v])]
     spikes = rate * (interval / 1000 * population.size)
-    who = f"Population {name!r} of the {'network' if is_finite else 'mean field'}"
+    who = f"Population {name!r} of the {'network' if has_finite_size_noise else 'mean field'}"
     if is_aliased(sampled_rate, rate):
         regime, rhythm = "unsettled", None
         _warn(
@@ -141,7 +143,7 @@ def population_statistics(
         )
     else:
         # Under common noise no mean field is still or repeats exactly, any more than its network.
-        size = population.size if is_finite or circuit.has_common_noise else None
+        size = population.size if has_finite_size_noise or circuit.has_common_noise else None
         regime, rhythm = classify(slow, spikes, size, is_switched=_is_switched(circuit))
         is_driven = _stimuli(circuit) or circuit.has_common_noise
         if regime == "unsettled" and not is_driven and is_far_from_steady(spikes):

@@ -3,9 +3,8 @@
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -44,7 +43,6 @@ class FieldRun:
         self._field, self.times = field, sample_times(settings)
         self._has_start = settings.start is None
         coupled, self.shares = members_of(field)
-        self._slopes = self.shares[0].field.system.derivatives
         coupled = members_with_noise(coupled, self.shares, settings)
         tables = (table for member in coupled.members for table in member.system.tables.values())
         warn_if_outlasted(dict.fromkeys(tables), settings.end_time)
@@ -53,19 +51,17 @@ class FieldRun:
             compiled=compiled,
             tolerance=_TOLERANCE_ALONE if field.pieces is None else _TOLERANCE_COUPLED,
             resolution=to_working(settings.dt) / 2,
-            # A sweep's points and separate runs must take the very same steps.
-            abreast=field.pieces is None and not field.spiking,
         )
         if settings.start is not None:
             self.integrator.resume(_without_prefix(settings.start.arrays), field.stand_ins)
 
-    def serves(self, field: Derivation) -> bool:
-        """Return whether a field differs from this run's only in values."""
-        return field.pieces is None and field.system.derivatives is self._slopes
-
-    def turn_to(self, field: Derivation) -> None:
-        """Take samples from now on for those of a field that this run `serves`."""
-        self.shares = [self.shares[0]._replace(field=field)]
+    def restart(self, field: Derivation) -> bool:
+        """Begin again with a mean field that differs only in values, and say if it does."""
+        system, first = field.system, self.shares[0]
+        if field.pieces is not None or system.derivatives is not first.field.system.derivatives:
+            return False
+        self.shares = [first._replace(field=field)]
+        return self.integrator.restart(system.parameters, system.initial)
 
     def state(self) -> dict[str, np.ndarray]:
         """Return what another run needs to go on from here."""
@@ -73,7 +69,7 @@ class FieldRun:
 
     def traces(self, samples: np.ndarray) -> Traces:
         """Return a result's variables, from the integrator's row at each of `times`."""
-        traces, form = samples.T, self._field.form
+        traces, form = np.ascontiguousarray(samples.T), self._field.form
         interval = (self.times[-1] - self.times[0]) / (len(self.times) - 1)
         found, rates = {}, {}
         for field, populations, names, columns in self.shares:
@@ -131,48 +127,12 @@ class RunSeries:
     def __init__(self) -> None:
         self._last: tuple[Settings, FieldRun] | None = None
 
-    def _kept_for(self, field: Derivation, settings: Settings) -> FieldRun | None:
-        if self._last is None or self._last[0] is not settings or not self._last[1].serves(field):
-            return None
-        self._last[1].turn_to(field)
-        return self._last[1]
-
-    def _set_up(self, field: Derivation, settings: Settings) -> FieldRun:
-        self._last = settings, FieldRun(field, settings, compiled=settings.device != "numpy")
-        return self._last[1]
-
     def traces(self, field: Derivation, settings: Settings) -> Traces:
         """Return the variables of a run from the start."""
-        run, system = self._kept_for(field, settings), field.system
-        if run is None or not run.integrator.restart(system.parameters, system.initial):
-            run = self._set_up(field, settings)
+        if self._last is None or self._last[0] is not settings or not self._last[1].restart(field):
+            self._last = settings, FieldRun(field, settings, compiled=settings.device != "numpy")
+        run = self._last[1]
         return run.traces(run.integrator.advance(run.times))
-
-    def abreast(
-        self, fields: Iterator[Derivation], settings: Settings
-    ) -> Iterator[Callable[[], Traces] | None] | None:
-        """Step some fields together, and yield for each what gives its `traces`.
-
-        None stands for one that blew up, or for them all if they cannot be stepped together.
-        """
-        if (first := next(fields)).pieces is not None:
-            return None
-        run, found = self._kept_for(first, settings) or self._set_up(first, settings), [first]
-        if not run.integrator.is_abreast:
-            return None
-        found += fields
-        if not all(map(run.serves, found)):
-            return None
-
-        def traces(field: Derivation, samples: np.ndarray) -> Traces:
-            run.turn_to(field)
-            return run.traces(samples)
-
-        stepped = run.integrator.advance_abreast([field.system for field in found], run.times)
-        return (
-            None if samples is None else partial(traces, field, samples)
-            for field, samples in zip(found, stepped, strict=True)
-        )
 
 
 def run_mean_field(field: Derivation, settings: Settings, report: Report | None = None) -> Run:

@@ -53,7 +53,7 @@ def _misprint(bench: Bench) -> Iterator[Row]:
     panel = {label: (times, values) for label, values in means.items()}
     bench.figure("memristive_misprint", figures.curves({"memristive": panel}, "time (ms)", "⟨w⟩"))
     late = times >= to_working(DISCARD)
-    rhythm = find_rhythm([w[late]], r[late], is_finite=False)
+    rhythm = find_rhythm([w[late]], r[late], has_finite_size_noise=False)
     printed = None if rhythm is None else rhythm.period * times[1]
     network, corrected = (level["cells"]["period_ms"] for level in found.statistics.values())
     yield near("as printed: period (ms)", 188.6, printed, relative=0.002)

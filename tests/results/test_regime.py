@@ -28,7 +28,7 @@ def judged_counts(mean_count, seed=None):
     series = {"r": counts.astype(float), "v": 0 * T}
     circuit = catalog.montbrio(size=1000)
     found = population_statistics(
-        circuit_form(circuit), "cells", series, 1.0, is_finite=seed is not None
+        circuit_form(circuit), "cells", series, 1.0, has_finite_size_noise=seed is not None
     )
     return found["regime"], found["period_ms"]
 
@@ -64,7 +64,7 @@ def test_a_pattern_of_cycles_counts_only_if_it_lasts(beat, fading):
     rate = 30 + 20 * np.sin(phase) + 4 * np.exp(-2 * t / fading) * np.sin(phase / beat + 0.4)
     form = circuit_form(catalog.montbrio())
     series = {"r": rate, "v": np.sin(phase)}
-    found = population_statistics(form, *form.populations, series, 0.2, is_finite=False)
+    found = population_statistics(form, *form.populations, series, 0.2, has_finite_size_noise=False)
     if np.isinf(fading):
         assert found["period_ms"] == pytest.approx(20 * beat, rel=1e-3)
     else:

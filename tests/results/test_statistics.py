@@ -15,7 +15,7 @@ def period_of(mean_count, seed=None):
     """Return the period found in spike counts with this mean, as a network or a mean field."""
     spikes = mean_count if seed is None else np.random.default_rng(seed).poisson(mean_count)
     slow = lfilter([0.1], [1, -0.9], spikes - spikes.mean())
-    rhythm = find_rhythm([slow], spikes.astype(float), is_finite=seed is not None)
+    rhythm = find_rhythm([slow], spikes.astype(float), has_finite_size_noise=seed is not None)
     return rhythm and rhythm.period
 
 

@@ -4,11 +4,9 @@ import base64
 import math
 import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product, repeat
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +18,7 @@ from ...model.serialization import Json, Packed, from_json, unpack
 from ...reduction.recipe import Recipe
 from ...results.state import State, final_state
 from ...results.statistics import population_statistics
-from ...simulation.mean_field_run import RunSeries, Traces
+from ...simulation.mean_field_run import RunSeries
 from ...simulation.settings import Settings, check_memory, settle
 from ...simulation.simulate import run
 from ...symbolic.units import to_working
@@ -35,7 +33,6 @@ _SERIES = RunSeries()
 # variable, "warnings", "dt_ms", "interval_ms" and "traces". With a direction, also its "state".
 Outcome = dict[str, Json]
 _Settled = tuple[Circuit, Settings]
-_Stepped = Callable[[], Traces] | None
 
 
 @dataclass(frozen=True)
@@ -82,18 +79,7 @@ def _outcomes(batch: Batch) -> list[Outcome]:
     common, half = _common_settings(batch), len(points) // 2
     if common is None and half >= 2 ** len(job.swept):
         return _outcomes(Batch(job, points[:half])) + _outcomes(Batch(job, points[half:]))
-    stepped = (None if common is None else _abreast(batch, common[1])) or repeat(None)
-    return [_attempt(job, point, common, stepped=next(stepped)) for point in points]
-
-
-def _abreast(batch: Batch, settings: Settings) -> Iterator[_Stepped] | None:
-    job, points = batch
-    values = (dict(zip(job.swept, point.values, strict=True)) for point in points)
-    # Whatever fails or warns here will do so again, at the point that it belongs to.
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        warnings.simplefilter("error", UserWarning)
-        return _SERIES.abreast(map(_prepared(job)[2].to_run, values), settings)
-    return None
+    return [_attempt(job, point, common) for point in points]
 
 
 def run_onward(job: Job, point: Point, start: State | None) -> Outcome:
@@ -155,13 +141,12 @@ def _attempt(
     point: Point,
     common: _Settled | None,
     start: State | None = None,
-    stepped: _Stepped = None,
 ) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
         try:
-            outcome = _measure(job, point, common, start, stepped)
+            outcome = _measure(job, point, common, start)
         except (InputError, SimulationError) as error:
             return {"error": str(error)}
         except Exception as error:  # Whatever it is, it must not cost the other points.
@@ -170,9 +155,7 @@ def _attempt(
     return outcome | {"warnings": list(dict.fromkeys(texts))}
 
 
-def _measure(
-    job: Job, point: Point, common: _Settled | None, start: State | None, stepped: _Stepped
-) -> Outcome:
+def _measure(job: Job, point: Point, common: _Settled | None, start: State | None) -> Outcome:
     circuit, settings = common or _settled(job, point.values, point.seed)
     if settings.seed != point.seed:
         settings = replace(settings, seed=point.seed)
@@ -184,8 +167,6 @@ def _measure(
         result = run(circuit if is_network else _prepared(job)[2].to_run(values), settings)
         series = {str(n): (trace.values, trace.attrs["units"]) for n, trace in result.items()}
         onward = {"state": final_state(result)} if settings.keep_state else {}
-    elif stepped is not None:
-        series = stepped()
     else:
         series = _SERIES.traces(_prepared(job)[2].to_run(values), settings)
     interval, kept_from = (
@@ -199,7 +180,9 @@ def _measure(
     kept = series if job.traces else {}
     return onward | {
         "statistics": {
-            name: population_statistics(form, name, late, interval, is_finite=is_network)
+            name: population_statistics(
+                form, name, late, interval, has_finite_size_noise=is_network
+            )
             for name in circuit.populations
         },
         "units": {name: unit for name, (_, unit) in series.items()},
