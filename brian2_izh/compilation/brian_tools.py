@@ -1,4 +1,4 @@
-"""Whether Brian2 can compile by its own means, which are not those of `compiler`."""
+"""Finds whether Brian2's own build tools work: make, Cython and Microsoft's compiler."""
 
 import os
 import shutil

@@ -22,7 +22,7 @@ from . import compiler
 from .location import cache_directory, is_private
 
 _DEFAULT_LIMIT_MB = 500
-_GENERATING_ROOMS = ("symbolic", "fields", "form", "model", "spiking", "compilation", "simulation")
+_GENERATORS = ("symbolic", "fields", "form", "model", "spiking", "compilation", "simulation")
 _ENTRIES = "izh-*.bin"
 
 
@@ -63,7 +63,7 @@ def clear_cache() -> int:
 def _generator_identity() -> str:
     """Return a text that changes with any code that takes part in writing a program."""
     package = Path(__file__).parents[1]
-    folders = [package / name for name in _GENERATING_ROOMS]
+    folders = [package / name for name in _GENERATORS]
     paths = sorted(p for folder in folders for p in folder.rglob("*.*") if p.suffix != ".pyc")
     source = hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
     return repr([source, *map(version, ("brian2", "numpy", "sympy"))])

@@ -1,4 +1,4 @@
-"""Where compiled things are kept."""
+"""Chooses a folder for the build cache that only this user can write to."""
 
 import os
 import stat

@@ -1,9 +1,10 @@
-"""Gives a generated project a build that needs nothing of this machine."""
+"""Writes the makefile of an exported project, with no path or flag of this machine."""
 
 import shutil
 from pathlib import Path
 
 from . import cuda, translation_units
+from .rewriting import replaced
 
 _RENAME_MAIN = "-Dmain=run_simulation"
 _CPP_MAKEFILE = """\
@@ -62,4 +63,4 @@ def make_portable(project: Path, device: str, threads: int, precision: str) -> N
     inputs = sorted(project.glob("static_arrays/*"))
     rows = "\n".join(f'    {{"static_arrays/{p.name}", {p.stat().st_size}}},' for p in inputs)
     start = Path(__file__).with_name("start.cpp").read_text()
-    (project / "start.cpp").write_text(start.replace("%INPUTS%", rows))
+    (project / "start.cpp").write_text(replaced(start, "%INPUTS%", rows))

@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from .rewriting import matches, replaced
+
 # For each bound of a loop, the most passes that are not worth sharing. Brian2 would share out even
 # one value or a few spikes. Each pass of this package's own loops is a whole block of cells.
 _MOST_UNSHARED = {
@@ -26,9 +28,9 @@ def _end_of_block(text: str, start: int) -> int:
     return brace.end()
 
 
-def with_loops_shared(code: str) -> str:
-    """Return a code object whose loops go through ``izh_share``."""
-    for found in reversed(list(_LOOP.finditer(code))):
+def _with_loops_shared(code: str) -> str:
+    """Return code whose loops go through ``izh_share``. Those of other kinds stay OpenMP's."""
+    for found in reversed(matches(code, _LOOP)):
         kind, index, bound = found.group("type", "index", "bound")
         end = _end_of_block(code, found.end())
         call = (
@@ -41,11 +43,12 @@ def with_loops_shared(code: str) -> str:
 
 
 def with_team(loop: str, frame: str) -> tuple[str, str]:
-    """Return a project's two units with what ``izh_share`` needs, if they use it."""
-    if "izh_share(" not in loop:
+    """Return a project's two units with their loops shared by the team, if they use threads."""
+    if "#pragma omp parallel" not in loop:
         return loop, frame
+    loop = _with_loops_shared(loop)
     header = Path(__file__).with_name("team.h").read_text(encoding="utf-8")
     # Within the team's region another would get one thread, and a Synapses would lose spikes.
     if "#pragma omp parallel" not in loop:
-        frame = header + _RUN.sub(r"izh_with_team([&] { \g<0> });", frame)
+        frame = header + replaced(frame, _RUN, r"izh_with_team([&] { \g<0> });")
     return header + loop, frame

@@ -5,42 +5,42 @@ the same standard headers again for each of them.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from . import compiler
-from .threads import with_loops_shared, with_team
+from .rewriting import matches, replaced
+from .threads import with_team
 
 _COMMON = ["-w", *compiler.LANGUAGE, "-I.", "-Ibrianlib"]
 # Brian2's own choices: they allow sums to be reordered, and keep NaN meaningful.
 _FAST = ["-O3", "-ffast-math", "-fno-finite-math-only"]
 # A vector that straddles two cache lines takes twice as long to load or store.
 _LINE = "std::align_val_t(64)"
-_ALIGNING = {
-    re.compile(r"\b(_array_\w+ = new) "): rf"\1 ({_LINE}) ",
-    re.compile(r"\bdelete ?\[\] (_array_\w+);"): rf"::operator delete[](\1, {_LINE});",
-}
+_NEW, _DELETE = re.compile(r"\b(_array_\w+ = new) "), re.compile(r"\bdelete ?\[\] (_array_\w+);")
+_INCLUDE = re.compile(r"^\s*(#\s*include\s*\S+)", re.MULTILINE)
+_ENTRY = re.compile(r"^void (_\w*run_\w+)\(\)", re.MULTILINE)
 
 
-def _merged(paths: list[Path], *, isolate: bool) -> str:
+def _merged_code_objects(sources: Iterable[str]) -> str:
+    """Return code objects as one source. Each gets a namespace, as their helpers share names."""
     includes: dict[str, None] = {}
     bodies = []
-    for number, path in enumerate(paths):
-        text = path.read_text(encoding="utf-8")
-        if isolate:
-            # Each file defines its own helpers under the same names.
-            pattern = re.compile(r"^\s*#\s*include\s*\S+", re.MULTILINE)
-            includes |= dict.fromkeys(line.strip() for line in pattern.findall(text))
-            entries = re.findall(r"^void (_\w*run_\w+)\(\)", text, re.MULTILINE)
-            calls = "".join(f"void {name}() {{ unit{number}::{name}(); }}\n" for name in entries)
-            text = with_loops_shared(text)
-            text = f"namespace unit{number} {{\n{pattern.sub('', text)}\n}}\n{calls}"
-        elif path.name == "objects.cpp":
-            includes["#include <new>"] = None
-            for allocation, aligned in _ALIGNING.items():
-                text = allocation.sub(aligned, text)
-        bodies.append(text)
+    for number, text in enumerate(sources):
+        includes |= dict.fromkeys(found[1] for found in matches(text, _INCLUDE))
+        bodies += [f"namespace unit{number} {{", replaced(text, _INCLUDE, ""), "}"]
+        bodies += [f"void {x[1]}() {{ unit{number}::{x[1]}(); }}" for x in matches(text, _ENTRY)]
     return "\n".join([*includes, *bodies])
+
+
+def _frame_source(path: Path) -> str:
+    text = path.read_text(encoding="utf-8")
+    if path.name != "objects.cpp":
+        return text
+    text = replaced(text, _NEW, rf"\1 ({_LINE}) ")
+    if re.search(r"\bdelete\W+_array_", text):  # So far Brian2 leaves them to the program's end.
+        text = replaced(text, _DELETE, rf"::operator delete[](\1, {_LINE});")
+    return f"#include <new>\n{text}"
 
 
 def write_units(directory: Path, sources: Collection[str] | None = None) -> list[Path]:
@@ -54,7 +54,8 @@ def write_units(directory: Path, sources: Collection[str] | None = None) -> list
         current = {directory / name for name in sources}
         loop, frame = ([path for path in paths if path in current] for paths in (loop, frame))
     (directory / "unity").mkdir(exist_ok=True)
-    units = with_team(_merged(loop, isolate=True), _merged(frame, isolate=False))
+    merged = _merged_code_objects(path.read_text(encoding="utf-8") for path in loop)
+    units = with_team(merged, "\n".join(map(_frame_source, frame)))
     for name, source in zip(("loop", "frame"), units, strict=True):
         (directory / "unity" / f"{name}.cpp").write_text(source, encoding="utf-8")
     return loop + frame
@@ -70,7 +71,6 @@ def flags(threads: int, precision: str) -> tuple[list[str], list[str]]:
 def compile_project(
     directory: Path,
     command: tuple[str, ...],
-    *,
     threads: int = 1,
     precision: str = "float64",
     extra_flags: tuple[str, ...] = (),

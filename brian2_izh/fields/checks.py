@@ -1,4 +1,4 @@
-"""Checks of single values. Each error names the field, the value and the remedy."""
+"""Checks of single values. Each error names the argument, the value and the remedy."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def within(context: str) -> Iterator[None]:
 
 
 def show(value: object) -> str:
-    """Return a field as it would be typed, with long arrays abridged."""
+    """Return a value as it would be typed, with long arrays abridged."""
     if isinstance(value, np.ndarray) and value.ndim:
         return f"<array of shape {value.shape} in {working_name(get_dimensions(value))}>"
     text = describe(value) if isinstance(value, Quantity | float) else repr(value)

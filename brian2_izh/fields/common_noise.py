@@ -22,7 +22,7 @@ def is_common_noise(term: Field) -> bool:
 
 def common_noises(parameters: Mapping[str, Field]) -> list[GaussianNoise]:
     """Return the common noises among a cell's parameters. Each draws by its place in this list."""
-    return [t for field in parameters.values() for t in terms_of(field) if is_common_noise(t)]
+    return [t for value in parameters.values() for t in terms_of(value) if is_common_noise(t)]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,9 +68,9 @@ class CommonDraws:
         noises = enumerate(common_noises(parameters))
         tables = (self.table(noise, population, number) for number, noise in noises)
         return {
-            name: Sum(tuple(next(tables) if is_common_noise(t) else t for t in terms_of(field)))
-            for name, field in parameters.items()
-            if any(map(is_common_noise, terms_of(field)))
+            name: Sum(tuple(next(tables) if is_common_noise(t) else t for t in terms_of(value)))
+            for name, value in parameters.items()
+            if any(map(is_common_noise, terms_of(value)))
         }
 
 

@@ -36,7 +36,7 @@ class RandomSource(Protocol):
 
 
 class Law(NamedTuple):
-    """A distribution's value and its mean, in the names of its fields.
+    """A distribution's value and its mean, in the names of its parameters.
 
     The value also holds a draw: ``uniform`` from 0 to 1, or a standard ``normal`` one.
     """
@@ -46,12 +46,12 @@ class Law(NamedTuple):
 
 
 class Distribution(Varying):
-    """A field with one fixed value for each cell."""
+    """Gives each cell one fixed value."""
 
     _law: ClassVar[Law]
 
     def _check(self) -> None:
-        # The fields that allow any unit must all have the first one's.
+        # The parameters that allow any unit must all have the first one's.
         first, *others = (name for name, rule in self._scalars.items() if rule[0] is None)
         for name in others:
             if self._known(first, name):
@@ -205,16 +205,16 @@ def far_values(distribution: Distribution) -> np.ndarray:
     return evaluate(parse(law_of(distribution).value), vars(distribution) | draws)
 
 
-def random_formula(distribution: Distribution, fields: Mapping[str, sympy.Expr]) -> sympy.Expr:
+def random_formula(distribution: Distribution, names: Mapping[str, sympy.Expr]) -> sympy.Expr:
     """Return Brian2's formula for one draw."""
     draws = {"uniform": parse("rand()"), "normal": parse("randn()")}
-    return substitute(parse(law_of(distribution).value), {**fields, **draws})
+    return substitute(parse(law_of(distribution).value), {**names, **draws})
 
 
-def lorentzian_widths(field: Field) -> list[tuple[Scalar, Scalar]]:
-    """Return the share of the cells and the half-width of each Lorentzian in a field."""
+def lorentzian_widths(value: Field) -> list[tuple[Scalar, Scalar]]:
+    """Return the share of the cells and the half-width of each Lorentzian in a value."""
     widths: list[tuple[Scalar, Scalar]] = []
-    for term in terms_of(field):
+    for term in terms_of(value):
         if isinstance(term, Lorentzian):
             widths.append((1.0, term.half_width))
         elif isinstance(term, Mixture):

@@ -1,7 +1,7 @@
 """The values that a cell or a projection accepts, and how they are checked and resolved.
 
-A field is a number, a quantity, an expression in a circuit's parameters, a per-cell array, a
-distribution, a stimulus, noise, or a sum of those.
+The value of a parameter, of the type `Field`, is a number, a quantity, an expression in a circuit's
+parameters, a per-cell array, a distribution, a stimulus, noise, or a sum of those.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ _Described = TypeVar("_Described", bound="Description")
 
 
 def check_field(label: str, value: Field) -> Field:
-    """Return any field, checked as far as is possible without a circuit's parameters."""
+    """Return any value, checked as far as is possible without a circuit's parameters."""
     if isinstance(value, TimedArray):
         return from_timed_array(value)
     if isinstance(value, Varying):
@@ -46,9 +46,9 @@ def check_field(label: str, value: Field) -> Field:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Description:
-    """An immutable record whose scalar fields may be expressions in a circuit's parameters."""
+    """An immutable record whose scalar attributes may be expressions in a circuit's parameters."""
 
-    # For each scalar field, its dimension (None for any) and its sign (None for any).
+    # For each scalar attribute, its dimension (None for any) and its sign (None for any).
     _scalars: ClassVar[dict[str, tuple[Dimension | None, str | None]]] = {}
 
     def __post_init__(self) -> None:
@@ -80,7 +80,7 @@ class Description:
 
 
 class Varying(Description):
-    """A field that varies over cells or in time. Such fields can be added."""
+    """A value that varies over cells or in time. Such values can be added."""
 
     __array_ufunc__ = None  # so that `quantity + stimulus` reaches __radd__
 
@@ -97,7 +97,7 @@ class Varying(Description):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sum(Varying):
-    """Several fields added together."""
+    """Several values added together."""
 
     terms: tuple[Field, ...]
 
@@ -119,7 +119,7 @@ class Sum(Varying):
 
 
 def scalars_of(description: Description) -> dict[str, tuple[Dimension | None, str | None]]:
-    """Return the dimension and the sign that each scalar field must have. None allows any."""
+    """Return the dimension and the sign that each scalar attribute must have. None allows any."""
     return description._scalars  # noqa: SLF001 (a hook of subclasses, hidden from users)
 
 
@@ -128,54 +128,54 @@ def resolved(description: _Described, parameters: Mapping[str, Value]) -> _Descr
     return description._resolved(parameters)  # noqa: SLF001 (a hook of subclasses)
 
 
-def terms_of(field: Field) -> tuple[Field, ...]:
-    """Return the terms of a sum, or the field alone."""
-    return field.terms if isinstance(field, Sum) else (field,)
+def terms_of(value: Field) -> tuple[Field, ...]:
+    """Return the terms of a sum, or the value alone."""
+    return value.terms if isinstance(value, Sum) else (value,)
 
 
-def dimension_of_field(field: Field) -> Dimension:
-    """Return the dimension of a resolved field."""
-    if isinstance(field, Varying):
-        return field._dimension  # noqa: SLF001 (a hook of subclasses)
-    return get_dimensions(field)
+def dimension_of_field(value: Field) -> Dimension:
+    """Return the dimension of a resolved value."""
+    if isinstance(value, Varying):
+        return value._dimension  # noqa: SLF001 (a hook of subclasses)
+    return get_dimensions(value)
 
 
-def resolve(label: str, field: Field, parameters: Mapping[str, Value]) -> Field:
-    """Return a field with each of its expressions replaced by its value."""
-    if isinstance(field, str):
-        if field in parameters:
-            return parameters[field]
-        with within(f"{label}={field!r}"):
-            return check_number("its value", quantity_of(field, parameters))
-    if isinstance(field, Description):
+def resolve(label: str, value: Field, parameters: Mapping[str, Value]) -> Field:
+    """Return a value with each of its expressions worked out."""
+    if isinstance(value, str):
+        if value in parameters:
+            return parameters[value]
+        with within(f"{label}={value!r}"):
+            return check_number("its value", quantity_of(value, parameters))
+    if isinstance(value, Description):
         with within(label):
-            return resolved(field, parameters)
-    return field
+            return resolved(value, parameters)
+    return value
 
 
-def is_resolved(field: Field) -> bool:
-    """Return whether a field is free of expressions."""
-    if isinstance(field, tuple):
-        return all(map(is_resolved, field))
-    if isinstance(field, Description):
-        names = [*scalars_of(field), "terms", "components", "weights"]
-        return all(is_resolved(getattr(field, name, None)) for name in names)
-    return not isinstance(field, str)
+def is_resolved(value: Field) -> bool:
+    """Return whether a value is free of expressions."""
+    if isinstance(value, tuple):
+        return all(map(is_resolved, value))
+    if isinstance(value, Description):
+        names = [*scalars_of(value), "terms", "components", "weights"]
+        return all(is_resolved(getattr(value, name, None)) for name in names)
+    return not isinstance(value, str)
 
 
-def words_in(field: Field) -> set[str]:
-    """Return every word in a field's expressions."""
-    if isinstance(field, str):
-        return set(re.findall(r"\w+", field))
-    if isinstance(field, Description):
-        names = {f.name for f in dataclasses.fields(field)} - {"source", "target"}
-        field = tuple(getattr(field, name) for name in names)
-    return set().union(*map(words_in, field)) if isinstance(field, tuple) else set()
+def words_in(value: Field) -> set[str]:
+    """Return every word in a value's expressions."""
+    if isinstance(value, str):
+        return set(re.findall(r"\w+", value))
+    if isinstance(value, Description):
+        names = {f.name for f in dataclasses.fields(value)} - {"source", "target"}
+        value = tuple(getattr(value, name) for name in names)
+    return set().union(*map(words_in, value)) if isinstance(value, tuple) else set()
 
 
-def check_length(label: str, field: Field, size: int) -> None:
-    """Raise `InputError` unless each per-cell array in a field has one value for each cell."""
-    for term in terms_of(field):
+def check_length(label: str, value: Field, size: int) -> None:
+    """Raise `InputError` unless each per-cell array in a value has an entry for each cell."""
+    for term in terms_of(value):
         shape = np.shape(term.values)[1:] if hasattr(term, "values") else np.shape(term)
         if shape not in ((), (size,)):
             raise InputError(f"{label} has {shape[0]} values for {size} cells. Give one per cell.")
@@ -234,13 +234,13 @@ def from_timed_array(array: TimedArray) -> Sampled:
     return stimulus
 
 
-def check_dimension(label: str, field: Field, expected: Dimension) -> None:
-    """Raise `InputError` unless a resolved field has the expected unit."""
-    if (found := dimension_of_field(field)) is not expected:
-        if found is DIMENSIONLESS and (isinstance(field, Sampled) or np.ndim(field)):
+def check_dimension(label: str, value: Field, expected: Dimension) -> None:
+    """Raise `InputError` unless a resolved value has the expected unit."""
+    if (found := dimension_of_field(value)) is not expected:
+        if found is DIMENSIONLESS and (isinstance(value, Sampled) or np.ndim(value)):
             unit = "mm" if expected is metre.dim else display_unit(expected)[0]
             raise InputError(
-                f"{label}={show(field)} needs a unit such as {unit}. Multiply it by one. "
+                f"{label}={show(value)} needs a unit such as {unit}. Multiply it by one. "
                 + LOST_UNIT
             )
-        check_unit(label, show(field), found, expected)
+        check_unit(label, show(value), found, expected)

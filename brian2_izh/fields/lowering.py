@@ -1,4 +1,4 @@
-"""Turns fields into formulas, for the network and the mean field alike."""
+"""Turns a parameter's value into a formula, for the network and the mean field alike."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -18,11 +18,11 @@ from .stimuli import Stimulus, waveform_of
 
 
 class Lowering(ABC):
-    """A subclass says what stands in a formula for each kind of field."""
+    """A subclass says what stands in a formula for each kind of value."""
 
-    def formula(self, name: str, field: Field) -> sympy.Expr:
-        """Return the formula of a field. New symbols are named after `name`."""
-        terms = terms_of(field)
+    def formula(self, name: str, value: Field) -> sympy.Expr:
+        """Return the formula of a value. New symbols are named after `name`."""
+        terms = terms_of(value)
         names = [name] if len(terms) == 1 else [f"{name}_{k + 1}" for k in range(len(terms))]
         return sympy.Add(*map(self._term, names, terms))
 

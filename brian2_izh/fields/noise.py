@@ -1,4 +1,4 @@
-"""Fields that are drawn afresh in each time step."""
+"""Noise: values that are drawn afresh in each time step."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .field import Varying
 
 
 class Draw(NamedTuple):
-    """One step's noise: a `scale`, in dt and the fields' names, times a standard number."""
+    """One step's noise: a `scale`, in dt and its own parameters, times a standard number."""
 
     scale: str
     kind: Literal["normal", "cauchy"]
@@ -24,7 +24,7 @@ STANDARD = {"normal": "randn()", "cauchy": "tan(pi*(rand() - 1/2))"}
 
 
 class Noise(Varying):
-    """A field that is drawn afresh in each time step."""
+    """A value that is drawn afresh in each time step."""
 
     _draw: ClassVar[Draw]
 

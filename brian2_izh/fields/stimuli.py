@@ -1,4 +1,4 @@
-"""Fields that change in time. One formula serves the network and the mean field."""
+"""Stimuli: values that change in time. One formula serves the network and the mean field."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Waveform(NamedTuple):
 
 
 class Stimulus(Varying):
-    """A field that is a formula in time, and the same for every cell."""
+    """A value that is a formula in time, and the same for every cell."""
 
     def _waveform(self) -> Waveform:
         raise NotImplementedError

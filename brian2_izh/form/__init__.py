@@ -1,1 +1,1 @@
-"""What a declaration means, worked out once as frozen records that both levels read."""
+"""Parsed and checked declarations, as frozen records that the network and the mean field read."""

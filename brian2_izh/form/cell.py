@@ -1,4 +1,4 @@
-"""What a cell's declaration means: its equations, its spike and its input."""
+"""A cell's declaration, parsed: its equations in SymPy, its spike rule and its synaptic input."""
 
 from __future__ import annotations
 

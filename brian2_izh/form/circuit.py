@@ -1,4 +1,4 @@
-"""What a circuit means: its resolved parts, and the names of its variables."""
+"""A circuit's declaration, parsed: its populations, its projections and its variables' names."""
 
 from __future__ import annotations
 

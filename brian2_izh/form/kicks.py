@@ -1,4 +1,4 @@
-"""What an instantaneous synapse means for a cell, at both levels.
+"""Instantaneous (delta) synapses, whose spikes kick the voltage, in the network and mean field.
 
 A spike moves the voltage by ``g*jump/N``, whatever the time constant or capacitance. With a
 reversal potential, it shrinks the distance to that by the factor ``exp(-g*jump/N)``, as an ever

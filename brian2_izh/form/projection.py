@@ -1,4 +1,4 @@
-"""What a projection means: its kinetics, its connections and its state."""
+"""A projection's declaration, parsed: its kinetics, its connections and its variables."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Names the cells whose passage through infinity has no limit as the time step shrinks."""
+"""Checks that a cell which spikes at infinity converges as the time step shrinks."""
 
 import warnings
 

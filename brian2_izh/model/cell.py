@@ -12,11 +12,7 @@ from brian2.utils.stringtools import word_substitute
 
 from ..errors import InputError, unknown_name
 from ..fields.checks import check_name, check_number, check_type, show, within
-from ..fields.field import (
-    Field,
-    check_field,
-    resolve,
-)
+from ..fields.field import Field, check_field, resolve
 from ..form.cell import INPUT, CellForm, Traits, work_out_cell
 from ..symbolic.units import TIME, Value, si_name
 from .cell_checks import check_cell
@@ -188,8 +184,8 @@ _FORMS: WeakKeyDictionary[Cell, CellForm] = WeakKeyDictionary()
 def cell_form(cell: Cell) -> CellForm:
     """Return what a cell's declaration means."""
     if cell not in _FORMS:
-        fields, traits = declaration_of(cell), cell._traits  # noqa: SLF001 (a hook of subclasses)
-        _FORMS[cell] = work_out_cell(fields.pop("equations"), traits, **fields)
+        declared, traits = declaration_of(cell), cell._traits  # noqa: SLF001 (a hook of subclasses)
+        _FORMS[cell] = work_out_cell(traits=traits, **declared)
     return _FORMS[cell]
 
 

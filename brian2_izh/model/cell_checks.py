@@ -63,12 +63,12 @@ def _check_parameters(cell: CellForm, variables: set[str]) -> None:
             check_number(name, np.min(value), sign="positive")
 
 
-def _differs_between_cells(field: Field) -> bool:
+def _differs_between_cells(value: Field) -> bool:
     return any(
         term.values.ndim > 1
         if isinstance(term, Sampled)
         else isinstance(term, Distribution | Noise) or np.ndim(term) > 0
-        for term in terms_of(field)
+        for term in terms_of(value)
         if not is_common_noise(term)
     )
 
@@ -89,7 +89,7 @@ def _check_shared(cell: CellForm, name: str) -> None:
     if any(line.name == name and "unless refractory" in line.flags for line in cell.lines):
         raise InputError(f"{name} is shared, so it is never refractory. Drop 'unless refractory'.")
     own = {*cell.variables, *cell.after_spike, INPUT, "i"} - {*cell.shared}
-    own |= {key for key, field in cell.parameters.items() if _differs_between_cells(field)}
+    own |= {key for key, value in cell.parameters.items() if _differs_between_cells(value)}
     for term in sympy.Add.make_args(sympy.expand(slope, power_exp=False)):
         used = [symbol(key) for key in sorted(names_in(term) & own)]
         if used and not (term.is_polynomial(*used) and sympy.total_degree(term, *used) == 1):

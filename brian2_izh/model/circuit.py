@@ -89,8 +89,9 @@ class Circuit:
     populations : mapping of str to Population
     projections : sequence of Projection
     parameters : mapping of str to float or Quantity
-        Named values that any field can use in an expression, such as ``g="lam*g_se"``. They can be
-        changed, swept and continued without compiling again.
+        Named values that any parameter of a cell or a projection can use in an expression,
+        such as ``g="lam*g_se"``. They can be changed, swept and continued without compiling
+        again.
     initial : mapping of str to float or Quantity
         A mean-field state to start from. See `starting_from`.
     name, description : str
@@ -185,7 +186,7 @@ class Circuit:
     def with_parameters(self, **values: Field) -> Circuit:
         """Return a copy with other values for some of its named parameters.
 
-        A parameter that is the whole value of a cell's field, such as ``I_ext``, can also become a
+        One that is the whole value of a cell's parameter, such as ``I_ext``, can also become a
         stimulus, a distribution or an array.
         """
         parameters, populations = dict(self.parameters), dict(self.populations)
@@ -197,7 +198,7 @@ class Circuit:
                 parameters[name] = check_number(name, value, get_dimensions(parameters[name]))
                 continue
             del parameters[name]
-            populations = {key: _with_field(p, name, value) for key, p in populations.items()}
+            populations = {key: _with_value(p, name, value) for key, p in populations.items()}
             if name in _words_used(populations, self.projections):
                 raise InputError(f"{name}={show(value)} is not one number. {_NOT_A_WHOLE_FIELD}")
         try:
@@ -294,14 +295,14 @@ def _words_used(
     populations: Mapping[str, Population], projections: Sequence[Projection]
 ) -> set[str]:
     cells = [population.cell for population in populations.values()]
-    fields = [f for cell in cells for f in cell.parameters.values()]
+    values = [f for cell in cells for f in cell.parameters.values()]
     # A start that is a string is a formula in the cell's own names.
-    fields += [f for cell in cells for f in cell.initial.values() if not isinstance(f, str)]
-    return words_in((*populations.values(), *projections, *fields))
+    values += [f for cell in cells for f in cell.initial.values() if not isinstance(f, str)]
+    return words_in((*populations.values(), *projections, *values))
 
 
-def _with_field(population: Population, name: str, value: Field) -> Population:
-    """Return a population in whose cell `value` stands wherever a field is just `name`."""
-    fields = population.cell.parameters
-    changes = {key: value for key, old in fields.items() if isinstance(old, str) and old == name}
+def _with_value(population: Population, name: str, value: Field) -> Population:
+    """Return a population in whose cell `value` stands wherever a parameter is just `name`."""
+    values = population.cell.parameters
+    changes = {key: value for key, old in values.items() if isinstance(old, str) and old == name}
     return dataclasses.replace(population, cell=population.cell.with_parameters(**changes))

@@ -11,8 +11,8 @@ from .cell import Cell, Initial, changed, dimensionless_lines, starting_values
 from .rescaling import rescaled
 
 
-def _spike(parameters: dict[str, Field], unit: str) -> dict[str, Field]:
-    """Return the spike of an adapting cell, whose peak and reset are both finite or both None."""
+def _adapting(equations: str, parameters: dict[str, Field], unit: str) -> dict[str, Field]:
+    """Return the declaration of a cell whose peak and reset are both finite or both None."""
     peak, reset = parameters["v_peak"], parameters["v_reset"]
     if (peak is None) != (reset is None):
         raise InputError(
@@ -21,12 +21,12 @@ def _spike(parameters: dict[str, Field], unit: str) -> dict[str, Field]:
         )
     if peak is None:
         finite = {name: v for name, v in parameters.items() if name not in ("v_peak", "v_reset")}
-        return {"parameters": finite, "reset": "w += w_jump", "lines": ""}
+        return {"equations": equations, "parameters": finite, "reset": "w += w_jump"}
     return {
+        "equations": f"{equations}\nv_peak : {unit}\nv_reset : {unit}",
         "parameters": parameters,
         "threshold": "v >= v_peak",
         "reset": "v = v_reset; w += w_jump",
-        "lines": f"\nv_peak : {unit}\nv_reset : {unit}",
     }
 
 
@@ -73,28 +73,14 @@ class DimensionlessIzhikevich(Cell):
         v_reset: Field | None = None,
         initial: Initial = None,
     ) -> None:
-        spike = _spike(
-            dict(
-                eta=eta,
-                alpha=alpha,
-                a=a,
-                b=b,
-                w_jump=w_jump,
-                I_ext=I_ext,
-                tau=tau,
-                v_peak=v_peak,
-                v_reset=v_reset,
-            ),
-            "1",
-        )
+        parameters = dict(eta=eta, alpha=alpha, a=a, b=b, w_jump=w_jump, I_ext=I_ext, tau=tau)
+        parameters |= dict(v_peak=v_peak, v_reset=v_reset)
         equations = """
             dv/dt = (v*(v - alpha) - w + eta + I_ext + I_syn)/tau : 1
             dw/dt = a*(b*v - w)/tau : 1
             tau : second"""
-        equations += dimensionless_lines("eta", "alpha", "a", "b", "w_jump", "I_ext") + spike.pop(
-            "lines"
-        )
-        super().__init__(equations, initial=initial, **spike)
+        equations += dimensionless_lines("eta", "alpha", "a", "b", "w_jump", "I_ext")
+        super().__init__(**_adapting(equations, parameters, "1"), initial=initial)
 
     def to_biophysical(
         self, *, k: Field = 2.5 * nS / mV, v_r: Field = -65 * mV
@@ -190,22 +176,8 @@ class BiophysicalIzhikevich(Cell):
         I_ext: Field = 0 * pA,
         initial: Initial = None,
     ) -> None:
-        spike = _spike(
-            dict(
-                eta=eta,
-                C=C,
-                k=k,
-                v_r=v_r,
-                v_t=v_t,
-                b=b,
-                tau_w=tau_w,
-                w_jump=w_jump,
-                v_peak=v_peak,
-                v_reset=v_reset,
-                I_ext=I_ext,
-            ),
-            "volt",
-        )
+        parameters = dict(eta=eta, C=C, k=k, v_r=v_r, v_t=v_t, b=b, tau_w=tau_w, w_jump=w_jump)
+        parameters |= dict(v_peak=v_peak, v_reset=v_reset, I_ext=I_ext)
         equations = """
             dv/dt = (k*(v - v_r)*(v - v_t) - w + eta + I_ext + I_syn)/C : volt
             dw/dt = (b*(v - v_r) - w)/tau_w : amp
@@ -218,8 +190,8 @@ class BiophysicalIzhikevich(Cell):
             tau_w : second
             w_jump : amp
             I_ext : amp"""
-        equations += spike.pop("lines")
-        super().__init__(equations, initial=starting_values({"v": "v_r"}, initial), **spike)
+        initial = starting_values({"v": "v_r"}, initial)
+        super().__init__(**_adapting(equations, parameters, "volt"), initial=initial)
 
     def to_dimensionless(self) -> DimensionlessIzhikevich:
         """Return the same cell with ``v = 1 - V/v_r``, by a pure change of variables.

@@ -1,4 +1,4 @@
-"""Carries a cell's fields through a linear change of variables."""
+"""Carries a cell's parameters through a linear change of variables."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from .cell import Cell, cell_form, resolved_cell
 
 
 def _mapped(term: Field, slope: Quantity, offset: Quantity) -> Field:
-    """Return ``slope*term + offset``, as a field of the same kind."""
+    """Return ``slope*term + offset``, as a value of the same kind."""
     if isinstance(term, Mixture):
         return Mixture([_mapped(part, slope, offset) for part in term.components], term.weights)
     if isinstance(term, Uniform):

@@ -1,6 +1,5 @@
 """Builds the Brian2 objects of a circuit's network, and reads what they recorded."""
 
-import dataclasses
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -9,16 +8,17 @@ from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, link
 from brian2.units.fundamentalunits import get_dimensions
 
 from ..errors import InputError
-from ..fields.checks import check_distinct, within
+from ..fields.checks import Option, check_distinct, within
 from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..model.circuit import Circuit, circuit_form
 from ..results.datasets import labelled
 from ..spiking.brian.devices import begin_at, is_standalone
-from ..spiking.brian.generators import NumpyGenerator, StandaloneGenerator, has_own_draws
+from ..spiking.brian.generators import NumpyGenerator, StandaloneGenerator
 from ..spiking.brian.objects import mark_as_used
 from ..spiking.cells.group import CellGroup, CircuitGroup
-from ..spiking.kept_state import Arrays, read_carried, write_carried
+from ..spiking.cells.noise import has_own_draws
+from ..spiking.kept_state import Arrays, read_state, write_state
 from ..spiking.monitor import WholeRunMonitor
 from ..spiking.synapses.circuit import CircuitSynapses
 from ..symbolic.units import TIME
@@ -124,11 +124,8 @@ class Assembly:
                 if name in built:
                     built[name].add_target(target, projection, seed)
                     continue
-                options = {
-                    f.name: getattr(projection, f.name) for f in dataclasses.fields(projection)
-                }
-                options |= {"source": source, "target": target, "name": f"synapses{len(built)}"}
-                built[name] = CircuitSynapses(**options, seed=seed)
+                options: dict[str, Option] = vars(projection) | {"source": source, "target": target}
+                built[name] = CircuitSynapses(**options, seed=seed, name=f"synapses{len(built)}")
         clock = self.sample_clock
         for name, synapses in built.items():
             keys = {own: name + suffix for own, suffix in synapses.suffixes.items()}
@@ -152,7 +149,7 @@ class Assembly:
 
     def _go_on_from(self, arrays: Mapping[str, np.ndarray]) -> None:
         try:
-            write_carried([*self.groups.values(), *self._synapses], arrays)
+            write_state([*self.groups.values(), *self._synapses], arrays)
             if self._generator is not None:
                 self._generator.write(arrays)
         except (IndexError, KeyError, ValueError) as error:
@@ -163,7 +160,7 @@ class Assembly:
         """Return what another run needs to go on from this one, if the settings ask for it."""
         if not self.settings.keep_state:
             return None
-        arrays = read_carried([*self.groups.values(), *self._synapses])
+        arrays = read_state([*self.groups.values(), *self._synapses])
         return arrays if self._generator is None else arrays | self._generator.read()
 
     def warn_if_outlasted(self) -> None:

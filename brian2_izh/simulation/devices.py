@@ -199,19 +199,15 @@ def _run_standalone(assemble: Callable[[], Assembly], settings: Settings, report
     # Compiling and running need nothing global, so that other threads can go on meanwhile.
     with tempfile.TemporaryDirectory(prefix="brian2_izh_", ignore_cleanup_errors=True) as scratch:
         directory = Path(scratch)
-        program = directory / compiler.program_name(command)
+        project, program = directory / "project", directory / compiler.program_name(command)
 
         def build() -> Path:
             report(0, "compiling")
             with isolated(device, settings), warnings.catch_warnings(action="ignore"):
-                device.generate(network, settings.duration, directory / "project")
+                device.generate(network, settings.duration, project)
             if on_gpu:
-                return cuda.compile_project(directory / "project", command)
-            options: dict[str, Option] = {
-                "threads": settings.threads,
-                "precision": settings.precision,
-            }
-            return compile_project(directory / "project", command, **options)
+                return cuda.compile_project(project, command)
+            return compile_project(project, command, settings.threads, settings.precision)
 
         try:
             cache.fetch(structure, command, build, program)

@@ -1,4 +1,4 @@
-"""What two runs must have in common for one to go on from the other."""
+"""Checks that a run can go on from the kept state of another."""
 
 import hashlib
 import warnings
@@ -18,8 +18,8 @@ from ..form.projection import ProjectionForm
 from ..model.circuit import Circuit, circuit_form
 from ..reduction.derivation import Derivation
 from ..results.state import State
-from ..spiking.brian.generators import has_noise, has_own_draws
 from ..spiking.cells.methods import choose_method
+from ..spiking.cells.noise import has_noise, has_own_draws
 from .settings import Settings
 from .time_step import default_step
 
@@ -75,9 +75,9 @@ def _cell_in_words(cell: CellForm) -> str:
     return " ".join("; ".join(parts).split())
 
 
-def _drawn(fields: Mapping[str, Field]) -> str:
+def _drawn(values: Mapping[str, Field]) -> str:
     """Name the distributions. They draw from one stream, so one more would move the others."""
-    terms = ((name, term) for name, field in fields.items() for term in terms_of(field))
+    terms = ((name, term) for name, value in values.items() for term in terms_of(value))
     return ", ".join(
         f"{type(t).__name__} {name}" for name, t in terms if isinstance(t, Distribution)
     )
@@ -97,8 +97,8 @@ def _projection_in_words(projection: ProjectionForm, activation: str, is_built: 
         parts.append(f"{weights.nnz} connections ({hashlib.sha256(pairs).hexdigest()[:8]})")
     elif projection.is_sparse:
         parts.append("explicit connections")
-    fields = {name: getattr(projection, name) for name in ("g", "reversal", "weights", "delay")}
-    return ", ".join(filter(None, [*parts, _drawn(fields)]))
+    values = {name: getattr(projection, name) for name in ("g", "reversal", "weights", "delay")}
+    return ", ".join(filter(None, [*parts, _drawn(values)]))
 
 
 def check_resumable(model: Circuit | Derivation, settings: Settings) -> None:

@@ -73,8 +73,8 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     cell, values = population.cell, _typical_values(population.cell)
     incoming = [projection for projection, _ in inputs]
     limits = [_LONGEST_WITHOUT_RESET if cell.is_unbounded else _LONGEST_WITH_RESET]
-    fields = [*cell.parameters.values(), *(f for p in incoming for f in (p.g, p.reversal))]
-    stimuli = (term for field in fields for term in terms_of(field) if isinstance(term, Stimulus))
+    given = [*cell.parameters.values(), *(f for p in incoming for f in (p.g, p.reversal))]
+    stimuli = (term for value in given for term in terms_of(value) if isinstance(term, Stimulus))
     times = [briefest_feature(stimulus) for stimulus in stimuli]
     constants = (
         x for p in incoming for k in (p.kinetics, p.release) for x in k.parameters.values()
@@ -111,10 +111,10 @@ def _kick(projection: ProjectionForm, gain: float, vertex: float) -> float:
     return kick
 
 
-def _range(field: Field) -> np.ndarray:
-    """Return a low and a high value that a field commonly takes, in SI units."""
+def _range(value: Field) -> np.ndarray:
+    """Return a low and a high value that a parameter commonly takes, in SI units."""
     total = np.zeros(2)
-    for term in terms_of(field):
+    for term in terms_of(value):
         if isinstance(term, Distribution):
             total += np.percentile(sample(term, 200, np.random.default_rng(0)), [25, 75])
         elif isinstance(term, Sampled):
@@ -127,7 +127,7 @@ def _range(field: Field) -> np.ndarray:
 
 
 def _typical_values(cell: CellForm) -> dict[str, Array]:
-    values = {name: _range(field) for name, field in cell.parameters.items()}
+    values = {name: _range(value) for name, value in cell.parameters.items()}
     for name, start in cell.initial.items():
         if isinstance(start, str):
             values[name] = _evaluate(substitute(parse(start), cell.subexpressions), values)

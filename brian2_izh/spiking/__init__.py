@@ -1,1 +1,1 @@
-"""Brian2 groups, synapses, monitors and the exact step."""
+"""The spiking network: Brian2 groups, synapses and monitors, built from a declaration."""

@@ -1,4 +1,4 @@
-"""The variables and the spikes under way that one step of a network hands to the next."""
+"""Reads a network's variables and its spikes in transit, so that another run can go on."""
 
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -50,7 +50,7 @@ def _queues(parts: Iterable[BrianObject]) -> dict[str, Synapses]:
     return {f"{s.name}.queue": s for s in synapses if s.active and s.pre in s.contained_objects}
 
 
-def read_carried(parts: list[BrianObject]) -> Arrays:
+def read_state(parts: list[BrianObject]) -> Arrays:
     """Return a copy of the state of some groups and synapses, after a run."""
     variables = _variables(parts)
     found = {key: np.array(variable.get_value()) for key, variable in variables.items()}
@@ -62,8 +62,8 @@ def read_carried(parts: list[BrianObject]) -> Arrays:
     return found | {key: queued(synapses) for key, synapses in _queues(parts).items()}
 
 
-def write_carried(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) -> None:
-    """Give new objects the state that `read_carried` took from others.
+def write_state(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) -> None:
+    """Give new objects the state that `read_state` took from others.
 
     Raises `KeyError` or `ValueError` if the arrays do not fit.
     """

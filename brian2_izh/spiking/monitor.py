@@ -1,4 +1,4 @@
-"""Records what a population does on average."""
+"""Records a population's firing rate and the means of its variables."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from brian2.importexport import ImportExport
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError, unknown_name
-from ..fields.checks import check_number, check_type, show, within
+from ..fields.checks import Option, check_number, check_type, show, within
 from ..model.cell import cell_form
 from ..symbolic.expressions import Namespace
 from ..symbolic.units import TIME, Value, with_dimension
 from .brian.devices import GLOBAL_STATE
 from .brian.objects import adopt_parts, check_run, has_run, unique_name
 from .brian.stores import Store, Sums, add_scalar, run_each_step, whole_group
-from .brian.variables import known_values
+from .brian.variables import SPIKES, known_values
 from .cells.group import CellGroup
 from .smoothing import smoothed
 
@@ -95,8 +95,8 @@ class PopulationMonitor(BrianObject):
         self._totals = totals = Store(1, self.clock, f"{self.name}_totals")
         if terms:
             Sums(totals, source, terms, "sums", when="start", clock=self.clock, setup=setup)
-        if "_spikespace" in self._group.variables:
-            options = {"over_spikes": True, "accumulate": True}
+        if SPIKES in self._group.variables:
+            options: dict[str, Option] = {"over_spikes": True, "accumulate": True}
             Sums(totals, source, {"spikes": "1"}, "count", when="after_resets", **options)
             self._add_timer()
         else:
@@ -179,7 +179,7 @@ class PopulationMonitor(BrianObject):
         """The firing rate of the average cell, from each sample to the next."""
         if "r" in self._dimensions:
             return self._mean("r")
-        if "_spikespace" not in self._group.variables:
+        if SPIKES not in self._group.variables:
             raise InputError(f"{self._group.name} never spikes, so it has no rate r to read.")
         if not len(self.t):
             return np.zeros(0) * hertz
@@ -212,7 +212,7 @@ class PopulationMonitor(BrianObject):
             Whether the values carry their units.
         format : {"dict", "pandas"}
         """
-        has_rate = "_spikespace" in self._group.variables
+        has_rate = SPIKES in self._group.variables
         known = list(dict.fromkeys(["t", *["r"] * has_rate, *self._dimensions, "N"]))
         for name in set(vars or ()) - set(known):
             raise unknown_name("recorded variable", name, known)

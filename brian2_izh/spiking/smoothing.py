@@ -1,4 +1,4 @@
-"""Smoothing that does not sag at the ends."""
+"""Gaussian smoothing of a trace, corrected for the part of the window beyond its ends."""
 
 from functools import lru_cache
 

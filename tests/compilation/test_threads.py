@@ -9,7 +9,7 @@ from brian2 import ms
 
 import brian2_izh as izh
 from brian2_izh.compilation import compiler
-from brian2_izh.compilation.threads import with_loops_shared, with_team
+from brian2_izh.compilation.threads import with_team
 from brian2_izh.compilation.translation_units import compile_project
 
 pytestmark = pytest.mark.compiles
@@ -54,7 +54,7 @@ def test_each_pass_is_made_once_and_by_the_thread_that_openmp_would_choose(with_
         compiler.run_together([[*with_openmp, "-std=c++17", "main.cpp", "-o", "main"]], tmp_path)
         return subprocess.check_output([tmp_path / "main"], timeout=60)
 
-    loop, frame = with_team(with_loops_shared(LOOP), FRAME)
+    loop, frame = with_team(LOOP, FRAME)
     assert frame.count("izh_with_team([&]") == 2
     assert output_of(loop + frame) == output_of("#include <omp.h>" + LOOP + FRAME)
 

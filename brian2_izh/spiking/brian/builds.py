@@ -1,4 +1,4 @@
-"""Steps in where a user's standalone device lacks the tools to build its project."""
+"""Compiles a user's own standalone project where Brian2 finds no build tools, or says why not."""
 
 from collections.abc import Callable
 from functools import partial

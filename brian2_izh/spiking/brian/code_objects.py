@@ -11,6 +11,7 @@ from brian2.codegen.translation import analyse_identifiers
 from brian2.core.variables import ArrayVariable
 from brian2.devices.cpp_standalone.codeobject import CPPStandaloneCodeObject
 
+from ...compilation.rewriting import replaced
 from ...symbolic.expressions import Namespace
 from .objects import living
 
@@ -19,7 +20,9 @@ _ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%&|^]|//|\*\*|<<|>>)?=(?!=)",
 
 @cache
 def with_our_templates(base: type) -> type:
+    """Return a kind of code object that also finds the templates in this package."""
     templater = base.templater.derive(__package__)  # type: ignore[attr-defined]
+    templater.env.globals["replaced"] = replaced
     return type(base.__name__, (base,), {"templater": templater})
 
 

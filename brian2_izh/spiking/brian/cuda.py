@@ -1,16 +1,19 @@
-"""Every use of brian2cuda's private interface, and the repairs that its projects need."""
+"""The device for brian2cuda, and the repairs that its generated projects need."""
 
 import logging
+import re
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
+from brian2 import prefs
 from brian2.core.variables import ArrayVariable
 from brian2.devices.cpp_standalone.device import CPPWriter
 from brian2.devices.device import Device
 
+from ...compilation.rewriting import replaced
 from ...fields.checks import Option
 from ...symbolic.units import Values
 from .reusable import ReusableDevice
@@ -43,23 +46,24 @@ def mend_next_build(device: Device) -> None:
 
 
 def _mend(device: Device, directory: Path) -> None:
-    # CUDA 13 refuses C++11, which brian2cuda asks of both nvcc and the host compiler.
-    _replace(directory / "makefile", "-std=c++11", "-std=c++17")
-    # Fast math would coarsen the exact step's division and logarithm in float32.
-    _replace(directory / "makefile", " -use_fast_math", "")
+    if not isinstance(device, ReusableDevice):  # which writes no makefile
+        # CUDA 13 refuses C++11, which brian2cuda asks of both nvcc and the host compiler.
+        _replace(directory / "makefile", "-std=c++11", "-std=c++17")
+        # Fast math would coarsen the exact step's division and logarithm in float32.
+        if "-use_fast_math" in prefs.devices.cuda_standalone.cuda_backend.extra_compile_args_nvcc:
+            _replace(directory / "makefile", " -use_fast_math", "")
     # Late in a run, rounding would part the monitors' clocks from the cells'. Each extra turn of
     # the loop then rotates the buffer of delayed spikes, and old spikes arrive again.
     _replace(directory / "network.cu", "<=Clock_epsilon)", "<=Clock_epsilon*fmax(1.0, t))")
     for code in device.code_objects.values():
-        if code.template_name == "synapses":
-            # Synapses count their delay on the default clock, which need not be running at all.
+        # Most synapses count their delay on the default clock, which need not be running at all.
+        if code.template_name == "synapses" and re.search(r"\bdefaultclock\b", code.code.cu_file):
             path = directory / "code_objects" / f"{code.name}.cu"
             _replace(path, "if (defaultclock.timestep", f"if ({code.owner.clock.name}.timestep")
 
 
 def _replace(path: Path, old: str, new: str) -> None:
-    if path.exists() and old in (text := path.read_text(encoding="utf-8")):
-        path.write_text(text.replace(old, new), encoding="utf-8")
+    path.write_text(replaced(path.read_text(encoding="utf-8"), old, new), encoding="utf-8")
 
 
 @contextmanager

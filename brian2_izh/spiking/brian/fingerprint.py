@@ -1,4 +1,4 @@
-"""Describes Brian2 objects so fully that equal descriptions generate equal code."""
+"""Describes Brian2 objects for the build cache's key: equal descriptions give equal code."""
 
 from collections.abc import Mapping
 

@@ -1,20 +1,14 @@
 """The state of the random numbers that Brian2 draws during a run."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 from brian2 import Clock, get_device
 
-from ...fields.common_noise import is_common_noise
-from ...fields.field import terms_of
-from ...fields.noise import Noise
-from ...form.cell import CellForm
 from .objects import mark_as_used
 from .stores import Store
 
 _KEY = "generator"
-_RANDOM = re.compile(r"\b(xi(_\w+)?\b|(rand|randn|poisson)\s*\()")
 # A thread's row: its spare normal number, whether it has one, a count, and that many words.
 _ROW = 630
 _FOR_EACH_THREAD = """
@@ -44,20 +38,6 @@ _RESTORE = """std::stringstream _usual;
     }
     _own.spare = _row[0], _own.has_spare = _row[1];
     std::memcpy((void *)&brian::_random_generators[_thread], &_own, sizeof(_own));"""
-
-
-def has_own_draws(cell: CellForm) -> bool:
-    """Return whether a cell's own text uses ``xi`` or a random function."""
-    texts = [*(line.text for line in cell.lines), cell.threshold, cell.reset, cell.refractory]
-    return any(_RANDOM.search(text) for text in texts if isinstance(text, str))
-
-
-def has_noise(cell: CellForm) -> bool:
-    """Return whether a cell draws any random number during a run."""
-    terms = (term for field in cell.parameters.values() for term in terms_of(field))
-    return has_own_draws(cell) or any(
-        isinstance(t, Noise) and not is_common_noise(t) for t in terms
-    )
 
 
 class NumpyGenerator:

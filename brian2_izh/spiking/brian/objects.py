@@ -17,6 +17,7 @@ def has_run(brian_object: BrianObject) -> bool:
 
 
 def living(kind: type[_Living]) -> list[_Living]:
+    """Return the objects of a kind that have not been deleted."""
     found = (reference() for reference in list(kind.__instances__()))  # type: ignore[attr-defined]
     return [instance for instance in found if isinstance(instance, kind)]
 

@@ -1,4 +1,4 @@
-"""How a group's parameters answer to reading and writing from Python."""
+"""Lets a parameter with one value in all cells be read as an array or as a single number."""
 
 from collections.abc import Callable
 from typing import SupportsIndex

@@ -7,6 +7,7 @@ from brian2 import EventMonitor, Network, Quantity, StateMonitor, get_device, pr
 from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 from brian2.devices.cpp_standalone.device import CPPStandaloneDevice
 
+from ...compilation.rewriting import replaced
 from ...symbolic.units import Values
 from .code_objects import with_our_templates
 from .devices import is_standalone
@@ -83,11 +84,10 @@ class ReusableDevice(CPPStandaloneDevice):
     def generate(self, network: Network, duration: Quantity, directory: Path) -> None:
         """Write the project of a run."""
         network.run(duration, namespace={})
-        for kind, arguments in self.main_queue:
-            if kind == "run_network":
-                call = f"{network.name}.run({float(duration)!r},"
-                lines = arguments[1]
-                lines[:] = [x.replace(call, f"{network.name}.run({_DURATION}[0],") for x in lines]
+        # The cache's key leaves the duration out, so the program must read it from its file.
+        [lines] = (arguments[1] for kind, arguments in self.main_queue if kind == "run_network")
+        call, code = f"{network.name}.run(", "\n".join(lines)
+        lines[:] = [replaced(code, f"{call}{float(duration)!r},", f"{call}{_DURATION}[0],")]
         self.build(str(directory), compile=False, run=False)
 
     def read_results_from(self, directory: Path, *, may_lack_files: bool = False) -> None:

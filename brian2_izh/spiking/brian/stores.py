@@ -1,4 +1,4 @@
-"""Variables without equations, and the code that sums into them or updates them."""
+"""Groups that only hold variables, and the code that updates them or sums over cells into them."""
 
 import weakref
 from collections.abc import Callable, Mapping

@@ -1,9 +1,11 @@
-"""The inside of Brian2's ``Synapses``: what they see of a target, and their queue of spikes."""
+"""The inside of Brian2's ``Synapses``: their view of a target, their arrays and their queue."""
 
 from contextlib import suppress
 
 import numpy as np
 from brian2 import Group, Synapses, get_device
+
+from .objects import mark_as_used
 
 
 def show_target(synapses: Synapses, group: Group, keep: str) -> None:
@@ -40,3 +42,14 @@ def enqueue(synapses: Synapses, waiting: np.ndarray) -> None:
         raise ValueError(f"{synapses.name} has no such connections")
     slots = np.split(numbers, np.cumsum(np.bincount(steps))[:-1])
     synapses.pre.queue._restore_from_full_state((0, [slot.tolist() for slot in slots]))
+
+
+def take_over_delivery(owner: Group, synapses: Synapses) -> None:
+    """Stop the code of some synapses from running, and give a group their arrays instead."""
+    synapses.contained_objects.remove(synapses.pre)
+    mark_as_used([synapses.pre, *synapses.pre.contained_objects])
+    owner.variables.add_reference("_sources", synapses, "_synaptic_pre")
+    owner.variables.add_reference("_targets", synapses, "_synaptic_post")
+    owner.variables.add_reference("_delays", synapses.pre, "delay")
+    if "w_syn" in synapses.variables:
+        owner.variables.add_reference("_weights", synapses, "w_syn")

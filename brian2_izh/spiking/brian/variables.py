@@ -11,6 +11,8 @@ from brian2.utils.stringtools import get_identifiers
 
 from .objects import living
 
+#: The variable that lists a step's spikes. A group without a threshold has none.
+SPIKES = "_spikespace"
 _MARK = "_definition_mark"
 
 

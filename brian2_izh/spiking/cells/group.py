@@ -35,7 +35,7 @@ from ..brian.objects import (
     unique_name,
 )
 from ..brian.stores import LAST, Preparation, Store, run_each_step
-from ..brian.variables import as_integrated, known_values, redefine, set_attribute
+from ..brian.variables import SPIKES, as_integrated, known_values, redefine, set_attribute
 from ..parameters.binding import Binding, Draws
 from ..parameters.timed_inputs import TimedInputs
 from .exact_step import ExactStep
@@ -122,8 +122,8 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
                 self._timed = TimedInputs(name, step, follows_origins=self._is_open)
                 draws = Draws(seed)
                 binding = Binding(population.size, draws, self._timed, self._settable())
-                for parameter, field in form.parameters.items():
-                    binding.add(parameter, field)
+                for parameter, given in form.parameters.items():
+                    binding.add(parameter, given)
             self._lines = [line for line in form.lines if line.name not in form.parameters]
             self._lines += binding.lines
             self._alike = set(binding.numbers) - dict(form.statements).keys()
@@ -178,10 +178,10 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         return "\n".join([f"CellGroup {self.name!r} with {len(self)} cells.<br>", *shown])
 
     def __setattr__(self, name: str, value: object, level: int = 0) -> None:
-        field = vars(self)["cell"].parameters.get(name) if "cell" in vars(self) else None
-        if isinstance(field, Varying) and self.variables[name].read_only:
+        given = vars(self)["cell"].parameters.get(name) if "cell" in vars(self) else None
+        if isinstance(given, Varying) and self.variables[name].read_only:
             raise TypeError(
-                f"{name}={show(field)} changes in time, so it cannot be set. Make a new group "
+                f"{name}={show(given)} changes in time, so it cannot be set. Make a new group "
                 "with the sum that you want, or use another parameter for the part to be set."
             )
         set_attribute(self, name, value, level + 1)
@@ -298,7 +298,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
 
     def _add_approach(self) -> None:
         """Take spiking cells to their peak straight after the threshold, before any monitor."""
-        space = self.variables["_spikespace"]
+        space = self.variables[SPIKES]
         self._to_peak = CodeRunner(
             self,
             "reset",
@@ -308,7 +308,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
             order=self.order,
             name=f"{self.thresholder['spike'].name}_peak",
             check_units=False,
-            needed_variables=["_spikespace"],
+            needed_variables=[SPIKES],
             template_kwds={"eventspace_variable": space},
         )
         self.contained_objects.append(self._to_peak)
@@ -351,7 +351,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         if is_fused:
             thresholder.active = False
             updater.codeobj_class = code_object_class()
-            updater.needed_variables = ["_spike_margin", "_spikespace"]
+            updater.needed_variables = ["_spike_margin", SPIKES]
             lifted = sorted(name for name in self._alike if not self.variables[name].scalar)
             updater.template_kwds = {"alike": lifted, "thresholds": True, "draws": []}
             # Nothing in a circuit reads the noise between the start of a step and its update.

@@ -1,4 +1,4 @@
-"""Notices when a group's numbers stop meaning anything, on every device."""
+"""Detects a run that diverges, or whose time step is too long for it, on every device."""
 
 import warnings
 
@@ -85,7 +85,7 @@ class Health(Store):
                 self._terms[f"_frozen_{name}"] = _count(f"{is_small} and {is_slow}")
 
     def watch_exact_step(self, z: sympy.Expr) -> None:
-        """Follow z, whose root over pi is the number of spikes that a cell owes in each step."""
+        """Follow z, whose root over pi is how many spikes a cell would fire in each step."""
         self._terms |= {
             "_owed": "_due",
             "_lost": "izh_larger(_due - 1, 0)",

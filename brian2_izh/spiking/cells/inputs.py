@@ -1,4 +1,4 @@
-"""How synaptic currents reach a group: one of ours, or a plain NeuronGroup with ``I_syn``."""
+"""Sums the synaptic currents into ``I_syn``, of a `CellGroup` or a plain NeuronGroup."""
 
 import gc
 import warnings

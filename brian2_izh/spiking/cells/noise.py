@@ -1,14 +1,33 @@
-"""Draws a group's noise in blocks on C++ standalone, where Brian2 draws number by number."""
+"""Whether a cell is noisy, and its noise on C++ standalone, drawn for many cells at once."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
 from brian2 import CodeRunner, NeuronGroup
 
-from ...fields.noise import Draw
+from ...fields.common_noise import is_common_noise
+from ...fields.field import terms_of
+from ...fields.noise import Draw, Noise
+from ...form.cell import CellForm
 from ..brian.code_objects import code_object_class
 
 IN_BLOCKS = "update_in_blocks"
+_RANDOM = re.compile(r"\b(xi(_\w+)?\b|(rand|randn|poisson)\s*\()")
+
+
+def has_own_draws(cell: CellForm) -> bool:
+    """Return whether a cell's own text uses ``xi`` or a random function."""
+    texts = [*(line.text for line in cell.lines), cell.threshold, cell.reset, cell.refractory]
+    return any(_RANDOM.search(text) for text in texts if isinstance(text, str))
+
+
+def has_noise(cell: CellForm) -> bool:
+    """Return whether a cell draws any random number during a run."""
+    terms = (term for value in cell.parameters.values() for term in terms_of(value))
+    return has_own_draws(cell) or any(
+        isinstance(t, Noise) and not is_common_noise(t) for t in terms
+    )
 
 
 class BlockNoise:

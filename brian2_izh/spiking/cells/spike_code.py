@@ -1,4 +1,4 @@
-"""The threshold and the reset of a group, with what they note about its spikes."""
+"""The threshold and reset code of a group, which also counts spikes for `Health`."""
 
 from brian2.units.fundamentalunits import DIMENSIONLESS
 

@@ -42,8 +42,8 @@ class Start:
         self.state: dict[str, Values] = {}
         self._known: dict[str, Values] = dict.fromkeys(cell.declared, 0.0)
         self._known |= {"t": 0.0, "i": np.arange(size), "N": size, INPUT: 0.0}
-        for name, field in cell.parameters.items():
-            fixed = (term for term in terms_of(field) if not isinstance(term, Varying))
+        for name, value in cell.parameters.items():
+            fixed = (term for term in terms_of(value) if not isinstance(term, Varying))
             self._known[name] = drawn.get(name, sum(np.asarray(term) for term in fixed))
         for name, start in cell.initial.items():
             if isinstance(start, str):

@@ -1,6 +1,6 @@
-"""Turns fields into the variables of a Brian2 group."""
+"""Gives a Brian2 group the variables and formulas that stand for its parameters' values."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +33,7 @@ _CORRELATED = """
 
 
 class Draws:
-    """Random numbers from `seed`, or without one, from Brian2's ``seed``.
+    """NumPy's random generator, started from `seed` or, without one, from Brian2's ``seed``.
 
     Brian2's stream is touched only by a draw, so that it goes on as it would beside a plain group.
     """
@@ -45,21 +45,14 @@ class Draws:
     def _generator(self) -> np.random.Generator:
         return np.random.default_rng(next_seed() if self._seed is None else self._seed)
 
-    def random(self, size: int) -> np.ndarray:
-        """Return uniform numbers from 0 to 1."""
-        return self._generator.random(size)
-
-    def standard_normal(self, size: int) -> np.ndarray:
-        """Return normal numbers."""
-        return self._generator.standard_normal(size)
-
-    def permutation(self, values: np.ndarray) -> np.ndarray:
-        """Return values in a random order."""
-        return self._generator.permutation(values)
+    def __getattr__(self, method: str) -> Callable[..., np.ndarray]:
+        if method.startswith("_"):  # such as those that copying asks for
+            raise AttributeError(method)
+        return getattr(self._generator, method)
 
 
 class Binding(Lowering):
-    """The lines and values that some fields add to a group.
+    """The lines and values that some parameters add to a group.
 
     Every number becomes a variable, so that generated code does not depend on it.
 
@@ -81,13 +74,13 @@ class Binding(Lowering):
         self.each_step: list[str] = []  # code that draws common noise
         self.numbers: list[str] = []  # the variables that were given as one number
 
-    def add(self, name: str, field: Field) -> None:
-        """Make a field readable under its own name, and writable if it is constant in time."""
-        terms, dimension = terms_of(field), dimension_of_field(field)
+    def add(self, name: str, value: Field) -> None:
+        """Make a parameter readable under its own name, and writable if it is constant in time."""
+        terms, dimension = terms_of(value), dimension_of_field(value)
         if all(isinstance(term, Distribution) or not isinstance(term, Varying) for term in terms):
             self._parameter(name, sum(map(self._fixed_values, terms)), dimension)
             return
-        formula = self.formula(name, field)
+        formula = self.formula(name, value)
         per_cell = {"i", *(line.name for line in self.lines if "shared" not in line.flags)}
         flags = () if names_in(formula) & per_cell else ("shared",)
         self.lines.append(Line("subexpression", name, to_brian(formula), dimension, flags))

@@ -152,18 +152,18 @@ def _synapses(
     shared |= {f"{n}_{key}": getattr(d, key) for n, d in drawn.items() for key in scalars_of(d)}
     lines = [f"{n} : {si_name(get_dimensions(value))} (shared)" for n, value in shared.items()]
     lines += ["w_syn : 1"] * is_weighted
-    gift, on_pre, own = "w_syn" if is_weighted else "1", "", {}
+    increment, on_pre, own = "w_syn" if is_weighted else "1", "", {}
     if runs_itself and plasticity is not None and plasticity.per_cell:
         # A cell may fire again before its spike arrives, so each connection keeps its own copy.
         own = {f"stp_{key}": value for key, value in projection.release.rest_values.items()}
         lines += ["stp_time : second", *(f"{key} : 1" for key in own)]
         on_pre = spike_release_code(projection.release, "stp_") + "\n"
-        gift += "*stp_released"
+        increment += "*stp_released"
     synapses = Synapses(
         source,
         target,
         "\n".join(lines),
-        on_pre=f"{on_pre}arrived_post += {gift}" if runs_itself else "\n",
+        on_pre=f"{on_pre}arrived_post += {increment}" if runs_itself else "\n",
         delay=None if projection.has_own_delays else delay,
         namespace={},
         clock=source.clock,

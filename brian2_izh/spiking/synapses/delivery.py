@@ -1,17 +1,18 @@
-"""Takes spikes along explicit connections on C++ standalone, row by row."""
+"""Delivers spikes along explicit connections on C++ standalone, faster than ``Synapses`` do."""
 
 import re
 
 import numpy as np
-from brian2 import CodeRunner, Group, Synapses
+from brian2 import CodeRunner, Group
 
 from ...fields.distributions import Distribution, law_of
 from ...fields.field import scalars_of
 from ...form.projection import ProjectionForm
 from ...symbolic.expressions import Namespace, parse, substitute, symbol, to_brian
 from ..brian.code_objects import code_object_class
-from ..brian.objects import mark_as_used
 from ..brian.stores import add_scalar, whole_group
+from ..brian.synapses import take_over_delivery
+from ..brian.variables import SPIKES
 
 _USE_OF_BEFORE = re.compile(r"\b_before\b(?: =)?")
 
@@ -35,7 +36,7 @@ class Delivery(CodeRunner):
         whole, start, stop = whole_group("source", source)
         self._synapses, variables = owner.synapses, owner.variables
         needed = ["_targets", "izh_draws"]
-        variables.add_reference("_source_spikes", whole, "_spikespace")
+        variables.add_reference("_source_spikes", whole, SPIKES)
         variables.add_auxiliary_variable("_arrived", dtype=np.float64)
         for name, dtype in {"_starts": np.int64, "_order": np.int32, "_steps": np.int32}.items():
             variables.add_dynamic_array(name, size=0, dtype=dtype)
@@ -49,7 +50,7 @@ class Delivery(CodeRunner):
         if self._synapses is None:
             code["draw"] = _drawing(owner, projection, seed)
         else:
-            _refer_to_arrays(owner, self._synapses)
+            take_over_delivery(owner, self._synapses)
             needed += ["_sources", "_delays"]
         has_weights = "_weights" in variables
         super().__init__(
@@ -83,16 +84,6 @@ class Delivery(CodeRunner):
         uses = _USE_OF_BEFORE.findall(self.abstract_code["filter"])
         self.template_kwds["overwrites_before"] = uses == ["_before ="]
         super().before_run({})
-
-
-def _refer_to_arrays(owner: Group, synapses: Synapses) -> None:
-    synapses.contained_objects.remove(synapses.pre)
-    mark_as_used([synapses.pre, *synapses.pre.contained_objects])
-    owner.variables.add_reference("_sources", synapses, "_synaptic_pre")
-    owner.variables.add_reference("_targets", synapses, "_synaptic_post")
-    owner.variables.add_reference("_delays", synapses.pre, "delay")
-    if "w_syn" in synapses.variables:
-        owner.variables.add_reference("_weights", synapses, "w_syn")
 
 
 def _drawing(owner: Group, projection: ProjectionForm, seed: int | None) -> str:

@@ -26,7 +26,7 @@ from ..brian.code_objects import assign
 from ..brian.devices import GLOBAL_STATE
 from ..brian.objects import CheckedAfterRuns, adopt_parts
 from ..brian.stores import FIRST, Preparation, Store, Sums, add_scalar, run_each_step, whole_group
-from ..brian.variables import known_values
+from ..brian.variables import SPIKES, known_values
 from ..cells.group import CircuitGroup
 from ..cells.inputs import Current, input_of
 from ..parameters.binding import Binding, Draws
@@ -113,7 +113,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
     ) -> None:
         with within("ExponentialSynapses"):
             whole = whole_group("source", source)[0]
-            if "_spikespace" not in whole.variables:
+            if SPIKES not in whole.variables:
                 raise InputError(f"The source {source.name} never spikes. Give it a threshold.")
             declared = Projection(
                 "source",
@@ -194,7 +194,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
             input_of(link.target).offer(link.number, replace(link.current, sender=self))
 
     def _check_run(self) -> None:
-        for name in self._projection.kinetics.parameters | self._projection.release.parameters:
+        for name in (*self._projection.kinetics.parameters, *self._projection.release.parameters):
             if (values := known_values(self.variables[name])) is not None:
                 value = with_dimension(values.item(), self.variables[name].dim)
                 check_number(f"{self.name}.{name}", value, sign="positive")

@@ -123,7 +123,7 @@
     {% if is_weighted %}
     const auto *const _weight_of = {{_dynamic__weights}}.data();
     {% endif %}
-    {% set _gift = ('_weight_of[_k]' if is_weighted else '1.0') ~ ('*_release' if is_plastic else '') %}
+    {% set _increment = ('_weight_of[_k]' if is_weighted else '1.0') ~ ('*_release' if is_plastic else '') %}
 
     {{openmp_pragma('parallel-static')}}
     for (int _part = 0; _part < _part_count; _part++)
@@ -167,10 +167,10 @@
                 {
                     _ask_for(_k + _ahead);
                     for (int _count = 0; _count < 16; _count++, _k++)
-                        _coming[_post[_k]] += {{_gift}};
+                        _coming[_post[_k]] += {{_increment}};
                 }
                 for (; _k < _end; _k++)
-                    _coming[_post[_k]] += {{_gift}};
+                    _coming[_post[_k]] += {{_increment}};
                 continue;
             }
             for (int64_t _place = _begin; _place < _end; _place++)
@@ -178,7 +178,7 @@
                 const int64_t _k = _places ? _places[_place] : _place;
                 int _slot = _now + _waits[_has_one_wait ? 0 : _k];
                 _slot -= _slot < _slot_count ? 0 : _slot_count;
-                _slot_zero[(size_t)_slot*N + _post[_k]] += {{_gift}};
+                _slot_zero[(size_t)_slot*N + _post[_k]] += {{_increment}};
             }
         }
 

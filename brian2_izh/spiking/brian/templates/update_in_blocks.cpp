@@ -41,7 +41,9 @@
     {% set _lifted = namespace(code=vector_code|join('\n'), arrays=[]) %}
     {% for name in alike if name in variables %}
     {% set _array = get_array_name(variables[name]) %}
-    {% set _lifted.code = _lifted.code|replace(_array + '[_idx]', '_first_' + name) %}
+    {% if _array + '[' in _lifted.code %}
+    {% set _lifted.code = replaced(_lifted.code, _array + '[_idx]', '_first_' + name) %}
+    {% endif %}
     {% set _lifted.arrays = _lifted.arrays + [_array] %}
     const _real _first_{{name}} = {{_array}}[0];
     {% endfor %}
