@@ -102,7 +102,7 @@ def _past_value(system: System, past: Delayed) -> sympy.Expr:
     """Return a past value in those of the variables, since no others are remembered."""
     earlier = {x: sympy.Function("delay")(symbol(x), past.delay) for x in system.derivatives}
     earlier[T.name] = clip(T - past.delay, 0, sympy.oo)
-    return substitute(system.outputs.get(past.variable, symbol(past.variable)), earlier)
+    return substitute(system.value_of(past.variable), earlier)
 
 
 def own_first(field: Derivation) -> list[str]:

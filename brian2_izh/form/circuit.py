@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -90,7 +91,7 @@ class CircuitForm:
     def activations(self) -> list[str]:
         """The name of each projection's s. Those with the same source and kinetics share one."""
         names: dict[Hashable, str] = {}
-        counts = dict.fromkeys(self.populations, 0)
+        counts = Counter[str]()
         taken = {name for p in self.populations.values() for name in p.cell.variables}
         examples = dict(zip(self.kinds, self.written_projections, strict=True))
         kinetics = {kind: projection.activation_key for kind, projection in examples.items()}
@@ -106,8 +107,9 @@ class CircuitForm:
 
     @cached_property
     def activation_projections(self) -> dict[str, ProjectionForm]:
-        """For each activation, one of the projections that share it, as it was written."""
-        return dict(zip(self.activations, self.written_projections, strict=True))
+        """For each activation that a population sends, one projection as it was written."""
+        pairs = zip(self.activations, self.written_projections, strict=True)
+        return {name: link for name, link in pairs if link.source in self.populations}
 
     @cached_property
     def state_dimensions(self) -> dict[str, Dimension]:

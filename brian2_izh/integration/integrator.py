@@ -1,7 +1,6 @@
 """Integrates Systems with adaptive steps: in compiled code, or in SciPy without a compiler."""
 
 import ctypes
-import dataclasses
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 
@@ -25,13 +24,6 @@ from .tiles import lay_out
 _FINISHED, _PAUSED = 0, 1
 _ABSOLUTE_PER_RELATIVE = 1e-3
 _FIRST_STEP = 1e-3
-
-
-def _with_values(
-    system: System, parameters: Mapping[str, float], initial: Mapping[str, float]
-) -> System:
-    values, start = system.parameters | dict(parameters), system.initial | dict(initial)
-    return dataclasses.replace(system, parameters=values, initial=start)
 
 
 class Integrator:
@@ -69,7 +61,7 @@ class Integrator:
         resolution: float = 0.05,
     ) -> None:
         if isinstance(system, System):
-            system = alone(_with_values(system, parameters or {}, initial or {}))
+            system = alone(system.with_values(parameters or {}, initial or {}))
         self._coupled, systems = system, [member.system for member in system.members]
         for own in systems:
             check_drawn(own.tables, "this analysis")
@@ -173,7 +165,7 @@ class Integrator:
         It is for one System whose values shape no delay, table or break, and spares the setting up.
         """
         member, *others = self._coupled.members
-        own = _with_values(member.system, parameters, initial)
+        own = member.system.with_values(parameters, initial)
         if others or own.delays or own.tables or own.edges or self.breaks.has_pulses:
             return False
         self.arrays["parameters"][:] = [own.parameters[name] for _, name in self._parameters]

@@ -32,7 +32,7 @@ class Tile(NamedTuple):
 def tile_of(member: Member) -> Tile:
     """Return a member's equations. A sampled stimulus is a parameter that changes now and then."""
     system = member.system
-    names = tuple(system.derivatives), (*system.parameters, *system.tables), member.inputs
+    names = tuple(system.derivatives), (*system.parameters, *system.tables), system.inputs
     return Tile(*names, member.sources, member.readouts, tuple(system.derivatives.values()))
 
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import sympy
 from brian2 import Quantity
@@ -21,32 +20,25 @@ from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian, un
 from ..symbolic.units import RATE, TIME, si_name, to_working, with_dimension
 from ..systems.coupled import Links
 from ..systems.system import Delayed, System
-from .parts import OTHERS, OWN, Part, split
+from .parts import Part, split, whole
 from .recipe import Recipe
 from .rules import REDUCTIONS, checked, reduce_population
 from .synapses import add_activations, add_inputs, check_explicit, declare_activations
 from .terms import Terms
 
 
-class Pieces(NamedTuple):
-    """Each population's part of a circuit with its mean field, and the links between them."""
-
-    parts: list[tuple[Part, Derivation]]
-    links: Links
-
-
 @dataclass(frozen=True, eq=False)
 class Derivation:
     """A derived mean field. `MeanField` is its face to users.
 
-    A circuit of many populations runs from its `pieces`, and its equations as a whole are derived
+    A circuit of many populations runs from its `parts`, and its equations as a whole are derived
     only when someone asks for them.
 
     Attributes
     ----------
     form
         That of the circuit, or of one of its parts.
-    spiking, outside
+    spiking
         As for `derive`.
     """
 
@@ -54,11 +46,10 @@ class Derivation:
     recipe: Recipe
     form: CircuitForm
     spiking: tuple[str, ...] = ()
-    outside: tuple[str, ...] = ()
 
     @cached_property
     def _derived(self) -> tuple[Terms, set[str]]:
-        return _derive_terms(self.form, self.recipe, self.spiking, self.outside)
+        return _derive_terms(self.form, self.recipe, self.spiking)
 
     @cached_property
     def terms(self) -> Terms:
@@ -66,31 +57,50 @@ class Derivation:
         return self._derived[0]
 
     @cached_property
-    def pieces(self) -> Pieces | None:
-        """A small mean field for each of many populations, or None if it is best run whole."""
-        if self.outside or (found := split(self.form, self.spiking)) is None:
-            return None
-        fields: dict[tuple[CircuitForm, bool], Derivation] = {}
-        pieces = []
+    def _split(self) -> tuple[list[tuple[Part, Derivation]], Links | None]:
+        alone = [(whole(self.form), self)], None
+        if (found := split(self.form, self.spiking)) is None:
+            return alone
+        fields: dict[tuple[CircuitForm, tuple[str, ...]], Derivation] = {}
+        parts = []
         for part in found[0]:
-            key = part.form, (is_spiking := part.population in self.spiking)
-            if key not in fields:
-                roles = (OWN,) * is_spiking, (OTHERS,)
-                fields[key] = Derivation(self.circuit, self.recipe, part.form, *roles)
+            spiking = tuple(own for own, name in part.populations.items() if name in self.spiking)
+            if (key := (part.form, spiking)) not in fields:
+                fields[key] = Derivation(self.circuit, self.recipe, *key)
                 try:
                     system = fields[key].system
                 except InputError:
-                    return None  # The whole circuit says the same, with the user's own names.
-                sent = (system.outputs.get(name, symbol(name)) for name in part.sources)
-                if any(names_in(source) & system.delays.keys() for source in sent):
-                    return None
-            pieces.append((part, fields[key]))
-        return Pieces(pieces, found[1])
+                    return alone  # The whole circuit says the same, of the right population.
+                sent = map(system.value_of, part.sent)
+                if any(names_in(value).intersection(system.inputs) for value in sent):
+                    return alone
+            parts.append((part, fields[key]))
+        return parts, found[1]
+
+    def with_values(self, terms: Terms, system: System) -> Derivation:
+        """Return a mean field of one part, whose equations are these with other values."""
+        other = replace(self)
+        known = {
+            "_derived": (terms, self._derived[1]),
+            "_split": ([(whole(self.form), other)], None),
+        }
+        vars(other).update(known, system=system)
+        return other
+
+    @property
+    def parts(self) -> list[tuple[Part, Derivation]]:
+        """Each part with its mean field. A circuit of few populations is one part."""
+        return self._split[0]
+
+    @property
+    def links(self) -> Links | None:
+        """What joins the parts, if there are several."""
+        return self._split[1]
 
     @property
     def distinct(self) -> list[Derivation]:
-        """One piece of each kind, or else the mean field itself."""
-        return [self] if self.pieces is None else [*dict.fromkeys(f for _, f in self.pieces.parts)]
+        """The mean field of each kind of part."""
+        return [*dict.fromkeys(field for _, field in self.parts)]
 
     @property
     def reduction(self) -> str:
@@ -107,14 +117,7 @@ class Derivation:
     @property
     def variables(self) -> list[str]:
         """The name of each variable that has a differential equation."""
-        if self.pieces is None:
-            return list(self.terms.initial)
-        return [
-            name.replace(OWN, part.population)
-            for part, field in self.pieces.parts
-            for name in field.terms.initial
-            if OTHERS not in name
-        ]
+        return [part.name_of(name) for part, field in self.parts for name in field.terms.initial]
 
     @property
     def stand_ins(self) -> dict[str, str]:
@@ -190,6 +193,7 @@ class Derivation:
             rates=frozenset(terms.rates),
             corrections=frozenset(terms.corrections),
             series_error=terms.series_error,
+            inputs=tuple(terms.inputs),
             outputs=outputs,
             delays={
                 n: Delayed(d.variable, units_to_working(d.delay)) for n, d in terms.delays.items()
@@ -209,22 +213,17 @@ def recipe_of(attributes: Mapping[str, Json]) -> Recipe:
     )
 
 
-def derive(
-    circuit: Circuit, recipe: Recipe, spiking: Collection[str] = (), outside: Collection[str] = ()
-) -> Derivation:
-    """Derive a mean field in which the rates of some populations are parameters.
-
-    The `spiking` ones get their inputs from it, and those `outside` get nothing.
-    """
+def derive(circuit: Circuit, recipe: Recipe, spiking: Collection[str] = ()) -> Derivation:
+    """Derive a mean field. It gives the `spiking` populations input, and takes their rates."""
     check_type("circuit", circuit, Circuit, "a Circuit, such as catalog.chen_campbell()")
     in_order = tuple(name for name in circuit.populations if name in spiking)
-    field = Derivation(circuit, checked(recipe), circuit_form(circuit), in_order, tuple(outside))
+    field = Derivation(circuit, checked(recipe), circuit_form(circuit), in_order)
     field.reduction  # noqa: B018 (deriving it raises what is wrong, here and not in a later run)
     return field
 
 
 def _derive_terms(
-    form: CircuitForm, recipe: Recipe, spiking: Collection[str], outside: Collection[str]
+    form: CircuitForm, recipe: Recipe, spiking: Collection[str]
 ) -> tuple[Terms, set[str]]:
     for link in form.projections:
         if link.has_own_delays and not (link.source in spiking and link.target in spiking):
@@ -235,7 +234,7 @@ def _derive_terms(
     terms, used = Terms(form), set()
     for name, population in form.populations.items():
         rate = terms.declare(form.variable("r", name), RATE)
-        if name in spiking or name in outside:
+        if name in spiking:
             terms.parameters[rate.name] = form.initial.get(rate.name, with_dimension(0, RATE))
             continue
         for variable in population.cell.variables:
@@ -244,7 +243,7 @@ def _derive_terms(
     for name in form.populations:
         if name in spiking:
             add_inputs(terms, name, spiking)
-        elif name not in outside:
+        else:
             with within(f"Population {name!r} has no mean field"):
                 used.add(reduce_population(terms, name, recipe))
     add_activations(terms)

@@ -14,10 +14,10 @@ from ..fields.checks import within
 from ..form.cell import INPUT
 from ..symbolic.expressions import clip, indicator, names_in, substitute, symbol, to_brian
 from ..symbolic.units import TIME, UNITS
-from .doubts import doubt_lumping
 from .mean_cell import MeanCell, mean_cell
 from .recipe import Recipe
 from .terms import Terms
+from .validity import add_lumping_check
 
 _WALL_OFFSET = sympy.Rational(4, 5)  # mV; the paper's kappa
 _SWITCH_SLOPE = 20  # per mV
@@ -74,7 +74,7 @@ def _add_equations(terms: Terms, population: str) -> None:
     for name, derivative in {v.name: slope, **cell.slow_derivatives(current)}.items():
         terms.derivative(symbol(name), derivative, cell.initial[name])
     terms.approximations["one bursting cell with the mean parameters stands for all"] = None
-    doubt_lumping(terms, population, cell, cell.quadratic(current), low)
+    add_lumping_check(terms, population, cell, cell.quadratic(current), low)
 
 
 def _check_bursts(terms: Terms, cell: MeanCell, reset: sympy.Expr, vertex: sympy.Expr) -> None:

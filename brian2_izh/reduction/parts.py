@@ -1,11 +1,11 @@
-"""Cuts a circuit of many populations into one small circuit for each kind, and links between them.
+"""Cuts a circuit of many populations into parts, and links between their outputs and inputs.
 
 A population's equations depend only on how it receives input and what it sends, not on how many
 others it is connected to. Deriving them takes far longer than anything done with the numbers.
 """
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,36 +18,54 @@ from ..form.projection import ProjectionForm
 from ..symbolic.units import to_working
 from ..systems.coupled import Links
 
-#: What a small circuit calls its population, and the stand-in for all that it is connected to.
-OWN, OTHERS = "own__", "others__"
 _FEWEST_POPULATIONS = 6
 
 
 class Part(NamedTuple):
-    """One population's share of a circuit.
+    """One population's share of a circuit, or the whole circuit.
 
     Attributes
     ----------
     form
-        Its small circuit, which those of its kind share. Input k arrives there from the stand-in
-        with a delay of k + 1 ms, which only serves to tell it from the others.
-    sources
-        The activations that it sends, by their names there.
-    names
-        What the whole circuit calls each variable of a result.
+        A circuit that holds only this part. Like populations share that of the first of them.
+    populations, names
+        What the whole circuit calls each population and each recorded variable of that form.
+    sent
+        The activations that links carry away from it.
     """
 
-    population: str
     form: CircuitForm
-    input_count: int
-    sources: tuple[str, ...]
+    populations: Mapping[str, str]
     names: Mapping[str, str]
+    sent: tuple[str, ...] = ()
+
+    def name_of(self, own: str) -> str:
+        """Return what the whole circuit calls any variable of the form's mean field."""
+        # A class numbers the name of its mean, and a Fourier mode ends as its rate does.
+        if stems := [stem for stem in self.names if f"{own}_".startswith(f"{stem}_")]:
+            return self.names[stem := max(stems, key=len)] + own[len(stem) :]
+        word, _, ending = own.partition("_")
+        is_of_rate = any(f"{ending}_".startswith(f"{name}_") for name in self.populations)
+        return word + self.name_of(f"r_{ending}")[1:] if is_of_rate else own
+
+
+class _PartForm(CircuitForm):
+    """One population, with projections from and to others that the form does not hold."""
+
+    def variable(self, name: str, population: str) -> str:
+        return f"{name}_{population}"
+
+
+def whole(circuit: CircuitForm) -> Part:
+    """Return a circuit as its own only part."""
+    names = [*circuit.state_dimensions, *circuit.activations]
+    return Part(circuit, {name: name for name in circuit.populations}, {n: n for n in names})
 
 
 def _is_uniform(projection: ProjectionForm) -> bool:
     """Return whether all target cells get the same."""
-    fields = (*terms_of(projection.g), *terms_of(projection.reversal))
-    return not any(isinstance(term, Distribution) or np.ndim(term) for term in fields)
+    terms = (*terms_of(projection.g), *terms_of(projection.reversal))
+    return not any(isinstance(term, Distribution) or np.ndim(term) for term in terms)
 
 
 def split(circuit: CircuitForm, spiking: Collection[str]) -> tuple[list[Part], Links] | None:
@@ -100,35 +118,33 @@ def _part(
 ) -> Part:
     key = id(circuit.populations[name]), tuple(inputs), tuple(sent.values())
     if key not in forms:
-        forms[key] = _small_circuit(circuit, name, inputs, list(sent.values()))
+        forms[key] = _part_form(circuit, name, inputs, list(sent.values()))
     form = forms[key]
-    variables = ["r", *circuit.populations[name].cell.variables]
-    names = {form.variable(own, OWN): circuit.variable(own, name) for own in variables}
-    sources = tuple(form.activations[len(inputs) :])
+    (first,), variables = form.populations, ["r", *circuit.populations[name].cell.variables]
+    names = {form.variable(own, first): circuit.variable(own, name) for own in variables}
+    sources = tuple(form.activation_projections)
     for source, (activation, number) in zip(sources, sent.items(), strict=True):
         suffixes = ["", *circuit.projections[number].state_suffixes]
         names |= {source + suffix: activation + suffix for suffix in suffixes}
     if start := {own: circuit.initial[n] for own, n in names.items() if n in circuit.initial}:
         form = replace(form, initial=start)
-    return Part(name, form, len(inputs), sources, names)
+    return Part(form, {first: name}, names, sources)
 
 
-def _small_circuit(
-    circuit: CircuitForm, name: str, inputs: list[int], outputs: list[int]
-) -> CircuitForm:
+def _part_form(circuit: CircuitForm, name: str, inputs: list[int], sent: list[int]) -> CircuitForm:
+    # The links hold the weights and the delays. No population's name begins with an underscore.
+    ends = [(k, f"_{k}", name) for k in inputs] + [(k, name, "_") for k in sent]
+
     def attached(projections: Sequence[ProjectionForm]) -> list[ProjectionForm]:
-        plain = [replace(projections[k], weights=None, p=None) for k in (*inputs, *outputs)]
         return [
-            replace(own, source=OTHERS, target=OWN, delay=(k + 1) * ms)
-            if k < len(inputs)
-            else replace(own, source=OWN, target=OTHERS, delay=None)
-            for k, own in enumerate(plain)
+            replace(projections[k], source=source, target=target, weights=None, p=None, delay=None)
+            for k, source, target in ends
         ]
 
     return replace(
-        circuit,
-        populations=dict.fromkeys((OWN, OTHERS), circuit.populations[name]),
-        written_populations=dict.fromkeys((OWN, OTHERS), circuit.written_populations[name]),
+        _PartForm(**{field.name: getattr(circuit, field.name) for field in fields(circuit)}),
+        populations={name: circuit.populations[name]},
+        written_populations={name: circuit.written_populations[name]},
         projections=attached(circuit.projections),
         written_projections=attached(circuit.written_projections),
         initial={},

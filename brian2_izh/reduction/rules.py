@@ -9,7 +9,7 @@ from ..fields.distributions import Lorentzian, Normal
 from ..fields.noise import CauchyNoise, GaussianNoise
 from ..form.spike_at_infinity import check_limit
 from ..symbolic.expressions import names_in
-from .lorentzian import add_lorentzian
+from .lorentzian.population import add_lorentzian
 from .lumped import add_lumped
 from .recipe import Recipe
 from .spread import varying_terms

@@ -18,8 +18,8 @@ from ..symbolic.expressions import names_in, substitute, symbol, weighted_sum
 from ..symbolic.units import RATE
 from ..systems.system import Delayed
 from .spread import Spread
-from .synapse_doubts import doubt_inputs, doubt_release
-from .terms import Averaged, Inputs, Terms, literal
+from .synapse_validity import add_inputs_check, add_release_check
+from .terms import Averaged, NetworkInputs, Terms, literal
 from .unevenness import weight_spread
 
 _Names = Mapping[str, sympy.Expr]  # what the mean field calls each name of some kinetics
@@ -46,8 +46,11 @@ def add_activations(terms: Terms) -> None:
 
 def declare_activations(terms: Terms) -> None:
     """Claim the name of each activation. That of an instantaneous synapse is a rate."""
-    for name, projection in terms.circuit.activation_projections.items():
-        terms.declare(name, RATE if projection.is_instantaneous else DIMENSIONLESS)
+    circuit = terms.circuit
+    for name, link in dict(zip(circuit.activations, circuit.projections, strict=True)).items():
+        terms.declare(name, RATE if link.is_instantaneous else DIMENSIONLESS)
+        if link.source not in circuit.populations:
+            terms.inputs.append(name)
 
 
 def check_explicit(terms: Terms) -> None:
@@ -111,7 +114,7 @@ def _released(terms: Terms, name: str, projection: ProjectionForm) -> sympy.Expr
     trains = [(means, rate)]
     if plasticity.per_cell:
         terms.approximations["each cell's synaptic resources stand as their mean"] = None
-        doubt_release(terms, source, values)
+        add_release_check(terms, source, values)
     if plasticity.per_cell and source in terms.sources and terms.sources[source].classes:
         trains = []
         for number, (share, own_rate, variation) in enumerate(terms.sources[source].classes, 1):
@@ -138,8 +141,8 @@ def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
         ):
             name = None if part == 0 else terms.define(terms.fresh(f"to_{target}", dimension), part)
             names.append(None if name is None else name.name)
-    terms.inputs[target] = Inputs(*names)
-    doubt_inputs(terms, target)
+    terms.network_inputs[target] = NetworkInputs(*names)
+    add_inputs_check(terms, target)
 
 
 def synaptic_input(

@@ -40,7 +40,7 @@ class Definition(NamedTuple):
     expression: sympy.Expr
 
 
-class Inputs(NamedTuple):
+class NetworkInputs(NamedTuple):
     """The names of what a mean field gives a spiking population, each None if it is zero.
 
     The cells get the current ``current + conductance*v``, and ``kick + kick_slope*v`` adds to v'.
@@ -56,12 +56,12 @@ def _all_above_zero(means: Sequence[float]) -> bool:
     return all(mean > 0 for mean in means)
 
 
-class Doubt(NamedTuple):
-    """A warning, which is due or not by the means of some quantities along a solution."""
+class ValidityCheck(NamedTuple):
+    """A warning, and a test of some quantities' means along a solution that says when it is due."""
 
-    words: str
+    warning: str
     quantities: tuple[sympy.Expr, ...]
-    is_due: Callable[[Sequence[float]], bool] = _all_above_zero
+    is_violated: Callable[[Sequence[float]], bool] = _all_above_zero
     about: Literal["closure", "truncation", "start"] = "closure"
 
 
@@ -114,12 +114,13 @@ class Terms(Lowering):
         self.signs: dict[sympy.Expr, str] = {}  # what a declaration asks of each of these
         self.widths: dict[sympy.Expr, str] = {}  # with the words that name each
         self.edges: list[tuple[sympy.Expr, sympy.Expr]] = []
-        self.inputs: dict[str, Inputs] = {}
+        self.inputs: list[str] = []
+        self.network_inputs: dict[str, NetworkInputs] = {}
         self.approximations: dict[str, None] = {}  # an ordered set
         # Further approximations, whose error is too small to explain a gap to the network.
         self.series: dict[str, None] = {}
         self.series_error = 0.0
-        self.doubts: list[Doubt] = []
+        self.validity_checks: list[ValidityCheck] = []
         self.averaged: list[Averaged] = []
         self.sources: dict[str, Source] = {}
         # A derivation may depend on the signs of these, and on no other value.

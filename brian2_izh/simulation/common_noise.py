@@ -11,7 +11,7 @@ from ..fields.field import resolved
 from ..model.circuit import Population
 from ..symbolic.units import to_working
 from ..systems.coupled import Coupled
-from .field_members import Share
+from .field_members import Sampling
 from .settings import Settings
 
 
@@ -29,16 +29,18 @@ def population_with_noise(population: Population, name: str, settings: Settings)
     return replace(population, cell=population.cell.with_parameters(**fields))
 
 
-def members_with_noise(coupled: Coupled, shares: Sequence[Share], settings: Settings) -> Coupled:
+def members_with_noise(
+    coupled: Coupled, samplings: Sequence[Sampling], settings: Settings
+) -> Coupled:
     """Return the members of a mean field with their common noise drawn."""
     draws = CommonDraws(settings.seed, settings.dt, _steps(settings))
     each_step = sympy.S.Zero, sympy.Float(to_working(settings.dt))
     members = []
-    for member, share in zip(coupled.members, shares, strict=True):
-        system, parameters = member.system, share.field.terms.parameters
+    for member, sampling in zip(coupled.members, samplings, strict=True):
+        system, parameters = member.system, sampling.field.terms.parameters
         if tables := {
             name: draws.table(
-                resolved(t.noise, parameters), share.populations[t.population], t.number
+                resolved(t.noise, parameters), sampling.part.populations[t.population], t.number
             )
             for name, t in system.tables.items()
             if isinstance(t, Undrawn)

@@ -40,17 +40,18 @@ class _Mixture(Assembly):
         self._rates: dict[str, int] = {}
         self._fed: list[ArrayVariable] = []
         columns, units = [], []
-        for number, (piece, populations, _, own_columns) in enumerate(run.shares):
-            for own, links in piece.terms.inputs.items():
-                group, cell = self.groups[populations[own]], piece.form.populations[own].cell
-                rate = piece.form.variable("r", own)
+        for number, (part, own_field, own_columns) in enumerate(run.samplings):
+            populations = part.populations
+            for own, links in own_field.terms.network_inputs.items():
+                group, cell = self.groups[populations[own]], own_field.form.populations[own].cell
+                rate = own_field.form.variable("r", own)
                 self._rates[populations[own]] = run.integrator.place_of(rate, number)
                 v, gain = symbol(cell.voltage), cell.input_gain
                 for role, name, factor in zip(
                     links._fields, links, (1, v, 1 / gain, v / gain), strict=True
                 ):
                     if name is not None:
-                        dimension = piece.system.dimensions[name]
+                        dimension = own_field.system.dimensions[name]
                         group.add_input(f"outside_{role}", dimension, factor)
                         self._fed.append(group.variables[f"outside_{role}"])
                         columns.append(own_columns[name])

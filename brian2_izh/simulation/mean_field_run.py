@@ -4,7 +4,6 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -14,8 +13,7 @@ from ..errors import AccuracyWarning
 from ..fields.lowering import warn_if_outlasted
 from ..integration.integrator import Integrator
 from ..reduction.derivation import Derivation
-from ..reduction.doubts import borne_out
-from ..reduction.parts import OWN
+from ..reduction.violations import violations
 from ..symbolic.units import RATE, display_unit, to_working
 from .common_noise import members_with_noise
 from .devices import Run
@@ -23,7 +21,7 @@ from .field_members import members_of, total_of
 from .progress import Report
 from .settings import Settings
 
-# The error of a step. Coupled pieces read each other from a grid, which is no more exact.
+# The error of a step. Coupled parts read each other from a grid, which is no more exact.
 _TOLERANCE_ALONE, _TOLERANCE_COUPLED = 1e-9, 1e-7
 _PREFIX = "mean_field."
 #: The values and the unit of each variable.
@@ -42,14 +40,14 @@ class FieldRun:
     def __init__(self, field: Derivation, settings: Settings, *, compiled: bool) -> None:
         self._field, self.times = field, sample_times(settings)
         self._has_start = settings.start is None
-        coupled, self.shares = members_of(field)
-        coupled = members_with_noise(coupled, self.shares, settings)
+        coupled, self.samplings = members_of(field)
+        coupled = members_with_noise(coupled, self.samplings, settings)
         tables = (table for member in coupled.members for table in member.system.tables.values())
         warn_if_outlasted(dict.fromkeys(tables), settings.end_time)
         self.integrator = Integrator(
             coupled,
             compiled=compiled,
-            tolerance=_TOLERANCE_ALONE if field.pieces is None else _TOLERANCE_COUPLED,
+            tolerance=_TOLERANCE_ALONE if field.links is None else _TOLERANCE_COUPLED,
             resolution=to_working(settings.dt) / 2,
         )
         if settings.start is not None:
@@ -57,10 +55,10 @@ class FieldRun:
 
     def restart(self, field: Derivation) -> bool:
         """Begin again with a mean field that differs only in values, and say if it does."""
-        system, first = field.system, self.shares[0]
-        if field.pieces is not None or system.derivatives is not first.field.system.derivatives:
+        system, first = field.system, self.samplings[0]
+        if field.links is not None or system.derivatives is not first.field.system.derivatives:
             return False
-        self.shares = [first._replace(field=field)]
+        self.samplings = [first._replace(field=field)]
         return self.integrator.restart(system.parameters, system.initial)
 
     def state(self) -> dict[str, np.ndarray]:
@@ -72,7 +70,8 @@ class FieldRun:
         traces, form = np.ascontiguousarray(samples.T), self._field.form
         interval = (self.times[-1] - self.times[0]) / (len(self.times) - 1)
         found, rates = {}, {}
-        for field, populations, names, columns in self.shares:
+        for (_, populations, all_names, _), field, columns in self.samplings:
+            names = {own: name for own, name in all_names.items() if own in columns}
             averaged = {
                 own: np.diff(traces[columns[total_of(own)]]) / interval
                 for own in names
@@ -85,7 +84,7 @@ class FieldRun:
             for own, name in names.items():
                 values = averaged.get(own, traces[columns[own], :-1])
                 found[name] = _as_shown(values, field.system.dimensions[own])
-        self._judge(traces)
+        self._check_validity(traces)
         return found | rates
 
     def recordings(self, samples: np.ndarray) -> dict[str, xr.Variable]:
@@ -93,20 +92,18 @@ class FieldRun:
         found = self.traces(samples).items()
         return {name: xr.Variable("t", values, {"units": unit}) for name, (values, unit) in found}
 
-    def _judge(self, traces: np.ndarray) -> None:
-        """Warn once about each doubt, however many populations bear it out."""
-        doubted = defaultdict(list)
-        for field, populations, _, columns in self.shares:
-            if not field.terms.doubts:
-                continue
-            known = {name: traces[column] for name, column in columns.items()}
-            known |= field.system.parameters | {"t": self.times}
-            system = replace(field.system, delays={}) if OWN in populations else field.system
-            for words in borne_out(field.terms, system, known, has_start=self._has_start):
-                doubted[words].append(populations.get(OWN))
-        for words, (first, *others) in doubted.items():
+    def _check_validity(self, traces: np.ndarray) -> None:
+        """Warn once about each validity check, however many like populations violate it."""
+        violators = defaultdict(list)
+        for part, field, columns in self.samplings:
+            if field.terms.validity_checks:
+                known = {name: traces[column] for name, column in columns.items()}
+                known |= field.system.parameters | {"t": self.times}
+                for warning in violations(field.terms, field.system, known, self._has_start):
+                    violators[warning].append(next(iter(part.populations.items())))
+        for warning, ((example, first), *others) in violators.items():
             who = f"{first!r} (and of {len(others)} more)" if others else repr(first)
-            warnings.warn(words.replace(repr(OWN), who), AccuracyWarning, stacklevel=2)
+            warnings.warn(warning.replace(repr(example), who), AccuracyWarning, stacklevel=2)
 
 
 def _as_shown(values: np.ndarray, dimension: Dimension) -> tuple[np.ndarray, str]:

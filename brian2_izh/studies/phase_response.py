@@ -19,13 +19,13 @@ from ..fields.field import Sampled, check_dimension, terms_of
 from ..fields.stimuli import Stimulus
 from ..model.circuit import Circuit, circuit_form
 from ..reduction.derivation import derive
-from ..reduction.doubts import borne_out
 from ..reduction.mean_field import MeanField, derivation_of
 from ..reduction.recipe import Recipe
+from ..reduction.violations import violations
 from ..simulation.partial import keeping
 from ..simulation.progress import Report, progress_bar
 from ..simulation.settings import OPTIONS
-from ..symbolic.expressions import names_in, symbol
+from ..symbolic.expressions import names_in
 from ..symbolic.units import TIME, Array, to_working, working_name
 from ..systems.checks import check_constant_input
 from ..systems.forcing import driving_formulas
@@ -184,12 +184,12 @@ def _by_adjoint(
     if not any(handle in names_in(formula) for formula in driving_formulas(system)):
         raise InputError(f"The mean field does not depend on {target.name}. Choose an input.")
     rates = [field.form.variable("r", name) for name in names]
-    formulas = [system.outputs.get(rate, symbol(rate)) for rate in rates]
+    formulas = [system.value_of(rate) for rate in rates]
     found = adjoint_response(system, handle, formulas, phases, resolution_for(circuit), report)
     # The second half is judged, and that is one period.
     states = dict(zip(system.derivatives, found.orbit.at(np.arange(1000) / 500).T, strict=True))
-    for doubt in borne_out(field.terms, system, system.parameters | states):
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    for warning in violations(field.terms, system, system.parameters | states):
+        warnings.warn(warning, AccuracyWarning, stacklevel=3)
     period = float(found.orbit.period)
     about = {"method": "adjoint", "period_ms": period, "reference": names[found.marker]}
     return _curve(found.advance, phases, target, **about)

@@ -7,27 +7,26 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from ..symbolic.expressions import evaluate, substitute, symbol
+from ..symbolic.expressions import evaluate, substitute
 from .system import System
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A System, with the places at which links attach. Its own `delays` are not read.
+    """A System among others. Each of its inputs is the sum of the links that end there.
+
+    Its own `delays` are not read.
 
     Attributes
     ----------
     sources
         What links can carry away, in its variables, its parameters and t.
-    inputs
-        The symbols that stand for the sum of the links that end on them.
     readouts
         Further expressions to sample beside its variables.
     """
 
     system: System
     sources: tuple[sympy.Expr, ...] = ()
-    inputs: tuple[str, ...] = ()
     readouts: tuple[sympy.Expr, ...] = ()
 
 
@@ -51,7 +50,7 @@ class Coupled(NamedTuple):
 def alone(system: System, readouts: Sequence[sympy.Expr] = ()) -> Coupled:
     """Return a System as one member, with a link to itself for each of its delays."""
     kept = list(dict.fromkeys(past.variable for past in system.delays.values()))
-    present = {name: system.outputs.get(name, symbol(name)) for name in kept}
+    present = {name: system.value_of(name) for name in kept}
     lags = {
         name: float(delay if delay.is_number else evaluate(delay, system.parameters))
         for name, (_, delay) in system.delays.items()
@@ -67,5 +66,5 @@ def alone(system: System, readouts: Sequence[sympy.Expr] = ()) -> Coupled:
         np.ones(len(inputs)),
         np.array([lags[name] for name in inputs]),
     )
-    member = Member(system, tuple(present.values()), inputs, tuple(readouts))
+    member = Member(replace(system, inputs=inputs), tuple(present.values()), tuple(readouts))
     return Coupled([member], links, tuple(system.derivatives))

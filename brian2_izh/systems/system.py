@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import sympy
@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..fields.checks import check_number
 from ..fields.field import Sampled
 from ..symbolic.equations import check_units, inline, read_equations
-from ..symbolic.expressions import names_in, units_to_working
+from ..symbolic.expressions import names_in, symbol, units_to_working
 from ..symbolic.units import to_working
 
 
@@ -41,6 +41,8 @@ class System:
         The variables that are firing rates, and so cannot be negative.
     corrections
         The variables that only ever add to a number of order one, however small they are.
+    inputs
+        The symbols whose values other systems supply. An analysis of one system needs none.
     outputs
         Quantities that are computed from the variables.
     delays
@@ -65,6 +67,16 @@ class System:
     edges: tuple[tuple[sympy.Expr, sympy.Expr], ...] = ()
     corrections: frozenset[str] = frozenset()
     series_error: float = 0.0
+    inputs: tuple[str, ...] = ()
+
+    def value_of(self, name: str) -> sympy.Expr:
+        """Return the formula of an output, or the symbol of any other name."""
+        return self.outputs.get(name, symbol(name))
+
+    def with_values(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> System:
+        """Return the same equations with some other parameters and starting values."""
+        values, start = {**self.parameters, **parameters}, {**self.initial, **initial}
+        return replace(self, parameters=values, initial=start)
 
     @classmethod
     def from_equations(

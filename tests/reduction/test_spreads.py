@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import voigt_profile
 
 import brian2_izh as izh
-from brian2_izh.reduction import poles
+from brian2_izh.reduction.lorentzian import poles
 
 
 def one(cell, parameters=None, size=1000, g_gap=None, **synapse):

@@ -257,9 +257,9 @@ def settled(model, duration=500, **options):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         run = izh.simulate(model, duration * ms, interval=1 * ms, seed=0, sample=0, **options)
-        doubts = [str(w.message) for w in said if w.category is izh.AccuracyWarning]
+        warned = [str(w.message) for w in said if w.category is izh.AccuracyWarning]
         found = izh.statistics(run, discard=0.4 * duration * ms).values()
-    return [(own["mean_rate_hz"], own["regime"]) for own in found], doubts
+    return [(own["mean_rate_hz"], own["regime"]) for own in found], warned
 
 
 def agree(network, field):
@@ -276,7 +276,7 @@ def agree(network, field):
 def test_any_mean_field_agrees_with_its_network_or_says_why_not(seed):
     _, circuit, options = mixed_circuit(seed)
     try:
-        field, doubts = settled(izh.mean_field(circuit, **options))
+        field, warned = settled(izh.mean_field(circuit, **options))
     except (izh.ReductionError, izh.SimulationError):
         return
-    assert doubts or agree(settled(circuit, device="numpy")[0], field)
+    assert warned or agree(settled(circuit, device="numpy")[0], field)

@@ -5,7 +5,6 @@ import pytest
 from brian2 import Hz, metre, mmetre, ms, second
 
 import brian2_izh as izh
-from brian2_izh.reduction import parts
 from brian2_izh.reduction.mean_field import derivation_of
 
 RNG = np.random.default_rng(0)
@@ -47,7 +46,7 @@ def test_regions_with_long_short_and_no_delays_follow_their_equations(device):
 
 
 def mixed():
-    """Return a circuit with a little of everything that pieces must carry."""
+    """Return a circuit with a little of everything that parts must carry."""
     table = izh.Sampled(np.sin(np.arange(100)), dt=0.7 * ms)
     cells = [
         izh.QIF(eta=izh.Lorentzian("eta", 0.3), tau=10 * ms, I_ext=table),
@@ -71,19 +70,17 @@ def mixed():
 @pytest.mark.long
 @pytest.mark.compiles
 @pytest.mark.parametrize("spiking", [None, ["a", "b"]])
-def test_pieces_give_what_the_whole_gives(monkeypatch, spiking):
+def test_parts_give_what_the_whole_gives(monkeypatch, spiking):
     options = {"spiking": spiking, "dt": 0.05 * ms, "seed": 1, "interval": 0.5 * ms}
     options |= {"device": "numpy" if spiking else "cpp"}
     field = izh.mean_field(mixed())
-    assert derivation_of(field).pieces is not None
-    pieces = izh.simulate(field, 30 * ms, **options)
+    assert derivation_of(field).links is not None
+    parts = izh.simulate(field, 30 * ms, **options)
     monkeypatch.setattr(parts, "_FEWEST_POPULATIONS", 100)
     whole = izh.simulate(izh.mean_field(mixed()), 30 * ms, **options)
-    assert set(pieces) == set(whole)
+    assert set(parts) == set(whole)
     for name, values in whole.items():
-        np.testing.assert_allclose(
-            pieces[name], values, atol=1e-4 * abs(values).max(), err_msg=name
-        )
+        np.testing.assert_allclose(parts[name], values, atol=1e-4 * abs(values).max(), err_msg=name)
 
 
 @pytest.mark.long

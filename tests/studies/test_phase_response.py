@@ -73,7 +73,7 @@ def test_one_qif_cell_has_its_closed_form():
 
 
 @pytest.mark.long
-def test_each_analysis_passes_on_the_doubts_of_its_reduction():
+def test_each_analysis_passes_on_the_validity_checks_of_its_reduction():
     noisy = GAMMA.with_stimulus(izh.GaussianNoise(1, interval=10 * ms)).with_parameters(delta=0.01)
     model = izh.mean_field(noisy, modes=2)
     with pytest.warns(izh.AccuracyWarning, match="too few"):

@@ -11,10 +11,10 @@ from ...errors import AccuracyWarning, InputError, SimulationError
 from ...fields.checks import check_count, check_type, within
 from ...model.cell import Cell
 from ...model.circuit import Circuit
-from ...reduction.doubts import is_due
 from ...reduction.mean_field import MeanField, derivation_of, mean_field
 from ...reduction.model_systems import Model, approximation_of, as_system, model_name
 from ...reduction.signs import never_negative
+from ...reduction.violations import is_violated
 from ...simulation.progress import Report, progress_bar
 from ...symbolic.expressions import evaluate, names_in, to_brian, units_to_working
 from ...symbolic.units import Array, Value, from_working
@@ -58,7 +58,7 @@ def equilibria(model: Model, *, namespace: Mapping[str, Quantity] | None = None)
         found = equilibria_of(ExtendedField(system))
     except OutOfReach as error:
         raise SimulationError(f"At an equilibrium {error}. Simulate the circuit instead.") from None
-    _warn_of_doubts(model, found)
+    _warn_of_violations(model, found)
     return found
 
 
@@ -307,25 +307,25 @@ def _is_singular_at_zero(field: ExtendedField, index: int, p: Array) -> bool:
         return is_finite(1e-3 * field.parameter_scale[index]) and not is_finite(0.0)
 
 
-def _warn_of_doubts(model: Model, solutions: list[Solution]) -> None:
+def _warn_of_violations(model: Model, solutions: list[Solution]) -> None:
     """Warn of a truncation that shows in any solution, and of a closure that fails a stable one."""
     if not isinstance(model, Circuit | MeanField):
         return
     derivation = derivation_of(model)
-    for doubt in derivation.terms.doubts:
+    for check in derivation.terms.validity_checks:
         places = []
         for solution in solutions:
-            if doubt.about == "truncation" or (doubt.about == "closure" and solution.stable):
+            if check.about == "truncation" or (check.about == "closure" and solution.stable):
                 node, system = node_of(solution), derivation.system
                 field = node.curve.field
                 values = [*(node.curve.states(node.u) * field.unit).T, *node.p]
                 known = dict(zip((*field.variables, *field.free), values, strict=True))
-                if is_due(doubt, system, {"t": 0.0, **system.parameters, **known}):
+                if is_violated(check, system, {"t": 0.0, **system.parameters, **known}):
                     places.append(node.p)
         if places:
             ends = (field.describe(end(places, axis=0)) for end in (np.min, np.max))
             where = f" This was found from {' to '.join(ends)}." if field.free else ""
-            warnings.warn(doubt.words + where, AccuracyWarning, stacklevel=3)
+            warnings.warn(check.warning + where, AccuracyWarning, stacklevel=3)
 
 
 def _finish(
@@ -348,7 +348,9 @@ def _finish(
                 "state near it as the initial state."
             )
         )
-    _warn_of_doubts(model, [solution for branch in branches for solution in branch.solutions[::4]])
+    _warn_of_violations(
+        model, [solution for branch in branches for solution in branch.solutions[::4]]
+    )
     texts = [failure.words for failure in failures]
     diagram = BifurcationDiagram(
         Findings(model_name(model), field, ranges, branches, texts, approximation_of(model))

@@ -12,9 +12,9 @@ from ...fields.checks import check_count, check_number, check_type, show
 from ...fields.common_noise import check_drawn
 from ...fields.lowering import warn_if_outlasted
 from ...model.circuit import Circuit
-from ...reduction.doubts import borne_out
 from ...reduction.mean_field import MeanField, derivation_of, mean_field
 from ...reduction.model_systems import as_system, model_name
+from ...reduction.violations import violations
 from ...simulation.partial import keeping
 from ...simulation.progress import progress_bar
 from ...symbolic.units import RATE, TIME, Array, from_working, to_working
@@ -136,8 +136,8 @@ def lyapunov_exponents(
             report(run.time / end, "Lyapunov exponents")
     if isinstance(model, MeanField):
         known = dict(zip([*system.derivatives, "t"], np.transpose(visited), strict=True))
-        for doubt in borne_out(derivation_of(model).terms, system, system.parameters | known):
-            warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+        for warning in violations(derivation_of(model).terms, system, system.parameters | known):
+            warnings.warn(warning, AccuracyWarning, stacklevel=2)
     _warn_if_uncertain(np.array(times), np.array(totals), duration)
     return estimate()
 

@@ -117,18 +117,18 @@ def fit(
         best = min(found, key=lambda one: one.cost, default=None)
         if best is None or best.cost > _HOPELESS:
             return None
-        doubt = "The search was stopped early, so better values may exist."
-        return _gathered(field, misfit, best.point, found, [doubt], seed)
+        caveat = "The search was stopped early, so better values may exist."
+        return _gathered(field, misfit, best.point, found, [caveat], seed)
 
     bar = progress_bar(field.circuit.name, shown=progress, unless_brief=True)
     with keeping(so_far), bar as report:
-        doubts = _search_until_agreed(misfit, found, searches, seed, report)
+        caveats = _search_until_agreed(misfit, found, searches, seed, report)
         report(1, "polishing")
         point = min(found, key=lambda one: one.cost).point
         # A derivation may suit itself to the values, so the last steps use one made at the best.
         misfit = Misfit(_field_at(field, unknowns, point), unknowns, recording)
         point = polished(misfit, point, recording).point
-        result = _gathered(field, misfit, point, found, doubts, seed)
+        result = _gathered(field, misfit, point, found, caveats, seed)
     for caveat in result.caveats:
         warnings.warn(caveat, AccuracyWarning, stacklevel=2)
     return result
@@ -200,7 +200,7 @@ def _gathered(
     misfit: Misfit,
     point: Array,
     others: Sequence[Candidate],
-    doubts: Sequence[str],
+    caveats: Sequence[str],
     seed: int,
 ) -> Fit:
     unknowns, recording, assessment = misfit.unknowns, misfit.recording, Assessment(misfit, point)
@@ -220,7 +220,7 @@ def _gathered(
         "low": unknowns.named(unknowns.low),
         "high": unknowns.named(unknowns.high),
         "residual": residual,
-        "caveats": [*doubts, *assessment.caveats(others)],
+        "caveats": [*caveats, *assessment.caveats(others)],
         "seed": seed,
     }
     attributes = {

@@ -80,7 +80,7 @@ class Assessment:
     def caveats(self, others: Sequence[Candidate]) -> Iterator[str]:
         """Yield a sentence for each reason to doubt the values."""
         unknowns = self._misfit.unknowns
-        yield from self._misfit.doubts(self._point)
+        yield from self._misfit.warnings(self._point)
         for name, share in self.unexplained().items():
             yield (
                 f"The fit misses {min(share, 1):.0%} of the variance of {name}, beyond its noise. "

@@ -9,10 +9,9 @@ from brian2.units.fundamentalunits import Dimension
 from ...errors import SimulationError
 from ...integration.integrator import Integrator
 from ...reduction.derivation import Derivation
-from ...reduction.doubts import borne_out
+from ...reduction.violations import violations
 from ...simulation.field_members import total_of
 from ...simulation.time_step import natural_step
-from ...symbolic.expressions import symbol
 from ...symbolic.units import Array, from_working, to_working
 from ...systems.coupled import alone
 from ..sweep.shared_derivation import SharedDerivation
@@ -75,7 +74,7 @@ class Misfit:
         """Return a row for each variable, as it would have been recorded at some rising times."""
         field, offset = self._at(point)
         system, names, windows = field.system, self.recording.names, self.recording.windows
-        formulas = [system.outputs.get(name, symbol(name)) for name in names]
+        formulas = [system.value_of(name) for name in names]
         averaged = np.flatnonzero(windows)
         totals = {total_of(names[k]): formulas[k] for k in averaged}
         system = dataclasses.replace(
@@ -95,15 +94,15 @@ class Misfit:
             raise SimulationError("A fitted variable of the mean field is not finite.")
         return rows
 
-    def doubts(self, point: Array) -> list[str]:
+    def warnings(self, point: Array) -> list[str]:
         """Return the reasons why the mean field at a point may not stand for its network."""
         field, offset = self._at(point)
-        if not field.terms.doubts:
+        if not field.terms.validity_checks:
             return []
         run = Integrator(field.system, resolution=self._resolution)
         times = np.linspace(0, offset + self.recording.times[-1], 2000)
         known = dict(zip(run.variables, run.advance(times).T, strict=True)) | {"t": times}
-        return borne_out(field.terms, field.system, field.system.parameters | known)
+        return violations(field.terms, field.system, field.system.parameters | known)
 
     def residuals(self, point: Array, part: Recording, tolerance: float = 1e-9) -> Array:
         """Return the model less the data for each value in a part of the recording."""

@@ -1,7 +1,6 @@
 """Gives the points of a sweep their mean fields from one derivation."""
 
 import copy
-import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,7 +20,7 @@ class SharedDerivation:
 
     def __init__(self, circuit: Circuit, recipe: Recipe) -> None:
         self._circuit, self._recipe = circuit, recipe
-        self._is_in_pieces = split(circuit_form(circuit), ()) is not None
+        self._is_in_parts = split(circuit_form(circuit), ()) is not None
         self._field: Derivation | None = None
         self._signs: dict[sympy.Expr, float | None] = {}
         self._starts: dict[str, sympy.Expr] = {}
@@ -46,8 +45,8 @@ class SharedDerivation:
         return field
 
     def to_run(self, values: Mapping[str, float]) -> Derivation:
-        """Return what `at` would, or one that runs in pieces, which are quick to derive."""
-        if self._is_in_pieces:
+        """Return what `at` would, or one that runs in parts, which are quick to derive."""
+        if self._is_in_parts:
             return derive(circuit_at(self._circuit, values), self._recipe)
         return self.at(values)
 
@@ -61,11 +60,5 @@ class SharedDerivation:
             name: to_working(with_dimension(terms.value(start), terms.dimensions[name]))
             for name, start in self._starts.items()
         }
-        system, moved = field.system, copy.copy(field)
-        vars(moved).update(terms=terms, pieces=None)
-        vars(moved)["system"] = dataclasses.replace(
-            system,
-            parameters=system.parameters | {name: to_working(v) for name, v in changed.items()},
-            initial=system.initial | starts,
-        )
-        return moved
+        working = {name: to_working(value) for name, value in changed.items()}
+        return field.with_values(terms, field.system.with_values(working, starts))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
-from ..symbolic.expressions import clip
-from ..symbolic.units import RATE
-from .terms import Terms
+from ...symbolic.expressions import clip
+from ...symbolic.units import RATE
+from ..terms import Terms
 
 #: The frame's half-width a grows at this many times D/a. Any value gives the same voltages in the
 #: limit of many modes; from 5 to 20 the fewest are needed.

@@ -1,18 +1,17 @@
-"""When the mean that stands for a projection's synapses cannot be trusted."""
+"""Validity checks of the means that stand for a projection's synapses."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
 
 import sympy
 
-from .parts import OTHERS
 from .steady_cells import SteadyCells
-from .terms import Doubt, Source, Terms
+from .terms import Source, Terms, ValidityCheck
 
 _RELEASE_ERROR, _UNEVEN_SHARE = 0.05, 0.1
 
 
-def doubt_release(terms: Terms, population: str, values: Mapping[str, sympy.Expr]) -> None:
+def add_release_check(terms: Terms, population: str, values: Mapping[str, sympy.Expr]) -> None:
     """Note that plasticity in each cell follows that cell's spikes, and not the mean rate."""
     source = terms.sources.get(population)
     words = (
@@ -24,10 +23,12 @@ def doubt_release(terms: Terms, population: str, values: Mapping[str, sympy.Expr
     U, tau_d, tau_f = (values.get(name, sympy.S.Zero) for name in ("U", "tau_d", "tau_f"))
     if source is not None:
         quantities = (*source.numbers, U, tau_d, tau_f)
-        terms.doubts.append(Doubt(words, quantities, partial(_is_release_off, source)))
-    elif population != OTHERS:
-        # Nothing is known of the rates of spiking or lumped cells, so this is always due.
-        terms.doubts.append(Doubt(words, (U,)))
+        terms.validity_checks.append(
+            ValidityCheck(words, quantities, partial(_is_release_off, source))
+        )
+    else:
+        # Nothing is known of the rates of spiking or lumped cells, so this is always violated.
+        terms.validity_checks.append(ValidityCheck(words, (U,)))
 
 
 def _is_release_off(source: Source, means: Sequence[float]) -> bool:
@@ -35,7 +36,9 @@ def _is_release_off(source: Source, means: Sequence[float]) -> bool:
     return cells.release_error(*means[-3:], is_resolved=bool(source.classes)) > _RELEASE_ERROR
 
 
-def doubt_inputs(terms: Terms, population: str) -> None:
+def add_inputs_check(terms: Terms, population: str) -> None:
     """Note that a spiking population gets one input for all cells from those that are reduced."""
     for link in (link for link in terms.averaged if link.target == population):
-        terms.doubts.append(Doubt(link.words, (link.spread - _UNEVEN_SHARE * abs(link.mean),)))
+        terms.validity_checks.append(
+            ValidityCheck(link.words, (link.spread - _UNEVEN_SHARE * abs(link.mean),))
+        )

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import sympy
 
-from ..errors import ReductionError
-from ..form.cell import INPUT
-from ..symbolic.expressions import names_in, substitute, symbol, to_brian
-from ..symbolic.quadratic import polynomial_in
-from ..symbolic.units import UNITS
-from .mean_cell import MeanCell
-from .signs import positive_constants, signed_part
-from .spread import Draw, Spread
-from .terms import Terms
+from ...errors import ReductionError
+from ...form.cell import INPUT
+from ...symbolic.expressions import names_in, substitute, symbol, to_brian
+from ...symbolic.quadratic import polynomial_in
+from ...symbolic.units import UNITS
+from ..mean_cell import MeanCell
+from ..signs import positive_constants, signed_part
+from ..spread import Draw, Spread
+from ..terms import Terms
 
 
 class Effect(NamedTuple):

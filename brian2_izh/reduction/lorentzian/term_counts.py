@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import sympy
 
+from ..recipe import Recipe
+from ..spread import Draw
+from ..terms import Terms
 from . import poles
-from .recipe import Recipe
-from .spread import Draw
-from .terms import Terms
 
 
 def pole_count(recipe: Recipe, draws: Sequence[Draw], is_resolved: bool, *, is_noisy: bool) -> int:

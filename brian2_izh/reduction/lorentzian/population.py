@@ -16,22 +16,23 @@ from typing import NamedTuple
 import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
-from ..errors import ReductionError
-from ..fields.distributions import lorentzian_widths
-from ..form.cell import INPUT
-from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian
-from ..symbolic.quadratic import Quadratic
-from ..symbolic.units import RATE, UNITS
-from . import doubts, poles
+from ...errors import ReductionError
+from ...fields.distributions import lorentzian_widths
+from ...form.cell import INPUT
+from ...symbolic.expressions import T, names_in, substitute, symbol, to_brian
+from ...symbolic.quadratic import Quadratic
+from ...symbolic.units import RATE, UNITS
+from .. import validity
+from ..finite_peak import Allowance, allowance_slopes, extra_drive, lift, vertex_and_drive
+from ..mean_cell import MeanCell, mean_cell
+from ..recipe import Recipe
+from ..spread import Block, Draw, Spread
+from ..steady_cells import Summary
+from ..terms import Source, Terms
+from . import poles
 from .effects import Effect, Effects
-from .finite_peak import Allowance, allowance_slopes, extra_drive, lift, vertex_and_drive
-from .mean_cell import MeanCell, mean_cell
 from .noise_modes import Frame, add_modes, starting_frame
-from .recipe import Recipe
-from .spread import Block, Draw, Spread
-from .steady_cells import Summary
 from .term_counts import mode_count, pole_count
-from .terms import Source, Terms
 
 _MEAN_VOLTAGE = symbol("_mean_voltage")
 _SUMMARY = len(Summary._fields)
@@ -135,26 +136,26 @@ class _Population:
         causes = []
         if self.private:
             causes.append("variables other than the voltage stand as their means")
-            doubts.doubt_means(terms, self.name, cell, form, self.private)
+            validity.add_means_check(terms, self.name, cell, form, self.private)
         if cell.peak is not None:
             causes.append("a finite peak and reset only rescale the rate")
-            doubts.doubt_reset(terms, self.name, cell, form)
+            validity.add_reset_check(terms, self.name, cell, form)
             # A rhythm that a slow variable sets does not hang on the timing of single spikes.
             if not self.slow or terms.circuit.populations[self.name].g_gap is not None:
-                doubts.doubt_volleys(terms, self.name, cell, form)
+                validity.add_volleys_check(terms, self.name, cell, form)
         terms.approximations |= dict.fromkeys(causes)
         for spread in self.effects.unsigned:
             terms.approximations["all cells lie on one side of where the spread vanishes"] = None
-            doubts.doubt_sign(terms, self.name, substitute(spread, whole))
+            validity.add_sign_check(terms, self.name, substitute(spread, whole))
         source, remedy = terms.sources[self.name], ", or on classes=24"
         causes, summary = causes * (not source.classes), Summary(*source.numbers[:_SUMMARY])
         if summary.surplus != 0 or summary.tilt != 0:
             causes, remedy = [*causes, "a spread multiplies the voltage"], ""
         if causes:
-            doubts.doubt_closure(terms, self.name, causes, remedy)
+            validity.add_closure_check(terms, self.name, causes, remedy)
         width = summary.noise + sympy.Add(*source.numbers[_SUMMARY + 2 : _SUMMARY + 4])
-        doubts.doubt_unevenness(
-            terms, self.name, cell, form, (doubts.reach_of(cell, form), width), whole
+        validity.add_unevenness_check(
+            terms, self.name, cell, form, (validity.reach_of(cell, form), width), whole
         )
         errors = (shape.error for cells in self.classes for _, shape in cells.shapes)
         terms.series_error = max([terms.series_error, *errors])
@@ -163,11 +164,11 @@ class _Population:
             terms.series[f"a Normal is a sum of {fitted[0]} Lorentzians"] = None
         if self.modes:
             terms.series[f"Gaussian noise is followed with {self.modes} Fourier modes"] = None
-            doubts.doubt_truncation(
+            validity.add_truncation_check(
                 terms, self.name, cell.rate, self.remainder, self.modes, "noise"
             )
         elif fitted and fitted[0] < poles.MOST_NORMAL_POLES:
-            doubts.doubt_truncation(
+            validity.add_truncation_check(
                 terms, self.name, cell.rate, self.fit_error, fitted[0], "Normal"
             )
 

@@ -1,4 +1,8 @@
-"""When a mean field cannot be trusted, which only its solutions can show."""
+"""Validity checks of the approximations that a reduction makes about cells.
+
+Whether an approximation holds depends on the solution, so a reduction only states each check.
+`violations` applies them to a run or an equilibrium.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,22 +11,17 @@ from functools import lru_cache, partial
 import numpy as np
 import sympy
 
-from ..fields.field import Sampled
 from ..symbolic.expressions import (
-    evaluate,
     indicator,
     names_in,
     substitute,
     symbol,
-    units_to_working,
 )
 from ..symbolic.quadratic import Quadratic
-from ..symbolic.units import Values, to_working
-from ..systems.system import System
 from .finite_peak import vertex_and_drive
 from .mean_cell import MeanCell
 from .steady_cells import SteadyCells
-from .terms import Doubt, Terms
+from .terms import Terms, ValidityCheck
 from .unevenness import spread_of
 
 _TOLERATED_SHARE, _TOLERATED_RATE = 0.003, 0.01 * symbol("Hz")
@@ -35,11 +34,10 @@ _BINDING = 3
 _SAVED_SHARE = 0.05
 _SWINGING = 1.05  # the mean square of a rate over its squared mean
 _SILENT = 1e-5  # spikes per ms
-_MOST_SAMPLES = 1000
 _CHECK = "Check with compare, and rely on the network"
 
 
-def doubt_truncation(
+def add_truncation_check(
     terms: Terms, population: str, rate: sympy.Symbol, error: sympy.Expr, count: int, what: str
 ) -> None:
     """Note that the rate is in doubt where an estimate of its `error` is not small."""
@@ -49,7 +47,7 @@ def doubt_truncation(
         "that the result stays."
     )
     excess = error - _TOLERATED_SHARE * rate - _TOLERATED_RATE
-    terms.doubts.append(Doubt(words, (excess,), about="truncation"))
+    terms.validity_checks.append(ValidityCheck(words, (excess,), about="truncation"))
 
 
 def reach_of(cell: MeanCell, form: Quadratic) -> sympy.Expr:
@@ -66,7 +64,7 @@ def _effect(name: str, cell: MeanCell, form: Quadratic) -> sympy.Expr:
     return flow.diff(variable) + sympy.Add(*onward) / (abs(decay) + 1 / symbol("second"))
 
 
-def doubt_means(
+def add_means_check(
     terms: Terms, population: str, cell: MeanCell, form: Quadratic, private: Iterable[str]
 ) -> None:
     """Note that a mean stands for a variable only if that sums many spikes, or matters little.
@@ -94,10 +92,12 @@ def doubt_means(
             f"compare, and rely on the network. If all cells are to share one {own[name]}, declare "
             f"Cell(..., shared=[{own[name]!r}]), whose mean field needs no such closure."
         )
-        terms.doubts.append(Doubt(words, (decay - cell.rate, abs(effect) - _SMALL_JUMP * reach)))
+        terms.validity_checks.append(
+            ValidityCheck(words, (decay - cell.rate, abs(effect) - _SMALL_JUMP * reach))
+        )
 
 
-def doubt_reset(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> None:
+def add_reset_check(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> None:
     """Note that cells which are reset above the vertex burst, as none that spike at infinity do."""
     words = (
         f"The cells of population {population!r} are reset above the lowest point of dv/dt, so one "
@@ -105,10 +105,10 @@ def doubt_reset(terms: Terms, population: str, cell: MeanCell, form: Quadratic) 
         "with compare, and rely on the network or on reduction='lumped'."
     )
     height = cell.after_spike[cell.voltage.name] - vertex_and_drive(form)[0]
-    terms.doubts.append(Doubt(words, (height,)))
+    terms.validity_checks.append(ValidityCheck(words, (height,)))
 
 
-def doubt_volleys(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> None:
+def add_volleys_check(terms: Terms, population: str, cell: MeanCell, form: Quadratic) -> None:
     """Note that a finite peak is made up for in the rate, and not in the timing of spikes."""
     words = (
         f"The rate of population {population!r} swings, and its finite peak and reset shorten each "
@@ -119,7 +119,7 @@ def doubt_volleys(terms: Terms, population: str, cell: MeanCell, form: Quadratic
     ends = cell.peak - vertex, vertex - cell.after_spike[cell.voltage.name]
     # The share of its interval that a cell saves beyond its peak and reset.
     saved = rate * sum(1 / end for end in ends) / form.A
-    terms.doubts.append(Doubt(words, (saved, rate, rate**2), _has_hurried_volleys))
+    terms.validity_checks.append(ValidityCheck(words, (saved, rate, rate**2), _has_hurried_volleys))
 
 
 def _has_hurried_volleys(means: Sequence[float]) -> bool:
@@ -128,7 +128,7 @@ def _has_hurried_volleys(means: Sequence[float]) -> bool:
     return square > _SWINGING * rate**2 and saved * square > _SAVED_SHARE * rate**2
 
 
-def doubt_closure(terms: Terms, population: str, causes: Sequence[str], remedy: str) -> None:
+def add_closure_check(terms: Terms, population: str, causes: Sequence[str], remedy: str) -> None:
     """Note that the rate is in doubt where steadily firing cells show the closure to be off."""
     source = terms.sources[population]
     words = (
@@ -136,7 +136,7 @@ def doubt_closure(terms: Terms, population: str, causes: Sequence[str], remedy: 
         f"since {' and '.join(causes)}. {_CHECK}{remedy}."
     )
     is_off = partial(_is_closure_off, is_plain=source.is_plain, is_resolved=bool(source.classes))
-    terms.doubts.append(Doubt(words, source.numbers, is_off))
+    terms.validity_checks.append(ValidityCheck(words, source.numbers, is_off))
 
 
 def _is_closure_off(means: Sequence[float], *, is_plain: bool, is_resolved: bool) -> bool:
@@ -152,17 +152,17 @@ def _closure_error(numbers: tuple[float, ...], is_plain: bool, is_resolved: bool
     return SteadyCells(numbers, is_plain).error(is_resolved=is_resolved)
 
 
-def doubt_sign(terms: Terms, population: str, spread: sympy.Expr) -> None:
+def add_sign_check(terms: Terms, population: str, spread: sympy.Expr) -> None:
     """Note that the reduction needs the cells to keep their order of excitability."""
     words = (
         f"The spread of population {population!r} changes its sign during the run, so that its "
         f"most excitable cells become the least. The mean field cannot follow that. {_CHECK}."
     )
     sides = tuple(indicator(side * spread > 0) - 0.05 for side in (1, -1))
-    terms.doubts.append(Doubt(words, sides))
+    terms.validity_checks.append(ValidityCheck(words, sides))
 
 
-def doubt_unevenness(
+def add_unevenness_check(
     terms: Terms,
     population: str,
     cell: MeanCell,
@@ -175,14 +175,16 @@ def doubt_unevenness(
     The `scales` are the size of the drive, and its spread over the cells that is accounted for.
     """
 
-    def doubt(words: str, effect: sympy.Expr, *, is_random: bool = False) -> Doubt:
+    def validity_check(words: str, effect: sympy.Expr, *, is_random: bool = False) -> ValidityCheck:
         quantities = (abs(effect) / form.A, *scales, cell.rate, cell.rate**2)
         test = _is_chance_felt if is_random else _is_felt
-        return Doubt(words, tuple(substitute(x, centers) for x in quantities), test)
+        return ValidityCheck(words, tuple(substitute(x, centers) for x in quantities), test)
 
     for link in (link for link in terms.averaged if link.target == population):
         effect = link.spread * link.carrier * (1 if link.is_kick else cell.gain)
-        terms.doubts.append(doubt(link.words, effect, is_random=not link.is_structured))
+        terms.validity_checks.append(
+            validity_check(link.words, effect, is_random=not link.is_structured)
+        )
     for name, spread in cell.spreads.items():
         terms.approximations["a spread of starting values stands as its mean"] = None
         mean = terms.circuit.variable(name, population)
@@ -194,7 +196,7 @@ def doubt_unevenness(
             f"{f', or let {name} start as a Lorentzian' if is_voltage else ''}."
         )
         effect = form.A * spread**2 if is_voltage else spread * _effect(mean, cell, form)
-        terms.doubts.append(doubt(words, effect)._replace(about="start"))
+        terms.validity_checks.append(validity_check(words, effect)._replace(about="start"))
 
 
 def _is_felt(means: Sequence[float]) -> bool:
@@ -210,7 +212,7 @@ def _is_chance_felt(means: Sequence[float]) -> bool:
     )
 
 
-def doubt_lumping(
+def add_lumping_check(
     terms: Terms, population: str, cell: MeanCell, form: Quadratic, low: sympy.Expr
 ) -> None:
     """Note that one cell stands for all only if their own excitation makes them burst together.
@@ -234,58 +236,9 @@ def doubt_lumping(
         f"rate may be 25% off, and the network may have no rhythm at all. {_CHECK}."
     )
     quantities = tuple(margins) if written.g_gap is None else (-sympy.S.One,)
-    terms.doubts.append(Doubt(words, quantities, _any_below_zero))
-    doubt_unevenness(terms, population, cell, form, (4 * low**2, 4 * low**2), {})
+    terms.validity_checks.append(ValidityCheck(words, quantities, _any_below_zero))
+    add_unevenness_check(terms, population, cell, form, (4 * low**2, 4 * low**2), {})
 
 
 def _any_below_zero(means: Sequence[float]) -> bool:
     return min(means) < 0
-
-
-def borne_out(
-    terms: Terms, system: System, known: Mapping[str, Values], *, has_start: bool = True
-) -> list[str]:
-    """Return the words of each doubt that a run bears out.
-
-    `known` holds the parameters, and the variables and t along the run. Its second half is judged.
-    """
-    values = {name: _settled(value) for name, value in known.items()}
-    for name, table in system.tables.items():
-        values[name] = _sampled(table, values["t"])
-    doubts = (doubt for doubt in terms.doubts if has_start or doubt.about != "start")
-    return [doubt.words for doubt in doubts if is_due(doubt, system, values)]
-
-
-def is_due(doubt: Doubt, system: System, values: Mapping[str, Values]) -> bool:
-    """Return whether the values of the parameters, the variables and t bear a doubt out."""
-    found = evaluate(_in_state(doubt.quantities, system), values)
-    with np.errstate(all="ignore"):
-        return doubt.is_due([x.sum() / x.size if isinstance(x, np.ndarray) else x for x in found])
-
-
-def _in_state(quantities: tuple[sympy.Expr, ...], system: System) -> sympy.Expr:
-    """Return quantities in a system's variables. On average, a past value is the present one."""
-    meanings = {name: symbol(past.variable) for name, past in system.delays.items()}
-    return _written_out(quantities, tuple((meanings | system.outputs).items()))
-
-
-@lru_cache(maxsize=64)  # A sweep asks at every point.
-def _written_out(
-    quantities: tuple[sympy.Expr, ...], known: tuple[tuple[str, sympy.Expr], ...]
-) -> sympy.Expr:
-    meanings, written = dict(known), units_to_working(sympy.Tuple(*quantities))
-    while names_in(written) & meanings.keys():
-        written = substitute(written, meanings)
-    return written
-
-
-def _settled(values: Values) -> Values:
-    if not isinstance(values, np.ndarray) or not values.ndim:
-        return values
-    half = values[len(values) // 2 :]
-    return half[:: 1 + len(half) // _MOST_SAMPLES]
-
-
-def _sampled(table: Sampled, times: Values) -> Values:
-    index = np.minimum(np.asarray(times) // to_working(table.dt), len(table.values) - 1)
-    return to_working(table.values)[index.astype(int)]

@@ -1,0 +1,1 @@
+"""The Lorentzian reduction, with its classes and its series for Normal spreads and noise."""
