@@ -9,6 +9,7 @@ from pathlib import Path
 from .. import catalog
 from ..errors import InputError
 from ..model.circuit import Circuit
+from ..model.typed import network_of
 from ..results.datasets import circuit_of, settings_of
 from ..results.files import load
 from .scripts import circuit_in_script
@@ -40,7 +41,8 @@ def _circuit_in_result(path: str, classes: str | None) -> Circuit:
             f"{path!r} holds no circuit. Give a result of run, compare or sweep, or the script."
         )
     try:
-        circuit = circuit_of(result)
+        if (circuit := network_of(circuit_of(result))) is None:
+            raise InputError("It holds typed equations and no circuit. Use rerun in Python.")
         if circuit.duration is None and "settings" in result.attrs:
             circuit = dataclasses.replace(circuit, duration=settings_of(result).get("duration"))
     except InputError as error:

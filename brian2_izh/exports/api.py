@@ -86,7 +86,7 @@ def _write(path: Path, text: str) -> None:
 
 
 def _title(field: Derivation) -> str:
-    return "The mean field of " + re.sub(r"[^\w .-]", " ", field.circuit.name)
+    return "The mean field of " + re.sub(r"[^\w .-]", " ", field.form.name)
 
 
 def _brian2(field: Derivation) -> str:

@@ -101,7 +101,7 @@ def _starting_equilibrium(field: Derivation) -> Array:
         states = find_equilibria(vector_field, np.empty((1, 0)), starts=500)[0]
     if not len(states):
         raise InputError(
-            f"{field.circuit.name} has no equilibrium at these parameter values, and AUTO needs "
+            f"{field.form.name} has no equilibrium at these parameter values, and AUTO needs "
             "one to start from. Set values at which it has one."
         )
     nearest = np.linalg.norm(states - vector_field.initial, axis=1).argmin()

@@ -108,7 +108,7 @@ def _past_value(system: System, past: Delayed) -> sympy.Expr:
 def own_first(field: Derivation) -> list[str]:
     """Return a mean field's parameters, beginning with those that the circuit names."""
     names = (name for name in field.system.parameters if name in field.constants)
-    return sorted(names, key=lambda name: name not in field.circuit.parameters)
+    return sorted(names, key=lambda name: name not in field.form.parameters)
 
 
 class Listing:
@@ -156,7 +156,7 @@ class Listing:
             self.names[name]: self._in_parts(formulas[name]) for name in system.derivatives
         }
         self.rates = {self.names[name]: self.names[name.removesuffix("_out")] for name in shown}
-        title = re.sub(r"[^A-Za-z0-9_ .-]", " ", field.circuit.name)
+        title = re.sub(r"[^A-Za-z0-9_ .-]", " ", field.form.name)
         self.comments = [f"The mean field of {title:.150}.", _UNITS]
         if numbers:
             self.comments.append(

@@ -44,7 +44,7 @@ class _XppPrinter(Printer):
 def xpp_source(field: Derivation) -> str:
     """Return an ODE file."""
     listing = Listing(field, _XppPrinter, _XPP_WORDS, 9, _MOST_PARAMETERS, _WIDEST)
-    duration = to_working(field.circuit.duration) if field.circuit.duration is not None else 1000.0
+    duration = to_working(field.form.duration) if field.form.duration is not None else 1000.0
     starts = zip(listing.derivatives, field.system.initial.values(), strict=True)
     lines = [f"# {comment}" for comment in listing.comments]
     lines += [f"par {name}={float(value)!r}" for name, value in listing.parameters.items()]

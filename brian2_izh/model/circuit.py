@@ -80,8 +80,26 @@ class Population(Description):
         return dataclasses.replace(self, cell=resolved_cell(self.cell, parameters), **values)
 
 
+class Declaration:
+    """What a run is made from and a result describes: a circuit, or a mean field that was typed."""
+
+    name: str
+    parameters: Mapping[str, Quantity]
+
+    @cached_property
+    def _form(self) -> CircuitForm:
+        raise NotImplementedError
+
+    def with_parameters(self, **values: Field) -> Declaration:
+        """Return a copy with other values for some of its named parameters."""
+        raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_form"}
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Circuit:
+class Circuit(Declaration):
     """An immutable description of a network, from which both its levels are built.
 
     Parameters
@@ -180,9 +198,6 @@ class Circuit:
             method=self.method,
         )
 
-    def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_form"}
-
     def with_parameters(self, **values: Field) -> Circuit:
         """Return a copy with other values for some of its named parameters.
 
@@ -263,7 +278,7 @@ class Circuit:
         return f"<p>{title}</p><table>{body}</table>"
 
 
-def circuit_form(circuit: Circuit) -> CircuitForm:
+def circuit_form(circuit: Declaration) -> CircuitForm:
     """Return what a circuit's declaration means."""
     return circuit._form  # noqa: SLF001 (hidden from users, for whom it is no promise)
 
@@ -274,13 +289,15 @@ def population_form(population: Population, parameters: Mapping[str, Value]) -> 
     return PopulationForm(int(own.size), cell_form(own.cell), own.g_gap)
 
 
-def check_parameter(circuit: Circuit, name: str) -> None:
+def check_parameter(circuit: Declaration, name: str) -> None:
     """Raise `InputError` unless a change of this parameter would have an effect."""
     if not circuit.parameters:
         raise InputError(f"{circuit.name} has no parameter {name!r}, nor any other. {_NAME_IT}")
     if name not in circuit.parameters:
         raise unknown_name(f"parameter of {circuit.name}:", name, list(circuit.parameters))
-    if name not in _words_used(circuit.populations, circuit.projections):
+    if isinstance(circuit, Circuit) and name not in _words_used(
+        circuit.populations, circuit.projections
+    ):
         raise InputError(f"No field of {circuit.name} uses the parameter {name!r}. {_NAME_IT}")
 
 

@@ -19,12 +19,14 @@ from ..fields.field import Description, Field, Sum
 from ..symbolic.expressions import dimension_of
 from ..symbolic.units import si_name, with_dimension
 from .cell import Cell, declaration_of
-from .circuit import Circuit, Population
+from .circuit import Declaration, Population
+from .typed import TypedEquations
 
 #: What JSON holds: a number, a text, None, or lists and dicts of those.
 Json: TypeAlias = Any
 _LARGEST_LIST = 256  # numbers
 LONGEST_TEXT = 16_384  # characters
+_PRIVATE = {"Sum": Sum, "TypedEquations": TypedEquations}
 _TEXT, _IN_POOL = "text", '{"type":"text"}'
 
 
@@ -59,8 +61,8 @@ class Packed:
 def _stored_type(name: str) -> type | None:
     """Return the kind of declaration that the package exports under a name."""
     package = import_module(__name__.partition(".")[0])
-    kind = getattr(package, name) if name in package.__all__ else {"Sum": Sum}.get(name)
-    is_declaration = isinstance(kind, type) and issubclass(kind, Cell | Circuit | Description)
+    kind = getattr(package, name) if name in package.__all__ else _PRIVATE.get(name)
+    is_declaration = isinstance(kind, type) and issubclass(kind, Cell | Declaration | Description)
     return kind if is_declaration else None
 
 

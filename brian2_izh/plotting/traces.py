@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ..errors import unknown_name
 from ..form.circuit import CircuitForm
 from ..model.circuit import circuit_form
-from ..results.datasets import RUN_KINDS, Result, check_result, circuit_of
+from ..results.datasets import ONLY_IN, RUN_KINDS, Result, check_result, circuit_of
 from ..spiking.smoothing import smoothed
 from .fit import plot_fit
 from .style import colour, literal, stacked_axes, with_unit
@@ -102,7 +102,8 @@ def _traces(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes) -> N
     for number, (name, population) in enumerate(circuit.populations.items()):
         if (key := circuit.variable(row, name)) not in result:
             continue
-        for level, values in zip(levels, np.atleast_2d(result[key].values), strict=True):
+        own_levels = [result[key].attrs[ONLY_IN]] if ONLY_IN in result[key].attrs else levels
+        for level, values in zip(own_levels, np.atleast_2d(result[key].values), strict=True):
             style: dict = {"color": colour(number), "lw": 1.1}
             if level == "network" and population.size > 1 and row in ("r", population.cell.voltage):
                 values = smoothed(values, 1)

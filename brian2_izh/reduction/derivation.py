@@ -13,7 +13,8 @@ from brian2 import Quantity
 from ..errors import InputError, ReductionError
 from ..fields.checks import check_type, show, within
 from ..form.circuit import CircuitForm
-from ..model.circuit import Circuit, circuit_form
+from ..form.typed import TypedForm
+from ..model.circuit import Declaration, circuit_form
 from ..model.serialization import Json
 from ..symbolic.equations import Line, written_out
 from ..symbolic.expressions import T, names_in, substitute, symbol, to_brian, units_to_working
@@ -25,6 +26,7 @@ from .recipe import Recipe
 from .rules import REDUCTIONS, checked, reduce_population
 from .synapses import add_activations, add_inputs, check_explicit, declare_activations
 from .terms import Terms
+from .typed import TYPED, typed_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +44,15 @@ class Derivation:
         As for `derive`.
     """
 
-    circuit: Circuit
+    declaration: Declaration
     recipe: Recipe
     form: CircuitForm
     spiking: tuple[str, ...] = ()
 
     @cached_property
     def _derived(self) -> tuple[Terms, set[str]]:
+        if isinstance(self.form, TypedForm):
+            return typed_terms(self.form), {TYPED}
         return _derive_terms(self.form, self.recipe, self.spiking)
 
     @cached_property
@@ -66,7 +70,7 @@ class Derivation:
         for part in found[0]:
             spiking = tuple(own for own, name in part.populations.items() if name in self.spiking)
             if (key := (part.form, spiking)) not in fields:
-                fields[key] = Derivation(self.circuit, self.recipe, *key)
+                fields[key] = Derivation(self.declaration, self.recipe, *key)
                 try:
                     system = fields[key].system
                 except InputError:
@@ -213,11 +217,12 @@ def recipe_of(attributes: Mapping[str, Json]) -> Recipe:
     )
 
 
-def derive(circuit: Circuit, recipe: Recipe, spiking: Collection[str] = ()) -> Derivation:
+def derive(circuit: Declaration, recipe: Recipe, spiking: Collection[str] = ()) -> Derivation:
     """Derive a mean field. It gives the `spiking` populations input, and takes their rates."""
-    check_type("circuit", circuit, Circuit, "a Circuit, such as catalog.chen_campbell()")
-    in_order = tuple(name for name in circuit.populations if name in spiking)
-    field = Derivation(circuit, checked(recipe), circuit_form(circuit), in_order)
+    check_type("circuit", circuit, Declaration, "a Circuit, such as catalog.chen_campbell()")
+    form = circuit_form(circuit)
+    in_order = tuple(name for name in form.populations if name in spiking)
+    field = Derivation(circuit, checked(recipe), form, in_order)
     field.reduction  # noqa: B018 (deriving it raises what is wrong, here and not in a later run)
     return field
 

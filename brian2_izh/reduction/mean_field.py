@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 
 from brian2 import Quantity, TimedArray
 
 from ..fields.common_noise import check_drawn
-from ..model.circuit import Circuit
+from ..fields.field import Field
+from ..model.circuit import Circuit, Declaration
+from ..model.typed import TypedEquations, network_of
 from .derivation import Derivation, derive
 from .recipe import Recipe
 
@@ -15,14 +18,14 @@ _MOST_LINES_TYPESET = 150
 
 
 class MeanField:
-    """The equations that `mean_field` derives.
+    """The equations that `mean_field` derives, or that `from_equations` reads.
 
     Attributes
     ----------
-    circuit : Circuit
-        What it was derived from.
+    circuit : Circuit or None
+        What it was derived from, or the circuit that came with typed equations.
     reduction : str
-        The rule that was used: ``"lorentzian"``, ``"lumped"``, or both.
+        The rule that was used: ``"lorentzian"``, ``"lumped"``, both, or ``"typed"``.
     classes : int
         Into how many classes each population was resolved.
     approximations : tuple of str
@@ -31,10 +34,48 @@ class MeanField:
 
     def __init__(self, derivation: Derivation) -> None:
         self._derivation = derivation
-        self.circuit: Circuit = derivation.circuit
+        self.circuit: Circuit = network_of(derivation.declaration)  # type: ignore[assignment]
         self.reduction = derivation.reduction
         self.classes = derivation.recipe.classes
         self.approximations = derivation.approximations
+
+    @classmethod
+    def from_equations(
+        cls,
+        equations: str,
+        namespace: Mapping[str, Field] | None = None,
+        *,
+        initial: Mapping[str, Quantity] | None = None,
+        circuit: Circuit | None = None,
+    ) -> MeanField:
+        """Make a mean field from equations that you type. Every analysis takes it.
+
+        Parameters
+        ----------
+        equations : str
+            Brian2 equations. The firing rate is a variable or a subexpression ``r`` in Hz. With
+            several populations the rates are ``r_e``, ``r_i`` and so on, and a variable with the
+            same ending belongs to that population. ``delayed(s, 2*ms)`` is a past value.
+        namespace : mapping, optional
+            A number, a quantity or a stimulus for each other name. The numbers are the parameters
+            that can be swept, fitted and continued.
+        initial : mapping, optional
+            Starting values, zero by default.
+        circuit : Circuit, optional
+            The network that the equations stand for, for `compare`. Its results and the equations
+            must call the rates by the same names.
+
+        Examples
+        --------
+        >>> field = MeanField.from_equations(
+        ...     '''dr/dt = (1/(pi*tau) + 2*r*v)/tau : Hz
+        ...        dv/dt = (v**2 + eta + J*tau*r - (pi*tau*r)**2)/tau : 1''',
+        ...     {"tau": 10*ms, "eta": -5, "J": 15},
+        ... )
+        """
+        return cls(
+            derive(TypedEquations(equations, namespace or {}, initial or {}, circuit), Recipe())
+        )
 
     @cached_property
     def equations(self) -> str:
@@ -60,7 +101,7 @@ class MeanField:
 
     def __repr__(self) -> str:
         count = len(self._derivation.variables)
-        return f"<MeanField of {self.circuit.name}: {self.reduction}, {count} variables>"
+        return f"<MeanField of {self._derivation.form.name}: {self.reduction}, {count} variables>"
 
     def __str__(self) -> str:
         return self.equations
@@ -107,3 +148,8 @@ def derivation_of(model: Circuit | MeanField) -> Derivation:
     if isinstance(model, Circuit):
         return derive(model, Recipe())
     return model._derivation  # noqa: SLF001 (hidden from users, for whom it is no promise)
+
+
+def declared(model: Circuit | MeanField) -> Declaration:
+    """Return a circuit, or what a mean field was made from."""
+    return model if isinstance(model, Circuit) else derivation_of(model).declaration

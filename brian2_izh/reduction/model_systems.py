@@ -19,7 +19,8 @@ from ..symbolic.equations import is_noise
 from ..symbolic.expressions import evaluate, names_in, parse, substitute, units_to_working
 from ..symbolic.units import to_working
 from ..systems.system import System
-from .mean_field import MeanField, derivation_of
+from .mean_field import MeanField, declared, derivation_of
+from .typed import TYPED
 
 Model: TypeAlias = Circuit | MeanField | Cell | str
 
@@ -45,7 +46,7 @@ def as_system(model: Model, namespace: Mapping[str, Quantity] | None = None) -> 
 def model_name(model: Model) -> str:
     """Return what titles and exported files call a model."""
     if isinstance(model, Circuit | MeanField):
-        return (model if isinstance(model, Circuit) else model.circuit).name
+        return declared(model).name
     return type(model).__name__ if isinstance(model, Cell) else "equations"
 
 
@@ -53,7 +54,8 @@ def approximation_of(model: Model) -> tuple[str, ...]:
     """Return the name of a model's mean field, and then what that assumes. Others have none."""
     if not isinstance(model, Circuit | MeanField):
         return ()
-    derivation = derivation_of(model)
+    if (derivation := derivation_of(model)).reduction == TYPED:
+        return ("typed mean field",)
     assumed, recipe = derivation.approximations, derivation.recipe
     rules = derivation.reduction.replace("lorentzian", "Lorentzian")
     is_closure = bool(derivation.terms.approximations)

@@ -11,12 +11,15 @@ from numpy.typing import ArrayLike
 from .._version import __version__
 from ..errors import InputError
 from ..fields.checks import Option, check_type
-from ..model.circuit import Circuit
+from ..model.circuit import Declaration
 from ..model.serialization import LONGEST_TEXT, Packed, unpack
+from ..model.typed import network_of
 from ..symbolic.units import display_unit, working_unit
 
 FORMAT_VERSION = 2
 RUN_KINDS = ("network", "mean_field", "hybrid")
+#: The attribute of a comparison's variable that names the one level which has it.
+ONLY_IN = "only_in"
 VERSION_KEY = "brian2_izh_format"
 _ATTRIBUTE = "brian2_izh_attribute"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True, "_FillValue": None}
@@ -135,14 +138,17 @@ def _one_level(comparison: xr.Dataset) -> xr.Dataset:
     if "level" not in comparison.coords:
         raise InputError("This comparison has lost its level. Select one without drop=True.")
     level, run = str(comparison["level"].item()), comparison.drop_vars("level")
+    run = run.drop_vars([name for name, v in run.items() if v.attrs.get(ONLY_IN, level) != level])
     if level == "mean_field":
         run = run.drop_dims([dim for dim in run.dims if dim != "t"])
     return run.assign_attrs(kind=level)
 
 
-def circuit_of(result: xr.Dataset) -> Circuit:
-    """Return the circuit that gave a result."""
-    return check_type("circuit", description_of(result, "circuit"), Circuit, "a Circuit")
+def circuit_of(result: xr.Dataset) -> Declaration:
+    """Return the circuit, or the typed equations, that gave a result."""
+    found = check_type("circuit", description_of(result, "circuit"), Declaration, "a Circuit")
+    # A comparison holds typed equations with their circuit, and its network ran only the latter.
+    return (result.attrs.get("kind") == "network" and network_of(found)) or found
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Option]:

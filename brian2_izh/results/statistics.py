@@ -162,7 +162,7 @@ def population_statistics(
         "mean_rate_hz": float(total / span),
     }
     whole = slice(int(start), int(stop) + 1)
-    if population.size > 1:
+    if population.size > 1 and cell.voltage in traces:
         traces[cell.voltage] = smoothed(traces[cell.voltage], _SMOOTHING)
     ranged = [("rate", "_hz", smoothed(rate, _SMOOTHING)), *((v, "", traces[v]) for v in traces)]
     for variable, unit, values in ranged:

@@ -32,7 +32,7 @@ def statistics_rows(columns: Mapping[str, Statistics], differences: Differences 
     rows = [["population", "", *columns, *(["difference"] if differences else [])]]
     for population, found in first.items():
         for key in found:
-            values = [level[population][key] for level in columns.values()]
+            values = [level[population].get(key) for level in columns.values()]
             row = [population if key == "period_ms" else "", label_of(key)]
             row += map(_entry, values)
             if differences:

@@ -57,7 +57,7 @@ def members_of(field: Derivation) -> tuple[Coupled, list[Sampling]]:
     made = {own: _member(part, own) for own, part in kinds.items()}
     members = [made[own][0] for _, own in field.parts]
     counts = [len(m.system.derivatives) for m in members] + [len(m.readouts) for m in members]
-    starts, samplings, labels = np.cumsum([0, *counts]).tolist(), [], []
+    starts, samplings, labels = np.cumsum([0, *counts]).tolist(), [], list[str]()
     for k, (part, own) in enumerate(field.parts):
         member, averaged, readouts = made[own]
         columns = {name: n for n, name in enumerate(member.system.derivatives, starts[k])}

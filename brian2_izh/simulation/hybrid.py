@@ -5,6 +5,7 @@ C++ standalone the program holds the same integrator.
 """
 
 import hashlib
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from brian2 import CodeRunner, Function, NetworkOperation, StateMonitor
 from brian2.core.variables import ArrayVariable
 
 from ..integration.compiled import ARRAYS, source_of
+from ..model.circuit import Circuit
 from ..reduction.derivation import Derivation
 from ..spiking.brian.code_objects import code_object_class
 from ..spiking.brian.stores import Store
@@ -34,7 +36,7 @@ class _Mixture(Assembly):
     """
 
     def __init__(self, field: Derivation, settings: Settings, run: FieldRun) -> None:
-        super().__init__(field.circuit, settings, only=field.spiking)
+        super().__init__(cast(Circuit, field.declaration), settings, only=field.spiking)
         self._run, self._step = run, to_working(settings.dt)
         self._origin = run.integrator.time
         self._rates: dict[str, int] = {}

@@ -14,7 +14,7 @@ from ..fields.checks import Option, check_type
 from ..model.circuit import Circuit, circuit_form
 from ..model.serialization import pack
 from ..reduction.derivation import Derivation, derive
-from ..reduction.mean_field import MeanField, derivation_of
+from ..reduction.mean_field import MeanField, declared, derivation_of
 from ..reduction.recipe import Recipe
 from ..results.datasets import described, stamped
 from ..results.state import State, final_state, packed_state
@@ -109,7 +109,7 @@ def simulate(
     for name, flag in (("progress", progress), ("keep_state", keep_state)):
         check_type(name, flag, bool, "True or False")
     level = model if isinstance(model, Circuit) else derivation_of(model)
-    form = circuit_form(model if isinstance(model, Circuit) else model.circuit)
+    form = circuit_form(declared(model))
     options: dict[str, Option] = dict(
         dt=dt,
         interval=interval,
@@ -136,7 +136,9 @@ def simulate(
 def _with_spiking(
     model: Circuit | Derivation, spiking: str | Sequence[str]
 ) -> Circuit | Derivation:
-    circuit = model if isinstance(model, Circuit) else model.circuit
+    circuit = model if isinstance(model, Circuit) else model.declaration
+    if not isinstance(circuit, Circuit):
+        raise InputError("Typed equations cannot be mixed with networks. Leave out spiking.")
     check_type("spiking", spiking, str | list | tuple | set, "a list of population names")
     names = {spiking} if isinstance(spiking, str) else set(spiking)
     for name in names - circuit.populations.keys():
@@ -149,7 +151,7 @@ def _with_spiking(
 def run(model: Circuit | Derivation, settings: Settings, *, progress: bool = False) -> xr.Dataset:
     """Run a model whose settings have been checked."""
     started = time.perf_counter()
-    circuit = model if isinstance(model, Circuit) else model.circuit
+    circuit = model if isinstance(model, Circuit) else model.declaration
     is_hybrid = isinstance(model, Derivation) and bool(model.spiking)
     check_memory(circuit_form(circuit), settings, network=isinstance(model, Circuit) or is_hybrid)
     asked, is_field = settings.device, isinstance(model, Derivation) and not is_hybrid
@@ -161,7 +163,7 @@ def run(model: Circuit | Derivation, settings: Settings, *, progress: bool = Fal
     try:
         with progress_bar(circuit.name, shown=progress, unless_brief=is_field) as report:
             if isinstance(model, Circuit):
-                outcome = run_assembled(lambda: Assembly(circuit, settings), settings, report)
+                outcome = run_assembled(lambda: Assembly(model, settings), settings, report)
             elif is_hybrid:
                 outcome = run_hybrid(model, settings, report)
             else:
@@ -184,7 +186,7 @@ def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) ->
                 f"{name} has {len(variable)} of {len(times)} samples, so the run or its files were "
                 "cut short. Check the free disk space, and run it again."
             )
-    circuit = model if isinstance(model, Circuit) else model.circuit
+    circuit = model if isinstance(model, Circuit) else model.declaration
     attributes = {
         "name": circuit.name,
         **described(circuit=pack(circuit), settings=pack(settings.options)),

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Self
 import xarray as xr
 from brian2 import Quantity, ms
 
-from ..errors import unknown_name
+from ..errors import InputError, unknown_name
 from ..fields.checks import Option, check_distinct, show
 from ..model.circuit import Circuit, circuit_form
 from ..reduction.derivation import derive, recipe_of
+from ..reduction.mean_field import MeanField, derivation_of
 from ..reduction.recipe import Recipe
-from ..results.datasets import check_result, circuit_of
+from ..results.datasets import ONLY_IN, check_result, circuit_of
 from ..results.files import PathLike, load, save
 from ..results.statistics import choose_discard, statistics
 from ..results.tables import Differences, Rows, as_html, as_text, statistics_rows
@@ -52,7 +53,7 @@ class Comparison:
         counted, derived = (statistics(result, discard=discard) for result in (network, mean_field))
         self.statistics = {"network": counted, "mean_field": derived}
         self.differences: Differences = {
-            name: {k: _difference(found[k], derived[name][k]) for k in found if k != "regime"}
+            name: {k: _difference(found[k], derived[name].get(k)) for k in found if k != "regime"}
             for name, found in counted.items()
         }
 
@@ -61,11 +62,17 @@ class Comparison:
         levels = {"network": self.network, "mean_field": self.mean_field}
         check_distinct("A comparison's Dataset", ["level", *map(str, self.network.variables)])
         result = self.network.assign_coords(level=("level", list(levels), {"units": "1"}))
-        rates = _rates_by_mean_rate(self.network)
+        rates = _rates_by_mean_rate(self.mean_field)
         for name, variable in self.mean_field.data_vars.items():
-            stacked = [self.network[rates.get(str(name), name)].values, variable.values]
-            result[name] = (("level", "t"), stacked, variable.attrs)
-        derivation = {k: v for k, v in self.mean_field.attrs.items() if k in Recipe._fields}
+            if (counted := self.network.get(rates.get(str(name), name))) is None:
+                result[name] = variable.assign_attrs({ONLY_IN: "mean_field"})
+            else:
+                result[name] = (("level", "t"), [counted.values, variable.values], variable.attrs)
+        for name, variable in self.network.data_vars.items():
+            if variable.dims == ("t",) and name not in self.mean_field:
+                result[name] = variable.assign_attrs({ONLY_IN: "network"})
+        kept = (*Recipe._fields, "circuit")
+        derivation = {k: v for k, v in self.mean_field.attrs.items() if k.split(".")[0] in kept}
         discard = to_working(self.discard)
         return result.assign_attrs(kind="comparison", discard_ms=discard, **derivation)
 
@@ -78,7 +85,7 @@ class Comparison:
         """Read a comparison that `save` wrote."""
         both = check_result(load(path), "comparison")
         network, field = (check_result(both.sel(level=x)) for x in ("network", "mean_field"))
-        network = network.drop_vars(list(_rates_by_mean_rate(network)), errors="ignore")
+        network = network.drop_vars(list(_rates_by_mean_rate(field)), errors="ignore")
         return cls(network, field, both.attrs["discard_ms"] * ms)
 
     def plot(self, *, ax: "Sequence[Axes] | None" = None) -> "Figure":
@@ -106,7 +113,7 @@ class Comparison:
         return statistics_rows(columns, self.differences)
 
     def _verdict(self) -> str:
-        field = derive(circuit_of(self.network), recipe_of(self.mean_field.attrs))
+        field = derive(circuit_of(self.mean_field), recipe_of(self.mean_field.attrs))
         levels = self.statistics["network"], self.statistics["mean_field"]
         assumed = {words: None for own in field.distinct for words in own.terms.approximations}
         return verdict(*levels, self.differences, list(assumed))
@@ -119,9 +126,9 @@ class Comparison:
         return f"<p>{title}</p>{as_html(self._rows())}<p>{words}</p>"
 
 
-def _rates_by_mean_rate(network: xr.Dataset) -> dict[str, str]:
+def _rates_by_mean_rate(mean_field: xr.Dataset) -> dict[str, str]:
     """Return the network's counterpart of each mean rate: its r, which is such a mean already."""
-    circuit = circuit_form(circuit_of(network))
+    circuit = circuit_form(circuit_of(mean_field))
     return {circuit.mean_rate_name(p): circuit.variable("r", p) for p in circuit.populations}
 
 
@@ -130,7 +137,7 @@ def _difference(counted: float | None, derived: float | None) -> float | None:
 
 
 def compare(
-    circuit: Circuit,
+    circuit: Circuit | MeanField,
     duration: Quantity | None = None,
     *,
     discard: Quantity | None = None,
@@ -144,7 +151,8 @@ def compare(
 
     Parameters
     ----------
-    circuit : Circuit
+    circuit : Circuit or MeanField
+        A mean field runs as it is, beside the network of its ``circuit``.
     duration : Quantity, optional
         By default the circuit's own.
     discard : Quantity, optional
@@ -167,9 +175,18 @@ def compare(
     """
     for name in options.keys() - OPTIONS:
         raise unknown_name("option", name, OPTIONS)
-    field = derive(circuit, Recipe(reduction, classes, modes))
-    settings = settle(field.form, duration, **options)
-    discard = choose_discard(field.form, settings.duration, discard)
-    check_memory(field.form, settings)
+    recipe = Recipe(reduction, classes, modes)
+    if not isinstance(circuit, MeanField):
+        field = derive(circuit, recipe)
+    elif recipe != Recipe():
+        raise InputError("A MeanField has its own reduction, classes and modes. Leave them out.")
+    elif circuit.circuit is None:
+        raise InputError("These equations have no network. Give from_equations a circuit.")
+    else:
+        field, circuit = derivation_of(circuit), circuit.circuit
+    form = circuit_form(circuit)
+    settings = settle(form, duration, **options)
+    discard = choose_discard(form, settings.duration, discard)
+    check_memory(form, settings)
     network = run(circuit, settings, progress=progress)
     return Comparison(network, run(field, settings), discard)

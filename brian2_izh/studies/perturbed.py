@@ -10,7 +10,7 @@ from ..fields.checks import check_type, show
 from ..fields.distributions import Lorentzian, Normal
 from ..fields.field import Field, Sum, dimension_of_field, resolve, terms_of, words_in
 from ..fields.stimuli import Step
-from ..model.circuit import Circuit, check_parameter, circuit_form
+from ..model.circuit import Circuit, Declaration, check_parameter, circuit_form
 from ..symbolic.units import Value, with_dimension
 
 _CENTRES = {Lorentzian: "center", Normal: "mean"}
@@ -24,7 +24,7 @@ class Input(NamedTuple):
     dimension: Dimension
 
 
-def find_input(circuit: Circuit, name: str, population: str | None) -> Input:
+def find_input(circuit: Declaration, name: str, population: str | None) -> Input:
     """Return the input that a user means. A circuit's parameter hides a field of the same name."""
     check_type("parameter", name, str, "a name, such as 'I_ext'")
     populations = circuit_form(circuit).populations
@@ -60,9 +60,9 @@ def _plus(circuit: Circuit, target: Input, term: Field) -> Circuit:
     return dataclasses.replace(circuit, populations=populations)
 
 
-def with_handle(circuit: Circuit, target: Input) -> tuple[Circuit, str]:
+def with_handle(circuit: Declaration, target: Input) -> tuple[Declaration, str]:
     """Return a circuit in which a named parameter moves the input, and that name."""
-    if not target.populations:
+    if not target.populations or not isinstance(circuit, Circuit):
         return circuit, target.name
     name = "perturbation"
     while name in circuit.parameters:
@@ -71,8 +71,10 @@ def with_handle(circuit: Circuit, target: Input) -> tuple[Circuit, str]:
     return _plus(dataclasses.replace(circuit, parameters=parameters), target, name), name
 
 
-def with_idle_steps(circuit: Circuit, name: str) -> Circuit:
+def with_idle_steps(circuit: Declaration, name: str) -> Declaration:
     """Return a circuit in which each cell's field that holds a parameter could vary in time."""
+    if not isinstance(circuit, Circuit):
+        return circuit
     for key, population in circuit_form(circuit).populations.items():
         for place, field in circuit.populations[key].cell.parameters.items():
             if name in words_in(field):
@@ -83,12 +85,14 @@ def with_idle_steps(circuit: Circuit, name: str) -> Circuit:
 
 
 def with_pulse(
-    circuit: Circuit, target: Input, amplitude: Value, start: Value, stop: Value
-) -> Circuit:
+    circuit: Declaration, target: Input, amplitude: Value, start: Value, stop: Value
+) -> Declaration:
     """Return a circuit whose input is raised for a while. All such circuits share one program."""
+    name, before, step = target.name, circuit.parameters, Step(amplitude, start=start, stop=stop)
+    if not isinstance(circuit, Circuit):
+        return circuit.with_parameters(**{name: before[name] + step})
     if target.populations:
-        return _plus(circuit, target, Step(amplitude, start=start, stop=stop))
-    name, before = target.name, circuit.parameters
+        return _plus(circuit, target, step)
     during = {**before, name: before[name] + amplitude}
 
     def refuse(place: object) -> None:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -17,9 +18,9 @@ from ..fields.checks import Option, check_count, check_number, check_type, show,
 from ..fields.common_noise import is_common_noise
 from ..fields.field import Sampled, check_dimension, terms_of
 from ..fields.stimuli import Stimulus
-from ..model.circuit import Circuit, circuit_form
+from ..model.circuit import Circuit, Declaration, circuit_form
 from ..reduction.derivation import derive
-from ..reduction.mean_field import MeanField, derivation_of
+from ..reduction.mean_field import MeanField, declared, derivation_of
 from ..reduction.recipe import Recipe
 from ..reduction.violations import violations
 from ..simulation.partial import keeping
@@ -100,7 +101,7 @@ def phase_response(
     """
     check_type("model", model, Circuit | MeanField, "a Circuit, or its mean_field")
     check_type("progress", progress, bool, "True or False")
-    circuit = model if isinstance(model, Circuit) else model.circuit
+    circuit = declared(model)
     _check_free(circuit)
     target = find_input(circuit, parameter, population)
     for name in options.keys() - {*OPTIONS, "spiking"}:
@@ -128,11 +129,11 @@ def phase_response(
         return _by_pulses(experiment, target, grid, amplitude, report)
 
 
-def _at_level(recipe: Recipe | None, circuit: Circuit) -> Circuit | MeanField:
-    return circuit if recipe is None else MeanField(derive(circuit, recipe))
+def _at_level(recipe: Recipe | None, circuit: Declaration) -> Circuit | MeanField:
+    return cast(Circuit, circuit) if recipe is None else MeanField(derive(circuit, recipe))
 
 
-def _check_free(circuit: Circuit) -> None:
+def _check_free(circuit: Declaration) -> None:
     form = circuit_form(circuit)
     fields = [item for p in form.populations.values() for item in p.cell.parameters.items()]
     fields += [item for p in form.projections for item in (("g", p.g), ("reversal", p.reversal))]
@@ -170,14 +171,14 @@ def _curve(values: Array, phases: Array, target: Input, **about: object) -> xr.D
 
 
 def _by_adjoint(
-    circuit: Circuit, recipe: Recipe, target: Input, phases: Array, report: Report
+    circuit: Declaration, recipe: Recipe, target: Input, phases: Array, report: Report
 ) -> xr.DataArray:
     handled, handle = with_handle(circuit, target)
     field = derive(handled, recipe)
     # The equations for a constant may not hold for a pulse: a change of tau would rescale the rate.
     with within(f"The mean field cannot take a pulse in {target.name}, though a network can"):
         derive(with_idle_steps(handled, handle), recipe)
-    system, names = field.system, list(circuit.populations)
+    system, names = field.system, list(field.form.populations)
     if any(handle in names_in(past.delay) for past in system.delays.values()):
         raise InputError(f"{handle} sets a delay, which a pulse cannot change. Choose an input.")
     check_constant_input(system, "a phase response")
@@ -185,7 +186,9 @@ def _by_adjoint(
         raise InputError(f"The mean field does not depend on {target.name}. Choose an input.")
     rates = [field.form.variable("r", name) for name in names]
     formulas = [system.value_of(rate) for rate in rates]
-    found = adjoint_response(system, handle, formulas, phases, resolution_for(circuit), report)
+    found = adjoint_response(
+        system, handle, formulas, phases, resolution_for(MeanField(field)), report
+    )
     # The second half is judged, and that is one period.
     states = dict(zip(system.derivatives, found.orbit.at(np.arange(1000) / 500).T, strict=True))
     for warning in violations(field.terms, system, system.parameters | states):

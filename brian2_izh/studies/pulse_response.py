@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from ..errors import AccuracyWarning, InputError, SimulationError
 from ..fields.checks import Option, show
-from ..model.circuit import Circuit, circuit_form
+from ..model.circuit import Circuit, Declaration, circuit_form
 from ..reduction.mean_field import MeanField
 from ..results.datasets import settings_of
 from ..results.statistics import statistics
@@ -45,8 +45,8 @@ class Experiment:
 
     def __init__(
         self,
-        circuit: Circuit,
-        level: Callable[[Circuit], Circuit | MeanField],
+        circuit: Declaration,
+        level: Callable[[Declaration], Circuit | MeanField],
         target: Input,
         duration: Quantity | None,
         width: Quantity | None,
@@ -80,7 +80,7 @@ class Experiment:
         self._baseline = self._rate(probe)
         self._origin = self._crest()
 
-    def _probe(self, idle: Circuit, duration: Quantity | None) -> xr.Dataset:
+    def _probe(self, idle: Declaration, duration: Quantity | None) -> xr.Dataset:
         """Find the period, and return a run without a pulse that is long enough."""
         while True:
             run = simulate(self._level(idle), self._duration * ms, **self._options)

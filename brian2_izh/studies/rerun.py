@@ -6,7 +6,7 @@ from brian2 import ms
 from ..errors import InputError
 from ..fields.checks import Option
 from ..form.circuit import CircuitForm
-from ..model.circuit import circuit_form
+from ..model.circuit import Circuit, circuit_form
 from ..reduction.derivation import derive, recipe_of
 from ..reduction.mean_field import MeanField
 from ..results.datasets import (
@@ -77,18 +77,21 @@ def _repeat(result: xr.Dataset, changes: dict[str, Option]) -> xr.Dataset:
     options = _stored_options(result, "settings", {"duration", *OPTIONS}) | changes
     if stored["kind"] in RUN_KINDS:
         options = {"start": starting_state(result), "keep_state": "state" in stored} | options
-    if stored["kind"] == "network":
+    if stored["kind"] == "network" and isinstance(circuit, Circuit):
         return simulate(circuit, **options)
     recipe = recipe_of(stored)
     if stored["kind"] in RUN_KINDS:
         spiking = stored.get("spiking", "").split()
         return simulate(MeanField(derive(circuit, recipe, spiking)), **options)
     options = {"discard": stored["discard_ms"] * ms} | options
-    if stored["kind"] == "comparison":
-        return compare(circuit, **recipe._asdict() | options).to_dataset()
-    options = _stored_options(result, "grid", _GRID) | options
+    is_sweep = stored["kind"] == "sweep"
+    if is_sweep:
+        options = _stored_options(result, "grid", _GRID) | options
     # Beside a parameter of that name, only a mean field brings its modes to a sweep.
-    if recipe.modes is not None and "modes" in circuit.parameters:
-        return sweep(MeanField(derive(circuit, recipe)), **options)
-    options = {**recipe.as_attributes(), **options}
-    return sweep(circuit, **options)
+    if not isinstance(circuit, Circuit) or (
+        is_sweep and recipe.modes is not None and "modes" in circuit.parameters
+    ):
+        model: Option = MeanField(derive(circuit, recipe))
+    else:
+        model, options = circuit, {**recipe.as_attributes(), **options}
+    return sweep(model, **options) if is_sweep else compare(model, **options).to_dataset()

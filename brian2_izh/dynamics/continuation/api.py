@@ -10,8 +10,8 @@ from brian2 import Quantity
 from ...errors import AccuracyWarning, InputError, SimulationError
 from ...fields.checks import check_count, check_type, within
 from ...model.cell import Cell
-from ...model.circuit import Circuit
-from ...reduction.mean_field import MeanField, derivation_of, mean_field
+from ...model.circuit import Circuit, Declaration
+from ...reduction.mean_field import MeanField, declared, derivation_of, mean_field
 from ...reduction.model_systems import Model, approximation_of, as_system, model_name
 from ...reduction.signs import never_negative
 from ...reduction.violations import is_violated
@@ -232,9 +232,9 @@ def _prepare(
     field = ExtendedField(system, [name for name, _ in axes], ranges[:, 1] - ranges[:, 0])
     if field.forcing:
         _check_stimulus(field, cycles)
-    described = model.circuit if isinstance(model, MeanField) else model
+    described = declared(model) if isinstance(model, MeanField) else model
     for index, (name, (low, high)) in enumerate(zip(field.free, ranges, strict=True)):
-        if isinstance(described, Circuit | Cell) and name in described.parameters:
+        if isinstance(described, Declaration | Cell) and name in described.parameters:
             # Not at the very ends: a mean field makes sense where a population has no cells.
             for value in (0.99 * low + 0.01 * high, 0.01 * low + 0.99 * high):
                 with within(f"The range of {name} goes too far"):

@@ -1,7 +1,7 @@
 """The delays of a model, and how finely its past must be stored for them."""
 
 from ...model.circuit import Circuit, circuit_form
-from ...reduction.mean_field import MeanField
+from ...reduction.mean_field import MeanField, declared
 from ...reduction.model_systems import Model
 from ...simulation.time_step import natural_step
 from ...symbolic.expressions import evaluate
@@ -16,7 +16,6 @@ def delays_of(system: System) -> dict[str, float]:
 
 def resolution_for(model: Model) -> float:
     """Return the spacing of past values, in ms. Derivatives need a finer one than a run does."""
-    circuit = model.circuit if isinstance(model, MeanField) else model
-    if not isinstance(circuit, Circuit):
-        return 1.0  # Only a circuit can have delays.
-    return to_working(natural_step(circuit_form(circuit))) / 20
+    if not isinstance(model, Circuit | MeanField):
+        return 1.0  # No other model can have delays.
+    return to_working(natural_step(circuit_form(declared(model)))) / 20

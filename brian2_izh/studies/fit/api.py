@@ -14,7 +14,7 @@ from ...errors import AccuracyWarning, InputError, SimulationError
 from ...fields.checks import check_count, check_type, within
 from ...fields.common_noise import check_drawn
 from ...fields.lowering import warn_if_outlasted
-from ...model.circuit import Circuit, check_parameter
+from ...model.circuit import Circuit, Declaration, check_parameter
 from ...model.serialization import pack
 from ...reduction.derivation import Derivation, derive
 from ...reduction.mean_field import MeanField, derivation_of
@@ -120,7 +120,7 @@ def fit(
         caveat = "The search was stopped early, so better values may exist."
         return _gathered(field, misfit, best.point, found, [caveat], seed)
 
-    bar = progress_bar(field.circuit.name, shown=progress, unless_brief=True)
+    bar = progress_bar(field.form.name, shown=progress, unless_brief=True)
     with keeping(so_far), bar as report:
         caveats = _search_until_agreed(misfit, found, searches, seed, report)
         report(1, "polishing")
@@ -144,7 +144,7 @@ def _unknowns(
         raise InputError(f"bounds is empty. Give {example}.")
     used = field.constants.keys() | set().union(*map(names_in, field.terms.initial.values()))
     for name in bounds:
-        check_parameter(field.circuit, name)
+        check_parameter(field.declaration, name)
         if name not in used:
             raise InputError(f"The mean field does not depend on {name}. Leave it out of bounds.")
     dimensions = field.system.dimensions | {OFFSET: TIME}
@@ -158,10 +158,10 @@ def _unknowns(
     return unknowns
 
 
-def _circuit_at(field: Derivation, unknowns: Unknowns, point: Array) -> Circuit:
+def _circuit_at(field: Derivation, unknowns: Unknowns, point: Array) -> Declaration:
     values = unknowns.named(unknowns.at(point))
     values.pop(OFFSET, None)
-    return field.circuit.with_parameters(**values)
+    return field.declaration.with_parameters(**values)
 
 
 def _field_at(field: Derivation, unknowns: Unknowns, point: Array) -> Derivation:
@@ -224,7 +224,7 @@ def _gathered(
         "seed": seed,
     }
     attributes = {
-        "name": field.circuit.name,
+        "name": field.form.name,
         **described(circuit=pack(_circuit_at(field, unknowns, point)), fit=pack(summary)),
         **field.recipe.as_attributes(),
     }

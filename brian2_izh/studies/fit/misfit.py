@@ -59,7 +59,7 @@ class Misfit:
     def __init__(self, field: Derivation, unknowns: Unknowns, recording: Recording) -> None:
         self.unknowns, self.recording = unknowns, recording
         self.failure: SimulationError | None = None
-        self._fields = SharedDerivation(field.circuit, field.recipe)
+        self._fields = SharedDerivation(field.declaration, field.recipe)
         self._resolution = to_working(natural_step(field.form)) / 2
         sizes = np.nanmax(np.abs(recording.values), axis=1)
         self.spreads = np.maximum(np.nanstd(recording.values, axis=1), 1e-2 * sizes + (sizes == 0))

@@ -17,10 +17,10 @@ from ..._version import __version__
 from ...errors import AccuracyWarning, InputError, ReductionError, SimulationError, unknown_name
 from ...fields.arrays import length_of
 from ...fields.checks import Option, check_type, show
-from ...model.circuit import Circuit, circuit_form
+from ...model.circuit import Circuit, Declaration, circuit_form
 from ...model.serialization import pack, to_json
 from ...reduction.derivation import derive, recipe_of
-from ...reduction.mean_field import MeanField, derivation_of
+from ...reduction.mean_field import MeanField, declared, derivation_of
 from ...reduction.recipe import Recipe
 from ...reduction.rules import checked
 from ...results.datasets import described, stamped
@@ -123,7 +123,7 @@ def sweep(
     for name, flag in (("traces", traces), ("progress", progress)):
         check_type(name, flag, bool, "True or False")
     check_workers(workers, client)
-    circuit = model if isinstance(model, Circuit) else model.circuit
+    circuit = declared(model)
     modes = None if "modes" in circuit.parameters else keywords.pop("modes", None)
     is_parameter = "direction" in circuit.parameters and is_series(keywords.get("direction"))
     direction = None if is_parameter else keywords.pop("direction", None)
@@ -270,7 +270,7 @@ def _chained_settings(settings: Settings, extremes: list[Settings], *, traces: b
 
 
 def _split(
-    circuit: Circuit, parameters: Mapping[str, Values] | None, keywords: dict[str, Option]
+    circuit: Declaration, parameters: Mapping[str, Values] | None, keywords: dict[str, Option]
 ) -> tuple[dict[str, Option], dict[str, Option]]:
     """Return the values to sweep, and the options of each run."""
     example = "a dict such as {'eta': [0.1, 0.2]}"
@@ -297,7 +297,7 @@ def _split(
     return grid, options
 
 
-def _levels(level: str, circuits: list[Circuit], recipe: Recipe) -> list[str]:
+def _levels(level: str, circuits: list[Declaration], recipe: Recipe) -> list[str]:
     known = ["auto", *LEVELS, "both"]
     if not isinstance(level, str) or level not in known:
         raise unknown_name("level", level, known)

@@ -6,13 +6,13 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...errors import InputError, ReductionError, unknown_name
 from ...fields.checks import Option, within
-from ...model.circuit import Circuit
+from ...model.circuit import Circuit, Declaration
 from ...model.serialization import Json, Packed, unpack
 from ...reduction.derivation import derive
 from ...reduction.recipe import Recipe
@@ -37,7 +37,7 @@ def read_directions(direction: Option) -> list[str]:
 
 
 def check_chained(
-    circuit: Circuit, axes: Axes, levels: Sequence[str], recipe: Recipe, settings: Settings
+    circuit: Declaration, axes: Axes, levels: Sequence[str], recipe: Recipe, settings: Settings
 ) -> None:
     """Refuse a first parameter along which a run could not go on from another."""
     if not axes:
@@ -46,7 +46,9 @@ def check_chained(
     ends = [circuit_at(circuit, first | {name: pick(axes[name])}) for pick in (min, max)]
     for level in levels:
         with suppress(ReductionError):  # An end that has no mean field is one failed point.
-            models = [end if level == "network" else derive(end, recipe) for end in ends]
+            models = [
+                cast(Circuit, end) if level == "network" else derive(end, recipe) for end in ends
+            ]
             with within("direction"):
                 check_resumable(models[0], dataclasses.replace(settings, keep_state=True))
             if difference := first_difference(*(structure_of(m, settings) for m in models)):

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...fields.arrays import check_array
 from ...fields.checks import Option, check_count, check_number, show
 from ...fields.field import check_dimension
-from ...model.circuit import Circuit, check_parameter
+from ...model.circuit import Declaration, check_parameter
 from ...symbolic.units import with_dimension
 
 Axes = dict[str, list[float]]  # the SI values of each swept parameter
@@ -33,7 +33,7 @@ def _fraction(value: float) -> float:
     return value % 1
 
 
-def read_axes(circuit: Circuit, grid: Mapping[str, Option]) -> Axes:
+def read_axes(circuit: Declaration, grid: Mapping[str, Option]) -> Axes:
     """Return the axes, once the circuit has accepted their values."""
     axes = {}
     for name, given in grid.items():
@@ -62,7 +62,7 @@ def read_seeds(given: Option) -> list[int]:
     return _distinct("seed", given, [check_count("seed", seed, 0) for seed in seeds])
 
 
-def circuit_at(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
+def circuit_at(circuit: Declaration, values: Mapping[str, float]) -> Declaration:
     """Return the circuit with these SI values for its parameters."""
     own = circuit.parameters
     return circuit.with_parameters(
@@ -70,7 +70,7 @@ def circuit_at(circuit: Circuit, values: Mapping[str, float]) -> Circuit:
     )
 
 
-def corners_of(circuit: Circuit, axes: Axes) -> Iterator[Circuit]:
+def corners_of(circuit: Declaration, axes: Axes) -> Iterator[Declaration]:
     """Yield the circuit at each corner of the grid, where sizes and time scales are extreme."""
     for values in product(*(sorted({min(axis), max(axis)}) for axis in axes.values())):
         yield circuit_at(circuit, dict(zip(axes, values, strict=True)))

@@ -7,13 +7,13 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...errors import InputError, SimulationError
 from ...fields.checks import Option
-from ...model.circuit import Circuit, circuit_form
+from ...model.circuit import Circuit, Declaration, circuit_form
 from ...model.serialization import Json, Packed, from_json, unpack
 from ...reduction.recipe import Recipe
 from ...results.state import State, final_state
@@ -32,7 +32,7 @@ _SERIES = RunSeries()
 # What a point gave, as JSON can hold it: "error", or else "statistics" by population, "units" by
 # variable, "warnings", "dt_ms", "interval_ms" and "traces". With a direction, also its "state".
 Outcome = dict[str, Json]
-_Settled = tuple[Circuit, Settings]
+_Settled = tuple[Declaration, Settings]
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def unpacked(trace: str) -> np.ndarray:
 
 
 @lru_cache(maxsize=1)
-def _prepared(job: Job) -> tuple[Circuit, dict[str, Option], SharedDerivation]:
+def _prepared(job: Job) -> tuple[Declaration, dict[str, Option], SharedDerivation]:
     circuit = unpack(job.circuit)
     return circuit, from_json(job.options), SharedDerivation(circuit, job.recipe)
 
@@ -164,7 +164,9 @@ def _measure(job: Job, point: Point, common: _Settled | None, start: State | Non
     if point.direction is not None:
         settings = replace(settings, start=start, keep_state=True)
     if is_network or settings.keep_state:
-        result = run(circuit if is_network else _prepared(job)[2].to_run(values), settings)
+        result = run(
+            cast(Circuit, circuit) if is_network else _prepared(job)[2].to_run(values), settings
+        )
         series = {str(n): (trace.values, trace.attrs["units"]) for n, trace in result.items()}
         onward = {"state": final_state(result)} if settings.keep_state else {}
     else:
@@ -183,7 +185,7 @@ def _measure(job: Job, point: Point, common: _Settled | None, start: State | Non
             name: population_statistics(
                 form, name, late, interval, has_finite_size_noise=is_network
             )
-            for name in circuit.populations
+            for name in form.populations
         },
         "units": {name: unit for name, (_, unit) in series.items()},
         "dt_ms": to_working(settings.dt),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy
 
-from ...model.circuit import Circuit, circuit_form
+from ...model.circuit import Declaration, circuit_form
 from ...reduction.derivation import Derivation, derive
 from ...reduction.parts import split
 from ...reduction.recipe import Recipe
@@ -18,7 +18,7 @@ from .grid import circuit_at
 class SharedDerivation:
     """The mean fields of a circuit at other values of the same few parameters."""
 
-    def __init__(self, circuit: Circuit, recipe: Recipe) -> None:
+    def __init__(self, circuit: Declaration, recipe: Recipe) -> None:
         self._circuit, self._recipe = circuit, recipe
         self._is_in_parts = split(circuit_form(circuit), ()) is not None
         self._field: Derivation | None = None
