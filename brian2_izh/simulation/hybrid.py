@@ -17,6 +17,7 @@ from ..model.circuit import Circuit
 from ..reduction.derivation import Derivation
 from ..spiking.brian.code_objects import code_object_class
 from ..spiking.brian.stores import Store
+from ..spiking.brian.variables import SPIKES
 from ..symbolic.expressions import Namespace, symbol
 from ..symbolic.units import to_working, working_unit
 from .assembly import Assembly
@@ -138,7 +139,7 @@ class _InProgram(_Mixture):
             if values.size:
                 store.variables[f"field_{name}"].set_value(values.ravel())
         for number, name in enumerate(self._rates):
-            store.variables.add_reference(f"_spikes{number}", self.groups[name], "_spikespace")
+            store.variables.add_reference(f"_spikes{number}", self.groups[name], SPIKES)
         for number, variable in enumerate(self._fed):
             store.variables.add_reference(f"_fed{number}", variable.owner, variable.name)
         # Its includes are moved to the top when the code objects are compiled as one.

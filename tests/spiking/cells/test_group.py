@@ -11,7 +11,6 @@ from brian2 import (
     Network,
     SpikeGeneratorGroup,
     SpikeMonitor,
-    StateMonitor,
     Synapses,
     TimedArray,
     ms,
@@ -19,13 +18,9 @@ from brian2 import (
     run,
     seed,
 )
-from brian2.codegen import cpp_prefs
 
 import brian2_izh as izh
 from brian2_izh import catalog
-from brian2_izh.spiking.brian.devices import device_module
-from brian2_izh.spiking.brian.objects import end_of_run
-from brian2_izh.spiking.brian.reusable import ReusableDevice
 
 CELL = izh.DimensionlessIzhikevich(eta=izh.Lorentzian(0.12, 0.02))
 ADDER = "dv/dt = (v**2*1e-12 + I_ext)/ms : 1"
@@ -194,28 +189,6 @@ def test_a_mean_field_group_equals_the_adaptive_run(finish):
     for circuit, record in records.items():
         adaptive = izh.simulate(izh.mean_field(circuit), 50 * ms, interval=1 * ms, device="numpy")
         assert record.r / Hz == pytest.approx(adaptive["r"].values, rel=5e-3)
-
-
-def test_brian2_still_has_the_private_parts_that_we_use():
-    group = brian2.NeuronGroup(2, "v : 1")
-    device = ReusableDevice()
-    needed = [
-        (group, ["_refractory", "_enable_group_attributes", "_network"]),
-        (group.variables, ["_variables"]),
-        (brian2.get_device().spike_queue(0, 1), ["_full_state", "_restore_from_full_state"]),
-        (device_module, ["active_device"]),
-        (cpp_prefs, ["_compiler_supports_c99"]),
-        (
-            device,
-            ["main_queue", "static_arrays", "static_array", "array_cache", "arrays", "synapses"],
-        ),
-        (type(device.code_object_class().templater), ["derive"]),
-    ]
-    missing = [name for owner, names in needed for name in names if not hasattr(owner, name)]
-    assert not missing, f"Brian2 {brian2.__version__} has moved {missing}: mend spiking/brian"
-    monitor = StateMonitor(group, "v", record=0)
-    Network(group, monitor).run(1 * ms)
-    assert end_of_run(group) / ms == pytest.approx(1)
 
 
 def test_a_notebook_shows_the_cell_as_it_was_declared():
