@@ -10,7 +10,6 @@ from brian2 import ms, mV
 
 import brian2_izh as izh
 from brian2_izh.compilation import compiler
-from brian2_izh.simulation.mean_field_run import RunSeries
 from brian2_izh.studies.sweep import points as sweep_points
 from brian2_izh.studies.sweep import scheduling
 from brian2_izh.studies.sweep import workers as sweep_workers
@@ -134,11 +133,9 @@ def test_a_lost_batch_is_run_again_point_by_point(monkeypatch):
     assert result.level_[result.status.squeeze() == "failed"].values.tolist() == [3]
 
 
-def test_mean_fields_that_are_stepped_together_equal_separate_runs(monkeypatch):
+def test_mean_fields_that_share_an_integrator_equal_separate_runs():
     circuit, values = izh.catalog.chen_campbell(), np.linspace(0.1, 0.22, 27)
-    with monkeypatch.context() as patched:
-        patched.setattr(RunSeries, "traces", None)  # which would take them one by one
-        result = izh.sweep(izh.mean_field(circuit), 1500 * ms, eta=values, traces=True, workers=1)
+    result = izh.sweep(izh.mean_field(circuit), 1500 * ms, eta=values, traces=True, workers=1)
     assert {"rhythmic", "steady"} <= set(result.regime.values.ravel())
     for k in (0, 3, 5, 14, 26):
         point = result.isel(eta=k, level=0)
