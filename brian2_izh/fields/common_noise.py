@@ -63,7 +63,7 @@ class CommonDraws:
             values *= float(noise.std)
         return Sampled(with_dimension(values, dimension_of_field(noise)), dt=self.dt)
 
-    def fields(self, parameters: Mapping[str, Field], population: str) -> dict[str, Field]:
+    def with_tables(self, parameters: Mapping[str, Field], population: str) -> dict[str, Field]:
         """Return those of a cell's parameters that hold common noise, with tables in its place."""
         noises = enumerate(common_noises(parameters))
         tables = (self.table(noise, population, number) for number, noise in noises)

@@ -21,6 +21,8 @@ from ..symbolic.quadratic import Quadratic, partial_derivative, quadratic_form
 from ..symbolic.units import TIME
 
 INPUT = "I_syn"
+#: The dimensions of the names that Brian2 defines for every cell.
+BUILT_IN = {"t": TIME, "i": DIMENSIONLESS, "N": DIMENSIONLESS}
 
 
 class Traits(NamedTuple):
@@ -141,10 +143,10 @@ def work_out_cell(equations: str, traits: Traits, **declared: Field) -> CellForm
     """Return the form of a cell, from the arguments of `Cell`."""
     threshold, reset, voltage = declared["threshold"], declared["reset"], declared["voltage"]
     lines = read_equations(equations)
-    slopes, named = inline(lines)
-    if (traits.phase or voltage) not in slopes:
-        raise unknown_name("voltage", voltage, list(slopes))
-    derivatives, statements = in_voltage(slopes, voltage, traits.phase), statements_of(reset)
+    derivatives, named = inline(lines)
+    if (traits.phase or voltage) not in derivatives:
+        raise unknown_name("voltage", voltage, list(derivatives))
+    derivatives, statements = in_voltage(derivatives, voltage, traits.phase), statements_of(reset)
     after = values_after((pair for pair in statements if pair[0] != traits.phase), named)
     is_unbounded = threshold is None or traits.phase is not None
     peak = None if is_unbounded else _peak(str(threshold), voltage)
@@ -160,7 +162,7 @@ def work_out_cell(equations: str, traits: Traits, **declared: Field) -> CellForm
         traits=traits,
         lines=lines,
         declared={line.name: line.dimension for line in lines},
-        used_names=frozenset().union(*(names_in(parse(x.text)) for x in lines if x.text)),
+        used_names=frozenset(names_in(*(parse(x.text) for x in lines if x.text))),
         derivatives=derivatives,
         subexpressions=named,
         statements=statements,
@@ -237,7 +239,7 @@ def _input_dimension(
     lines: tuple[Line, ...], dimensions: tuple[tuple[str, Dimension], ...]
 ) -> Dimension:
     """Check the equations' units, and return the one that they need the synaptic input to have."""
-    known = {"t": TIME, "i": DIMENSIONLESS, "N": DIMENSIONLESS} | dict(dimensions)
+    known = BUILT_IN | dict(dimensions)
     found = DIMENSIONLESS
     for name, derivative in inline(lines)[0].items():
         if INPUT in names_in(derivative):

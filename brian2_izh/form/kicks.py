@@ -15,8 +15,8 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
 from ..symbolic.expressions import DT, dimension_of, evaluate, names_in, parse, symbol, to_brian
-from ..symbolic.units import TIME, UNITS
-from .cell import INPUT, CellForm
+from ..symbolic.units import UNITS
+from .cell import BUILT_IN, INPUT, CellForm
 
 
 def kick_gain(cell: CellForm) -> sympy.Expr:
@@ -24,8 +24,8 @@ def kick_gain(cell: CellForm) -> sympy.Expr:
     gain, v = cell.input_gain, cell.voltage
     faults = [
         f"also stands in d{name}/dt"
-        for name, slope in cell.derivatives.items()
-        if name != v and INPUT in names_in(slope)
+        for name, rhs in cell.derivatives.items()
+        if name != v and INPUT in names_in(rhs)
     ]
     faults += [f"is multiplied by {name}" for name in sorted(names_in(gain) & {*cell.variables})]
     if not faults and not cell.phase:
@@ -58,7 +58,7 @@ def _is_negative(cell: CellForm, gain: sympy.Expr) -> bool:
 
 def _written_faults(cell: CellForm) -> list[str]:
     texts = {line.name: line.text for line in cell.lines if line.kind == "subexpression"}
-    known = {"t": TIME, "i": DIMENSIONLESS, "N": DIMENSIONLESS} | cell.dimensions
+    known = BUILT_IN | cell.dimensions
 
     def tree(text: str) -> ast.expr:
         return ast.parse(" ".join(text.split()), mode="eval").body

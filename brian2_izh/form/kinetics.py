@@ -64,13 +64,11 @@ class Kinetics(NamedTuple):
 @lru_cache(maxsize=64)
 def read_kinetics(equations: str, on_spike: str, output: str) -> Kinetics:
     """Return the kinetics that Brian2 equations, statements and an expression declare."""
-    slopes, named = inline(read_equations(equations))
+    derivatives, named = inline(read_equations(equations))
     after = values_after(statements_of(on_spike), named)
-    jumps = {name: after.get(name, symbol(name)) - symbol(name) for name in slopes}
-    reads = {
-        n: sorted((names_in(slopes[n]) | names_in(jumps[n])) & {*slopes} - {n}) for n in slopes
-    }
-    ordered = {name: slopes[name] for name in TopologicalSorter(reads).static_order()}
+    jumps = {name: after.get(name, symbol(name)) - symbol(name) for name in derivatives}
+    reads = {n: sorted(names_in(derivatives[n], jumps[n]) & {*jumps} - {n}) for n in jumps}
+    ordered = {name: derivatives[name] for name in TopologicalSorter(reads).static_order()}
     return Kinetics(ordered, jumps, substitute(parse(output), named), {})
 
 
@@ -83,9 +81,8 @@ def synapse_kinetics(tau: Scalar | None, tau_rise: Scalar | None, has_reversal: 
     if tau is None:
         return read_kinetics("", "", current)
     if tau_rise is None:
-        return read_kinetics("ds/dt = -s/tau : 1", "s += 1", current)._replace(
-            parameters={"tau": tau}
-        )
+        kinetics = read_kinetics("ds/dt = -s/tau : 1", "s += 1", current)
+        return kinetics._replace(parameters={"tau": tau})
     equations = """ds_rise/dt = -s_rise/tau_rise : 1
                    ds/dt = s_rise/tau_rise - s/tau : 1"""
     parameters = {"tau_rise": tau_rise, "tau": tau}

@@ -31,8 +31,8 @@ def check_limit(cell: CellForm) -> None:
         if isinstance(value, float | np.ndarray) and not np.ndim(value)
     }
     drives = {
-        name: substitute(slope.diff(v), numbers)
-        for name, slope in cell.derivatives.items()
+        name: substitute(rhs.diff(v), numbers)
+        for name, rhs in cell.derivatives.items()
         if name != v.name
     }
     after = {name: substitute(value, numbers) for name, value in after.items()}

@@ -1,4 +1,4 @@
-"""The times that no step may pass, because a stimulus jumps or the equations' use of t asks it."""
+"""The times at which a step must end: the jumps of stimuli, and the pulses of formulas in t."""
 
 from collections.abc import Sequence
 
@@ -29,8 +29,8 @@ class Breaks:
         }
         self._timed = []
         for system in systems:
-            slopes = tuple(system.derivatives.values())
-            if any(dependence := pulses.time_dependence(slopes, tuple(system.parameters))):
+            derivatives = tuple(system.derivatives.values())
+            if any(dependence := pulses.time_dependence(derivatives, tuple(system.parameters))):
                 self._timed.append((dependence, system.parameters))
         self._stops, self._horizon = np.empty(0), -np.inf
         self.has_pulses = bool(self._timed)

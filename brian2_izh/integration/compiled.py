@@ -127,7 +127,7 @@ def source_of(tiles: Sequence[Tile]) -> str:
         f"#define IZH_IS_SMALL {int(sum(sizes.values()) <= _MOST_ON_STACK)}",
         *(f"static const int {kind.upper()} = {size};" for kind, size in sizes.items()),
         f"struct Arrays {{ {' '.join(f'{kind} *{name};' for name, kind in ARRAYS.items())} }};",
-        *(_function(name, tiles, is_inline) for name in ("slopes", "sources", "readouts")),
+        *(_function(name, tiles, is_inline) for name in ("rhs", "sources", "readouts")),
         Path(__file__).with_name("integrate.cpp").read_text(encoding="utf-8"),
     ]
     return "\n".join(parts)
@@ -136,7 +136,7 @@ def source_of(tiles: Sequence[Tile]) -> str:
 @lru_cache(maxsize=32)
 def compiled_advance(command: tuple[str, ...], tiles: tuple[Tile, ...]) -> Callable[..., int]:
     """Return `run`, compiled. It takes the addresses of `ARRAYS` in order."""
-    written, has_copies = sum(len(t.slopes) for t in tiles), any(t.copies > 1 for t in tiles)
+    written, has_copies = sum(len(t.rhs) for t in tiles), any(t.copies > 1 for t in tiles)
     # Full optimisation of hundreds of equations takes longer than it saves.
     level = "-O3" if written <= _FEW_EQUATIONS or has_copies else "-O2" if written < 150 else "-O1"
     flags = [level, "-fno-math-errno", "-fno-trapping-math", "-freciprocal-math"]

@@ -79,14 +79,6 @@ def _comparison(operator: str, left: Bounds, right: Bounds) -> Bounds:
     return _ordered(*(1.0 * holds.get(operator, np.greater)(end, 0) for end in (low, high)))
 
 
-def _tangent(x: Bounds) -> Bounds:
-    return _unbounded_where(_passes(x, np.pi / 2, np.pi), _ordered(*map(np.tan, x)))
-
-
-def _hyperbolic_cosine(x: Bounds) -> Bounds:
-    return _ordered(*map(np.cosh, _absolute(x)))
-
-
 _OTHERS: dict[str, Callable[..., Bounds]] = {
     "Mul": lambda *factors: reduce(_product, factors),
     "Pow": _power,
@@ -94,8 +86,8 @@ _OTHERS: dict[str, Callable[..., Bounds]] = {
     "Mod": _remainder,
     "sin": partial(_wave, np.sin, np.pi / 2),
     "cos": partial(_wave, np.cos, 0.0),
-    "tan": _tangent,
-    "cosh": _hyperbolic_cosine,
+    "tan": lambda x: _unbounded_where(_passes(x, np.pi / 2, np.pi), _ordered(*map(np.tan, x))),
+    "cosh": lambda x: _ordered(*map(np.cosh, _absolute(x))),
 }
 
 

@@ -1,4 +1,4 @@
-"""The past of whatever links carry, on an even grid, and the tables by which it is read."""
+"""Past values for delays: a ring buffer on an even grid, read by cubic interpolation."""
 
 import math
 

@@ -1,5 +1,5 @@
 // The Dormand-Prince 5(4) pair with dense output, for equations with delayed links.
-// The lines above define the sizes, the struct Arrays, and slopes(), sources() and readouts().
+// The lines above define the sizes, the struct Arrays, and rhs(), sources() and readouts().
 
 // The names of the entries of some of the arrays.
 enum { NOW, STEP };
@@ -157,7 +157,7 @@ static inline int cross(const Arrays &a, Work &w, double end, const double *time
     const double margin = 1e-9*(end - t) + 1e-14*end, first = t + margin, last = end - margin;
     auto slope = [&](double at, const double *where, double *result) {
         if (INPUTS) read_inputs(a, at, where, w.p, w.present, w.inputs);
-        slopes(at < first ? first : at > last ? last : at, where, w.p, w.inputs, result);
+        rhs(at < first ? first : at > last ? last : at, where, w.p, w.inputs, result);
     };
     auto between = [&](double x, double *result) {
         for (int n = 0; n < VARIABLES; n++)

@@ -9,7 +9,6 @@ import numpy as np
 from ..compilation import compiler
 from ..errors import InputError, SimulationError
 from ..fields.common_noise import check_drawn
-from ..symbolic.expressions import evaluate
 from ..symbolic.units import to_working
 from ..systems.coupled import Coupled, alone
 from ..systems.magnitudes import magnitudes
@@ -18,7 +17,7 @@ from .breaks import Breaks
 from .compiled import ARRAYS, compiled_advance
 from .history import History
 from .runaway import RunawayWatch
-from .scipy_steps import ScipySteps
+from .scipy_steps import ScipySteps, present_sources
 from .tiles import lay_out
 
 _FINISHED, _PAUSED = 0, 1
@@ -46,6 +45,8 @@ class Integrator:
         The names of the variables, member after member.
     state
         Their values, which can be set. It is in that order only for one member.
+    columns
+        Where the compiled code writes each column of the samples.
     tiles, arrays
         The equations and all the numbers, for a program that takes the steps itself.
     """
@@ -72,7 +73,7 @@ class Integrator:
             for number, own in enumerate(systems)
             for name in (*own.parameters, *own.tables)
         ]
-        self._columns = np.append(places["variables"], len(self.variables) + places["readouts"])
+        self.columns = np.append(places["variables"], len(self.variables) + places["readouts"])
         self.breaks = Breaks(list({id(own): own for own in systems}.values()))
         links = system.links._replace(
             source=places["sources"][system.links.source],
@@ -92,7 +93,7 @@ class Integrator:
             "tolerances": self._absolute_tolerances(systems),
         }
         if sizes[0]:
-            history.start(0, np.zeros(1), self._sources_at_start()[:, None])
+            history.start(0, np.zeros(1), present_sources(tiles, self.arrays))
 
         command = compiler.find_compiler() if compiled else None
         self.is_compiled = command is not None
@@ -132,24 +133,10 @@ class Integrator:
             "table_values": np.concatenate(samples),
         }
 
-    def _sources_at_start(self) -> np.ndarray:
-        found = []
-        for member in self._coupled.members:
-            own = member.system
-            known = {name: to_working(table.values[0]) for name, table in own.tables.items()}
-            known |= own.parameters | own.initial | {"t": 0.0}
-            found += [float(evaluate(source, known)) for source in member.sources]
-        return self._laid("sources", found)
-
     @property
     def time(self) -> float:
         """How far the trajectory has come."""
         return float(self._clock[0])
-
-    @property
-    def columns(self) -> np.ndarray:
-        """Where the compiled code writes each column of the samples."""
-        return self._columns
 
     def place_of(self, name: str, member: int = 0) -> int:
         """Return where a parameter is kept in ``arrays["parameters"]``."""
@@ -195,12 +182,12 @@ class Integrator:
         A row holds the variables, and then the members' readouts.
         """
         times = np.ascontiguousarray(times, dtype=float)
-        samples = np.empty((len(times), len(self._columns)))
+        samples = np.empty((len(times), len(self.columns)))
         breaks = self.breaks.between(self.time, times[-1])
         steps = self._advance_compiled if self.is_compiled else self._scipy.advance
         if not steps(breaks, times, samples, on_the_way):
             raise self.failure()
-        return samples if len(self._coupled.members) == 1 else samples[:, self._columns]
+        return samples if len(self._coupled.members) == 1 else samples[:, self.columns]
 
     def _signature(self, variables: Sequence[str]) -> int:
         return zlib.crc32(" ".join([*variables, str(len(self._places["sources"]))]).encode())
@@ -241,8 +228,7 @@ class Integrator:
             past = self._laid("sources", np.reshape(snapshot["past"], (count, len(times))))
             self._history.start(self.time, times, past)
         elif count:
-            present = ScipySteps(self.tiles, self.arrays, self._history).sources()
-            self._history.start(self.time, np.zeros(1), present[:, None])
+            self._history.start(self.time, np.zeros(1), present_sources(self.tiles, self.arrays))
 
     def failure(self) -> SimulationError:
         """Return the error that says where the steps came to a halt."""

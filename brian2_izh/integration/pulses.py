@@ -1,4 +1,4 @@
-"""Finds the times at which an integrator must stop, so that it sees all that t does to equations.
+"""Finds the pulses, jumps and corners of equations that read t, so that no step skips one.
 
 An adaptive step samples a few moments, and at rest it grows far longer than a pulse. Bounds on
 whole intervals cannot miss one, however brief it is.
@@ -53,10 +53,12 @@ def _switches_of(node: sympy.Basic) -> list[sympy.Basic]:
 
 
 @lru_cache(maxsize=32)
-def time_dependence(slopes: tuple[sympy.Expr, ...], constants: Collection[str]) -> TimeDependence:
+def time_dependence(
+    derivatives: tuple[sympy.Expr, ...], constants: Collection[str]
+) -> TimeDependence:
     """Return how some right-hand sides depend on time."""
     switches, curves = [], []
-    nodes = (n for slope in slopes if slope.has(T) for n in sympy.preorder_traversal(slope))
+    nodes = (n for rhs in derivatives if rhs.has(T) for n in sympy.preorder_traversal(rhs))
     for node in dict.fromkeys(nodes):
         if node.is_Atom or node.is_Add or node.is_Mul or names_in(node) - {*constants} != {T.name}:
             continue
@@ -122,7 +124,7 @@ def stops(
     dependence: TimeDependence, values: Mapping[str, float], begin: float, end: float
 ) -> np.ndarray:
     """Return the rising times, from `begin` to `end`, that no step may pass."""
-    used = set().union(*map(names_in, [*dependence.switches, *dependence.curves]))
+    used = names_in(*dependence.switches, *dependence.curves)
     return _stops(dependence, tuple((n, v) for n, v in values.items() if n in used), begin, end)
 
 

@@ -1,4 +1,4 @@
-"""Tells a trajectory that runs away, on which adaptive steps would shrink without end."""
+"""Detects a diverging trajectory, on which adaptive steps would shrink without end."""
 
 from collections import deque
 

@@ -1,11 +1,13 @@
-"""Takes the steps of ``integrate.cpp`` with SciPy, where there is no compiler."""
+"""Integrates with SciPy's LSODA, where there is no compiler or compiling would not pay."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from itertools import accumulate
 
 import numpy as np
 import scipy  # which loads each subpackage on first use
+import sympy
 
 from ..symbolic.expressions import numeric_function
 from .history import History
@@ -14,12 +16,13 @@ from .runaway import RunawayWatch
 from .tiles import Tile
 
 _FIRST_STEP = 1e-6
-_SLOPES_BETWEEN_PAUSES = 2000
+_CALLS_BETWEEN_PAUSES = 2000
 _ARGUMENTS = ("variables", "parameters", "inputs")
-_Values = Callable[..., np.ndarray]
+_Values = Callable[..., np.ndarray | list[float]]
 
 
-def tiled_function(tiles: Sequence[Tile], kind: str) -> _Values:
+@lru_cache(maxsize=64)
+def _tiled_function(tiles: tuple[Tile, ...], kind: str) -> _Values:
     """Return the function of t, the variables, the parameters and the inputs for one kind."""
     functions = [
         numeric_function(
@@ -30,8 +33,17 @@ def tiled_function(tiles: Sequence[Tile], kind: str) -> _Values:
     ]
     ends = [list(accumulate((tile.size(own) for tile in tiles), initial=0)) for own in _ARGUMENTS]
 
-    def of_one(t: float, y: np.ndarray, p: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        return np.array(functions[0](t, *y, *p, *inputs), dtype=float)
+    # Python's floats are faster than NumPy's, but their fractional powers can be complex.
+    exponents = {power.exp for x in getattr(tiles[0], kind) for power in x.atoms(sympy.Pow)}
+    stays_real = all(n.is_Integer or abs(n) == sympy.S.Half for n in exponents)
+
+    def of_one(t: float, y: np.ndarray, p: np.ndarray, inputs: np.ndarray) -> list[float]:
+        if stays_real:
+            try:
+                return functions[0](t, *y.tolist(), *p.tolist(), *inputs.tolist())
+            except ArithmeticError:
+                pass  # NumPy's give infinity instead.
+        return functions[0](t, *y, *p, *inputs)
 
     def of_many(t: float, *arrays: np.ndarray) -> np.ndarray:
         found = [np.empty(0)]
@@ -44,6 +56,14 @@ def tiled_function(tiles: Sequence[Tile], kind: str) -> _Values:
     return of_one if len(tiles) == tiles[0].copies == 1 else of_many
 
 
+def present_sources(tiles: tuple[Tile, ...], arrays: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Return what links carry away at the present time, as a column."""
+    inputs = np.zeros(sum(tile.size("inputs") for tile in tiles))
+    arguments = arrays["clock"][0], arrays["state"], arrays["parameters"], inputs
+    with np.errstate(all="ignore"):
+        return np.array(_tiled_function(tiles, "sources")(*arguments), dtype=float)[:, None]
+
+
 class _RanAway(Exception):
     """Leaves SciPy's loop."""
 
@@ -52,32 +72,28 @@ class ScipySteps:
     """Works on the same arrays as the compiled code."""
 
     def __init__(
-        self, tiles: Sequence[Tile], arrays: Mapping[str, np.ndarray], history: History
+        self, tiles: tuple[Tile, ...], arrays: Mapping[str, np.ndarray], history: History
     ) -> None:
         self._arrays, self._history = arrays, history
-        self._slopes, self._sources, self._readouts = (
-            tiled_function(tiles, kind) for kind in ("slopes", "sources", "readouts")
+        self._rhs, self._sources, self._readouts = (
+            _tiled_function(tiles, kind) for kind in ("rhs", "sources", "readouts")
         )
         self._no_inputs = np.zeros(sum(tile.size("inputs") for tile in tiles))
         self._has_readouts = any(tile.readouts for tile in tiles)
 
-    def sources(self) -> np.ndarray:
-        """Return the present values of the sources."""
-        return self._present(self._arrays["clock"][0], self._arrays["state"])
-
     def _present(self, t: float, state: np.ndarray) -> np.ndarray:
-        return self._sources(t, state, self._arrays["parameters"], self._no_inputs)
+        return np.array(self._sources(t, state, self._arrays["parameters"], self._no_inputs), float)
 
-    def _evaluate(self, function: _Values, t: float, state: np.ndarray) -> np.ndarray:
-        inputs = self._no_inputs
-        if len(inputs):
-            inputs = self._history.inputs(t, self._present(t, state))
-        return function(t, state, self._arrays["parameters"], inputs)
+    def _inputs(self, t: float, state: np.ndarray) -> np.ndarray:
+        if not len(self._no_inputs):
+            return self._no_inputs
+        return self._history.inputs(t, self._present(t, state))
 
     def _sample(self, times: np.ndarray, states: np.ndarray, out: np.ndarray) -> None:
         out[:, : states.shape[1]] = states
         for time, state, row in zip(times, states, out, strict=True) if self._has_readouts else ():
-            row[len(state) :] = self._evaluate(self._readouts, time, state)
+            inputs = self._inputs(time, state)
+            row[len(state) :] = self._readouts(time, state, self._arrays["parameters"], inputs)
 
     def _read_tables(self, time: float) -> None:
         arrays = self._arrays
@@ -123,23 +139,24 @@ class ScipySteps:
     ) -> bool:
         clock, state, history = self._arrays["clock"], self._arrays["state"], self._history
         margin = 1e-9 * (span[1] - span[0]) + 1e-14 * span[1]
+        early, late, parameters = span[0] + margin, span[1] - margin, self._arrays["parameters"]
 
-        def slope(values: np.ndarray, t: float) -> np.ndarray:
+        def rhs(values: np.ndarray, t: float) -> np.ndarray | list[float]:
             self._calls += 1
-            if not self._calls % _SLOPES_BETWEEN_PAUSES and self._watch.runs_away(t, values):
+            if not self._calls % _CALLS_BETWEEN_PAUSES and self._watch.runs_away(t, values):
                 clock[0], state[:] = t, values
                 raise _RanAway
-            inside = min(max(t, span[0] + margin), span[1] - margin)
-            return self._evaluate(self._slopes, inside, values)
+            inside = t if early <= t <= late else min(max(t, early), late)
+            return self._rhs(inside, values, parameters, self._inputs(inside, values))
 
         # A network's rate jumps on a slot, and rounding must not decide which side is kept.
         last = (stop + SIMULTANEOUS) // history.spacing if np.isfinite(history.shortest) else -1
         slots = np.arange(history.next_slot, last + 1, dtype=int)
         sampled, kept = (np.clip(own, clock[0], stop) for own in (times, slots * history.spacing))
-        grid = np.unique(np.round([clock[0], *sampled, *kept, stop], 11))
+        grid = np.unique(np.round(np.concatenate([clock[:1], sampled, kept, [stop]]), 11))
         with warnings.catch_warnings(action="ignore"):
             states, info = scipy.integrate.odeint(
-                slope,
+                rhs,
                 state,
                 grid,
                 tcrit=grid[-1:],

@@ -1,4 +1,4 @@
-"""Lays members with the same equations side by side, so that one loop computes all of them."""
+"""Groups coupled Systems that have the same equations into tiles, each computed by one loop."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -21,7 +21,7 @@ class Tile(NamedTuple):
     inputs: tuple[str, ...]
     sources: tuple[sympy.Expr, ...]
     readouts: tuple[sympy.Expr, ...]
-    slopes: tuple[sympy.Expr, ...]
+    rhs: tuple[sympy.Expr, ...]
     copies: int = 1
 
     def size(self, kind: str) -> int:
@@ -29,7 +29,7 @@ class Tile(NamedTuple):
         return len(getattr(self, kind)) * self.copies
 
 
-def tile_of(member: Member) -> Tile:
+def _tile_of(member: Member) -> Tile:
     """Return a member's equations. A sampled stimulus is a parameter that changes now and then."""
     system = member.system
     names = tuple(system.derivatives), (*system.parameters, *system.tables), system.inputs
@@ -38,7 +38,7 @@ def tile_of(member: Member) -> Tile:
 
 def lay_out(members: Sequence[Member]) -> tuple[tuple[Tile, ...], dict[str, np.ndarray]]:
     """Return the tiles, and for each kind of value where those of each member in turn are kept."""
-    return _laid_out(tuple(map(tile_of, members)))
+    return _laid_out(tuple(map(_tile_of, members)))
 
 
 @lru_cache(maxsize=8)

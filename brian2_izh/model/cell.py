@@ -111,11 +111,8 @@ class Cell:
                 method=check_type("method", method, str | None, "the name of a method"),
             )
             names = check_type("shared", shared, list | tuple | str, "a list of variables' names")
-            vars(self).update(
-                shared=(names,)
-                if isinstance(names, str)
-                else tuple(dict.fromkeys(map(str, names))),
-            )
+            names = [names] if isinstance(names, str) else names
+            vars(self).update(shared=tuple(dict.fromkeys(map(str, names))))
             check_cell(cell_form(self))
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import sympy
-from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError, ReductionError, unknown_name
 from ..fields.checks import check_number
@@ -10,7 +9,7 @@ from ..fields.common_noise import is_common_noise
 from ..fields.distributions import Distribution
 from ..fields.field import Field, Sampled, check_dimension, is_resolved, terms_of
 from ..fields.noise import Noise
-from ..form.cell import INPUT, CellForm
+from ..form.cell import BUILT_IN, INPUT, CellForm
 from ..symbolic.equations import is_noise
 from ..symbolic.expressions import (
     dimension_of,
@@ -21,7 +20,7 @@ from ..symbolic.expressions import (
     symbol,
     to_brian,
 )
-from ..symbolic.units import TIME, si_name
+from ..symbolic.units import si_name
 
 
 def check_cell(cell: CellForm) -> None:
@@ -51,7 +50,7 @@ def check_cell(cell: CellForm) -> None:
 def _check_parameters(cell: CellForm, variables: set[str]) -> None:
     texts = [cell.threshold, cell.refractory, *cell.initial.values()]
     texts += [text for _, text in cell.statements]
-    used = cell.used_names.union(*(names_in(parse(t)) for t in texts if isinstance(t, str)))
+    used = cell.used_names | names_in(*(parse(t) for t in texts if isinstance(t, str)))
     for name, value in cell.parameters.items():
         if name in variables:
             raise InputError(f"{name} is a variable, not a parameter. Set it with initial=.")
@@ -74,14 +73,14 @@ def _differs_between_cells(value: Field) -> bool:
 
 
 def _check_shared(cell: CellForm, name: str) -> None:
-    """Refuse a shared variable whose slope at the cells' means is not the mean of their slopes."""
+    """Refuse a shared variable whose equation does not hold for the means over the cells."""
     if name in (cell.voltage, cell.phase):
         raise InputError(f"shared names the voltage {name}, which each cell needs. Leave it out.")
     if name not in cell.variables:
         others = [variable for variable in cell.variables if variable != cell.voltage]
         raise unknown_name("variable in shared", name, others)
-    slope = cell.derivatives[name]
-    if is_random(slope) or any(map(is_noise, names_in(slope))):
+    rhs = cell.derivatives[name]
+    if is_random(rhs) or any(map(is_noise, names_in(rhs))):
         raise InputError(
             f"{name} is shared, but each cell would draw its own noise for d{name}/dt. Move the "
             "noise to a variable that is not shared."
@@ -90,7 +89,7 @@ def _check_shared(cell: CellForm, name: str) -> None:
         raise InputError(f"{name} is shared, so it is never refractory. Drop 'unless refractory'.")
     own = {*cell.variables, *cell.after_spike, INPUT, "i"} - {*cell.shared}
     own |= {key for key, value in cell.parameters.items() if _differs_between_cells(value)}
-    for term in sympy.Add.make_args(sympy.expand(slope, power_exp=False)):
+    for term in sympy.Add.make_args(sympy.expand(rhs, power_exp=False)):
         used = [symbol(key) for key in sorted(names_in(term) & own)]
         if used and not (term.is_polynomial(*used) and sympy.total_degree(term, *used) == 1):
             raise InputError(
@@ -110,7 +109,7 @@ def _check_shared(cell: CellForm, name: str) -> None:
 
 
 def _check_units(cell: CellForm) -> None:
-    known = {"t": TIME, "i": DIMENSIONLESS, "N": DIMENSIONLESS} | cell.dimensions
+    known = BUILT_IN | cell.dimensions
     known[INPUT] = cell.input_dimension
     for text in (cell.threshold, cell.refractory):
         if isinstance(text, str):

@@ -10,7 +10,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BufferedIOBase
 from itertools import count
@@ -48,10 +48,7 @@ _SIGNS = [
     *(("lengths", "tract"), ("centres", "position"), ("info", "info")),
 ]
 _LENGTH_UNITS = {"um": umetre, "mm": mmetre, "cm": cmetre, "m": metre}
-_UNPACKERS: dict[str, Callable[..., BufferedIOBase]] = {
-    "bz2": bz2.BZ2File,
-    "gz": lambda stream: gzip.GzipFile(fileobj=stream),
-}
+_UNPACKERS: dict[str, Callable[..., BufferedIOBase]] = {"bz2": bz2.open, "gz": gzip.open}
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
@@ -78,14 +75,14 @@ class Connectome:
         """The labels as distinct names of populations: ``Area_9_46`` for ``Area 9.46``."""
         usable = [_usable(label) for label in self.labels]
         # A label that is a name already keeps it.
-        names, taken = {}, set(usable)
+        names, taken = [], set(usable)
         owners = {name: k for k, name in reversed(list(enumerate(usable)))}
         owners |= {x: k for k, x in reversed(list(enumerate(self.labels))) if x == usable[k]}
         for k, name in enumerate(usable):
             spare = (f"{name}_{n}" for n in count(2) if f"{name}_{n}" not in taken)
-            names[k] = name if owners[name] == k else next(spare)
+            names.append(name if owners[name] == k else next(spare))
             taken.add(names[k])
-        return tuple(names.values())
+        return tuple(names)
 
     def __repr__(self) -> str:
         tracts = np.count_nonzero(self.weights)
@@ -279,17 +276,14 @@ def _read(path: _Path) -> File:
             raise InputError(
                 f"{path} is larger than the limit of {_LARGEST_PLAIN_MB} MB. Give a coarser one."
             )
-        with ExitStack() as stack:
-            stream = stack.enter_context(path.open("rb"))
-            if compression:
-                # These do not state their size, so reading stops at the limit.
-                unpacked = stack.enter_context(_UNPACKERS[compression](stream))
-                contents = unpacked.read(_LARGEST_MB * 10**6 + 1)
-                _check_size(str(path), len(contents))
-            else:
-                contents = stream.read()
+        with path.open("rb") as stream:
+            if not compression:
+                return File(str(path), kind, stream.read())
+            # These do not state their size, so reading stops at the limit.
+            contents = _UNPACKERS[compression](stream).read(_LARGEST_MB * 10**6 + 1)
     except _DAMAGE as error:
         raise InputError(f"{path} cannot be read ({error}). Copy or save it again.") from None
+    _check_size(str(path), len(contents))
     return File(str(path), kind, contents)
 
 

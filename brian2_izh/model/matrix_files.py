@@ -152,7 +152,7 @@ def _arrays(file: File) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _rows(file: File, separators: str = ";\t,") -> list[_Row]:
-    """Return each line that has any fields. They are parted by what most lines hold."""
+    """Return each line that has any fields. The separator is the one that most lines have."""
     lines = [_COMMENT.sub("", line).strip(" \x1a") for line in re.split(r"\r\n?|\n", file.text)]
     bare = [re.sub('"[^"]*"', "x", line).strip() for line in lines if re.search(r"\d", line)]
     separator = next((s for s in separators if 2 * sum(s in x for x in bare) > len(bare)), " ")

@@ -15,14 +15,7 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
 from ..fields.arrays import check_array
-from ..fields.checks import (
-    Scalar,
-    check_number,
-    check_scalar,
-    check_type,
-    show,
-    within,
-)
+from ..fields.checks import Scalar, check_number, check_scalar, check_type, show, within
 from ..fields.distributions import Distribution, Mixture, far_values
 from ..fields.field import (
     Description,
@@ -164,11 +157,8 @@ def resolved_forms(
     examples: dict[tuple[int, str | None], Projection] = {}
     forms = []
     for projection, kind in zip(projections, kinds_of(projections), strict=True):
-        weight, delay, ends = (
-            projection.weights,
-            projection.delay,
-            (projection.source, projection.target),
-        )
+        weight, delay = projection.weights, projection.delay
+        ends = projection.source, projection.target
         multiple = _MULTIPLE.fullmatch(delay) if isinstance(delay, str) else None
         is_number = delay is None or (isinstance(delay, Quantity) and not delay.ndim)
         if not isinstance(weight, float | None) or not (multiple or is_number):

@@ -1,4 +1,4 @@
-"""Derives a mean field, and holds it as the other rooms read it."""
+"""Derives a mean field, and holds it in the forms that the other packages read."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from functools import cached_property
 import sympy
 from brian2 import Quantity
 
+from ..derived.checks import check_type, show, within
 from ..errors import InputError, ReductionError
-from ..fields.checks import check_type, show, within
 from ..form.circuit import CircuitForm
 from ..form.typed import TypedForm
 from ..model.circuit import Declaration, circuit_form
@@ -65,20 +65,19 @@ class Derivation:
         alone = [(whole(self.form), self)], None
         if (found := split(self.form, self.spiking)) is None:
             return alone
-        fields: dict[tuple[CircuitForm, tuple[str, ...]], Derivation] = {}
+        derived: dict[tuple[CircuitForm, tuple[str, ...]], Derivation] = {}
         parts = []
         for part in found[0]:
             spiking = tuple(own for own, name in part.populations.items() if name in self.spiking)
-            if (key := (part.form, spiking)) not in fields:
-                fields[key] = Derivation(self.declaration, self.recipe, *key)
+            if (key := (part.form, spiking)) not in derived:
+                derived[key] = Derivation(self.declaration, self.recipe, *key)
                 try:
-                    system = fields[key].system
+                    system = derived[key].system
                 except InputError:
                     return alone  # The whole circuit says the same, of the right population.
-                sent = map(system.value_of, part.sent)
-                if any(names_in(value).intersection(system.inputs) for value in sent):
+                if names_in(*map(system.value_of, part.sent)).intersection(system.inputs):
                     return alone
-            parts.append((part, fields[key]))
+            parts.append((part, derived[key]))
         return parts, found[1]
 
     def with_values(self, terms: Terms, system: System) -> Derivation:
@@ -164,7 +163,7 @@ class Derivation:
     def _used_names(self) -> set[str]:
         terms = self.terms
         expressions = [definition.expression for definition in terms.definitions.values()]
-        return set().union(*map(names_in, expressions + [d.delay for d in terms.delays.values()]))
+        return names_in(*expressions, *(d.delay for d in terms.delays.values()))
 
     def lines(self, *, spell_delays: bool) -> list[Line]:
         """Return the lines of the equations, with a past value as a call or as a name."""
@@ -190,7 +189,7 @@ class Derivation:
         outputs = {name: working.pop(name) for name in list(working) if name not in terms.initial}
         outputs = written_out(outputs)
         return System(
-            derivatives={name: substitute(slope, outputs) for name, slope in working.items()},
+            derivatives={name: substitute(rhs, outputs) for name, rhs in working.items()},
             parameters={name: to_working(value) for name, value in terms.parameters.items()},
             initial={name: to_working(value) for name, value in self.initial.items()},
             dimensions=dict(terms.dimensions),

@@ -1,4 +1,4 @@
-"""A finite peak and reset, as a cell that spikes at infinity but fires at the same steady rate."""
+"""Corrects for a finite peak and reset, so that the mean field has the cells' steady rate."""
 
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ class Allowance(NamedTuple):
     lift: sympy.Expr
 
 
-def allowance_slopes(
+def allowance_derivatives(
     cell: MeanCell, form: Quadratic, width: sympy.Expr, now: Allowance
 ) -> Allowance:
     """Return the derivatives of an allowance, for a class whose drives have this `width`.

@@ -70,8 +70,8 @@ def _add_equations(terms: Terms, population: str) -> None:
     rise = A * offset * (2 * low + offset)
     steepness = 2 * A * (low + offset) / rise
     exponent = clip(steepness * (v - reset - offset), -sympy.oo, _LARGEST_EXPONENT)
-    slope = substitute(cell.derivatives[v.name], {INPUT: current}) - rise * sympy.exp(exponent)
-    for name, derivative in {v.name: slope, **cell.slow_derivatives(current)}.items():
+    rhs = substitute(cell.derivatives[v.name], {INPUT: current}) - rise * sympy.exp(exponent)
+    for name, derivative in {v.name: rhs, **cell.slow_derivatives(current)}.items():
         terms.derivative(symbol(name), derivative, cell.initial[name])
     terms.approximations["one bursting cell with the mean parameters stands for all"] = None
     add_lumping_check(terms, population, cell, cell.quadratic(current), low)
@@ -86,10 +86,10 @@ def _check_bursts(terms: Terms, cell: MeanCell, reset: sympy.Expr, vertex: sympy
             f"The reset {to_brian(reset)} is not above {terms.value(vertex, at_start):.4g}, the "
             "lowest point of dv/dt, so the cell does not burst."
         )
-    slope = cell.derivatives[cell.voltage.name]
+    rhs = cell.derivatives[cell.voltage.name]
     adaptation = sympy.Add(
         *(
-            slope.diff(symbol(name)) * (after - symbol(name))
+            rhs.diff(symbol(name)) * (after - symbol(name))
             for name, after in cell.after_spike.items()
             if name != cell.voltage.name
         )

@@ -1,4 +1,4 @@
-"""One cell of a population, in the symbols of its mean field. Both reductions start from it."""
+"""One cell of a population, in the symbols of its mean given. Both reductions start from it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,16 +42,16 @@ class MeanCell:
 
     def slow_derivatives(self, current: sympy.Expr) -> dict[str, sympy.Expr]:
         """Return the equations of the other variables, with each jump spread out at the rate r."""
-        slopes = {}
-        for name, slope in self.derivatives.items():
+        derivatives = {}
+        for name, rhs in self.derivatives.items():
             if name != self.voltage.name:
                 jump = self.after_spike.get(name, symbol(name)) - symbol(name)
                 if jump.has(self.voltage):
                     raise ReductionError(
                         f"The jump {to_brian(jump)} of {name} at a spike depends on the voltage."
                     )
-                slopes[name] = substitute(slope, {INPUT: current}) + jump * self.rate
-        return slopes
+                derivatives[name] = substitute(rhs, {INPUT: current}) + jump * self.rate
+        return derivatives
 
 
 def mean_cell(
@@ -71,8 +71,8 @@ def mean_cell(
         )
     own = {name: symbol(circuit.variable(name, population)) for name in cell.variables}
     names = own | {
-        name: lower(circuit.variable(name, population), field)
-        for name, field in cell.parameters.items()
+        name: lower(circuit.variable(name, population), given)
+        for name, given in cell.parameters.items()
     }
     for name in cell.traits.positive:
         terms.signed(names[name], "positive")
@@ -88,7 +88,7 @@ def mean_cell(
 
     v, gain = own[cell.voltage], renamed(cell.input_gain)
     current, kick = synaptic_input(terms, population, v, spread=spread)
-    derivatives = {own[name].name: renamed(slope) for name, slope in cell.derivatives.items()}
+    derivatives = {own[name].name: renamed(rhs) for name, rhs in cell.derivatives.items()}
     derivatives[v.name] += kick
     peak = None if cell.peak is None else renamed(cell.peak)
     at_spike = (
@@ -118,11 +118,11 @@ def _initial(
     renamed: Callable[[sympy.Expr], sympy.Expr],
 ) -> dict[str, sympy.Expr]:
     starts = {variable.name: terms.start(variable.name, sympy.S.Zero) for variable in own.values()}
-    for name, field in cell.initial.items():
-        if isinstance(field, str):
-            start = substitute(renamed(parse(field)), starts)
+    for name, given in cell.initial.items():
+        if isinstance(given, str):
+            start = substitute(renamed(parse(given)), starts)
         else:
-            start = terms.formula(f"{name}_start", field)
+            start = terms.formula(f"{name}_start", given)
         if name == cell.phase:
             name, start = cell.voltage, sympy.tan(start / 2)
         if name in own:

@@ -1,4 +1,4 @@
-"""Whatever an analysis accepts as its model, as a `System`."""
+"""Turns a circuit, a mean field, a cell or an equation string into a `System` for analysis."""
 
 from __future__ import annotations
 
@@ -65,15 +65,12 @@ def approximation_of(model: Model) -> tuple[str, ...]:
         name += f", {recipe.classes} classes"
     elif is_closure and rules == "Lorentzian":
         name += ", one class"
-    return (
-        name if recipe.modes is None else f"{name}, {recipe.modes} modes",
-        *derivation.approximations,
-    )
+    return name if recipe.modes is None else f"{name}, {recipe.modes} modes", *assumed
 
 
 def _string_system(equations: str, namespace: Mapping[str, Quantity]) -> System:
     system = System.from_equations(equations, namespace)
-    for name in set().union(*map(names_in, system.derivatives.values())):
+    for name in names_in(*system.derivatives.values()):
         if is_noise(name):
             raise InputError(f"The equations hold the noise {name}. Remove it for this analysis.")
     given = {
@@ -104,8 +101,8 @@ def _cell_system(declared: Cell) -> System:
         start[name] = float(evaluate(formula, parameters | start | {"t": 0}))
     if cell.phase:
         start[cell.voltage] = float(np.tan(start.pop(cell.phase) / 2))
-    derivatives = {name: in_one_cell(slope) for name, slope in cell.derivatives.items()}
-    for name in set().union(*map(names_in, derivatives.values())) - {*parameters, *start, "t"}:
+    derivatives = {name: in_one_cell(rhs) for name, rhs in cell.derivatives.items()}
+    for name in names_in(*derivatives.values()) - {*parameters, *start, "t"}:
         raise InputError(f"{name} has no fixed value in {declared!r}. Give it one, or remove it.")
     return System(derivatives, parameters, {name: start[name] for name in derivatives}, dimensions)
 

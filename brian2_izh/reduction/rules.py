@@ -1,8 +1,5 @@
 """The kinds of reduction, and which of them a population gets."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 from ..errors import InputError, ReductionError, unknown_name
 from ..fields.checks import check_count
 from ..fields.distributions import Lorentzian, Normal
@@ -16,24 +13,12 @@ from .spread import varying_terms
 from .terms import Terms
 
 _MOST_TERMS, _MOST_MODES_IN_ALL = 10_000, 200_000
+#: Each adds a population's equations, or raises `ReductionError`.
+REDUCTIONS = {"lorentzian": add_lorentzian, "lumped": add_lumped}
 
 
-class Reduction(NamedTuple):
-    """A rule that turns a population into a few equations.
-
-    Attributes
-    ----------
-    objection
-        Returns why the rule is not meant for a population, or None if it is.
-    add
-        Adds a population's equations, or raises `ReductionError`.
-    """
-
-    objection: Callable[[Terms, str, Recipe], str | None]
-    add: Callable[[Terms, str, Recipe], None]
-
-
-def _lacks_spread(terms: Terms, population: str, recipe: Recipe) -> str | None:
+def _objection(terms: Terms, population: str, recipe: Recipe) -> str | None:
+    """Return why the Lorentzian reduction is not meant for a population, or None if it is."""
     kinds = {type(term) for term in varying_terms(terms.circuit, population)}
     if not any(issubclass(k, Lorentzian | Normal | CauchyNoise | GaussianNoise) for k in kinds):
         return "No parameter is Lorentzian, Normal or noisy, as the Lorentzian reduction needs."
@@ -54,13 +39,6 @@ def _can_lump(terms: Terms, population: str) -> bool:
             e for e in trial.evaluated if names_in(e) & terms.circuit.parameters.keys()
         }
     return True
-
-
-#: By default a population gets the first of these that has no objection.
-REDUCTIONS = {
-    "lorentzian": Reduction(_lacks_spread, add_lorentzian),
-    "lumped": Reduction(lambda terms, population, recipe: None, add_lumped),
-}
 
 
 def checked(recipe: Recipe) -> Recipe:
@@ -95,16 +73,14 @@ def reduce_population(terms: Terms, population: str, recipe: Recipe) -> str:
         check_limit(cell)
     except InputError as error:
         raise ReductionError(str(error)) from None
-    objections = []
-    for name, rule in REDUCTIONS.items():
-        if recipe.reduction not in ("auto", name):
-            continue
-        if (objection := rule.objection(terms, population, recipe)) is not None:
-            objections.append(objection)
-            continue
-        try:
-            rule.add(terms, population, recipe)
-        except ReductionError as error:
-            raise ReductionError(" ".join([*objections, str(error)])) from None
-        return name
-    raise ReductionError(f"{objections[0]} Give one, such as eta=Lorentzian(0.1, 0.02).")
+    name = recipe.reduction
+    objection = _objection(terms, population, recipe) if name in ("auto", "lorentzian") else None
+    if name == "auto":
+        name = "lumped" if objection else "lorentzian"
+    elif objection:
+        raise ReductionError(f"{objection} Give one, such as eta=Lorentzian(0.1, 0.02).")
+    try:
+        REDUCTIONS[name](terms, population, recipe)
+    except ReductionError as error:
+        raise ReductionError(f"{objection} {error}" if objection else str(error)) from None
+    return name

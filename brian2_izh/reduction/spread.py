@@ -24,12 +24,12 @@ _MOST_NORMALS = 2
 
 @dataclass
 class Draw:
-    """One standard number for each cell, and the fields that are a multiple of it.
+    """One standard number for each cell, and the values that are a multiple of it.
 
     Attributes
     ----------
     widths
-        The half-width or standard deviation of each field, by the symbol that stands for it.
+        The half-width or standard deviation of each value, by the symbol that stands for it.
     is_fixed
         Whether a cell keeps its number, so that cells can be sorted into classes by it.
     """
@@ -54,13 +54,13 @@ def is_private_noise(term: Field) -> bool:
 
 def varying_terms(circuit: CircuitForm, population: str) -> Iterator[Field]:
     """Yield each distribution and private noise in a population's cells and in their inputs."""
-    fields = list(circuit.written_populations[population].cell.parameters.values())
+    values = list(circuit.written_populations[population].cell.parameters.values())
     for projection in circuit.written_projections:
         if projection.target == population:
-            fields += [projection.g, projection.reversal]
+            values += [projection.g, projection.reversal]
             # Any other weights average out over a cell's inputs.
-            fields += [projection.weights] if isinstance(projection.weights, Lorentzian) else []
-    for term in (term for whole in fields if whole is not None for term in terms_of(whole)):
+            values += [projection.weights] if isinstance(projection.weights, Lorentzian) else []
+    for term in (term for whole in values if whole is not None for term in terms_of(whole)):
         if isinstance(term, Mixture):
             yield from term.components
         elif isinstance(term, Distribution | CauchyNoise) or is_private_noise(term):
@@ -68,12 +68,12 @@ def varying_terms(circuit: CircuitForm, population: str) -> Iterator[Field]:
 
 
 class Spread:
-    """Lowers a cell's fields, and keeps whatever differs between cells as a symbol of its own.
+    """Turns a cell's values into formulas, with a symbol for whatever differs between cells.
 
     Attributes
     ----------
     labels
-        The name of the field that each such symbol stands in.
+        The name of the parameter that each such symbol stands in.
     intensities
         For each Gaussian noise, the variance that its integral gains in a unit of time.
     """
@@ -90,7 +90,7 @@ class Spread:
         self._mixed = ""
 
     def __call__(self, name: str, whole: Field) -> sympy.Expr:
-        """Return the formula of a field."""
+        """Return the formula of a value."""
         return sympy.Add(*(self._term(name, term) for term in terms_of(whole)))
 
     def weights(self, name: str, weights: Lorentzian) -> sympy.Expr:
@@ -101,7 +101,7 @@ class Spread:
         return stand_in
 
     def blocks(self) -> list[Block]:
-        """Return the blocks of cells, once every field has been lowered."""
+        """Return the blocks of cells, once every value has its formula."""
         if self._mixture and self._quantiles.widths:
             other = self.labels[next(iter(self._quantiles.widths))]
             raise ReductionError(

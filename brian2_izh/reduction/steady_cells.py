@@ -1,4 +1,4 @@
-"""How far a closure is off, from cells that fire steadily at their population's mean input.
+"""Estimates the error of a closure, from cells that fire steadily at their mean input.
 
 The steady rate of such a cell is known even if it adapts and has a finite peak, so the closure can
 be held against the mean over the cells. A cell obeys ``v' = A*((v - vertex)**2 + drive)``. Voltages

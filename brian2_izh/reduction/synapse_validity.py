@@ -1,4 +1,4 @@
-"""Validity checks of the means that stand for a projection's synapses."""
+"""Checks when a mean field misjudges short-term plasticity, or a spiking population's input."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -21,14 +21,12 @@ def add_release_check(terms: Terms, population: str, values: Mapping[str, sympy.
         f"{', or on classes=24' if source and not source.classes else ''}."
     )
     U, tau_d, tau_f = (values.get(name, sympy.S.Zero) for name in ("U", "tau_d", "tau_f"))
+    # Nothing is known of the rates of spiking or lumped cells, so their check is always violated.
+    check = ValidityCheck(words, (U,))
     if source is not None:
         quantities = (*source.numbers, U, tau_d, tau_f)
-        terms.validity_checks.append(
-            ValidityCheck(words, quantities, partial(_is_release_off, source))
-        )
-    else:
-        # Nothing is known of the rates of spiking or lumped cells, so this is always violated.
-        terms.validity_checks.append(ValidityCheck(words, (U,)))
+        check = ValidityCheck(words, quantities, partial(_is_release_off, source))
+    terms.validity_checks.append(check)
 
 
 def _is_release_off(source: Source, means: Sequence[float]) -> bool:
@@ -39,6 +37,5 @@ def _is_release_off(source: Source, means: Sequence[float]) -> bool:
 def add_inputs_check(terms: Terms, population: str) -> None:
     """Note that a spiking population gets one input for all cells from those that are reduced."""
     for link in (link for link in terms.averaged if link.target == population):
-        terms.validity_checks.append(
-            ValidityCheck(link.words, (link.spread - _UNEVEN_SHARE * abs(link.mean),))
-        )
+        excess = link.spread - _UNEVEN_SHARE * abs(link.mean)
+        terms.validity_checks.append(ValidityCheck(link.words, (excess,)))

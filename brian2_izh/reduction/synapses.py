@@ -97,10 +97,10 @@ def _add_equations(
     Each of the `trains` of spikes has the variables that its spikes find, and its rate. A variable
     starts at rest, or where the circuit starts its counterpart in `start_of`.
     """
-    for key, slope in kinetics.derivatives.items():
+    for key, rhs in kinetics.derivatives.items():
         jumps = (substitute(kinetics.jumps[key], found) * rate for found, rate in trains)
         start = terms.start(start_of[key].name, substitute(kinetics.rest[key], names))
-        terms.derivative(names[key], sympy.Add(substitute(slope, names), *jumps), start)
+        terms.derivative(names[key], sympy.Add(substitute(rhs, names), *jumps), start)
 
 
 def _released(terms: Terms, name: str, projection: ProjectionForm) -> sympy.Expr:

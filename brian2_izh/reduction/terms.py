@@ -98,7 +98,7 @@ class Source(NamedTuple):
 
 
 class Terms(Lowering):
-    """A mean field under construction. A field that differs between cells stands as its mean."""
+    """A mean field under construction. A value that differs between cells stands as its mean."""
 
     def __init__(self, circuit: CircuitForm) -> None:
         self.circuit = circuit
@@ -152,9 +152,9 @@ class Terms(Lowering):
         self.dimensions[name] = dimension
         return symbol(name)
 
-    def derivative(self, variable: sympy.Symbol, slope: sympy.Expr, start: sympy.Expr) -> None:
+    def derivative(self, variable: sympy.Symbol, rhs: sympy.Expr, start: sympy.Expr) -> None:
         """Add a differential equation. The circuit's own starting state overrides `start`."""
-        self.definitions[variable.name] = Definition("derivative", slope)
+        self.definitions[variable.name] = Definition("derivative", rhs)
         self.initial[variable.name] = self.start(variable.name, start)
 
     def start(self, name: str, default: sympy.Expr) -> sympy.Expr:

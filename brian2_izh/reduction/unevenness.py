@@ -1,4 +1,4 @@
-"""How far the cells differ in what a mean field replaces by its mean: weights and starts."""
+"""Measures the spread of weights and of starting values, of which a mean given keeps the mean."""
 
 import numpy as np
 import scipy.sparse
@@ -28,17 +28,17 @@ def _mean_and_spread(term: Field) -> tuple[sympy.Expr, sympy.Expr]:
         mean = sympy.Add(*(share * center for share, center, _ in parts))
         return mean, sympy.Add(*(share * (abs(c - mean) + s) for share, c, s in parts))
     if isinstance(term, Distribution):
-        fields = {key: _formula(x) for key, x in vars(term).items() if key != "sampling"}
-        value, mean = (substitute(parse(text), fields | _ONE_STD) for text in law_of(term))
+        arguments = {key: _formula(x) for key, x in vars(term).items() if key != "sampling"}
+        value, mean = (substitute(parse(text), arguments | _ONE_STD) for text in law_of(term))
         return mean, value - mean
     if isinstance(term, np.ndarray) and term.ndim:
         return literal(term.mean()), literal(term.std())
     return sympy.S.Zero, sympy.S.Zero
 
 
-def spread_of(field: Field, *, but_lorentzian: bool = False) -> sympy.Expr:
-    """Return about the standard deviation of a field over the cells, adding no parameter."""
-    terms = (t for t in terms_of(field) if not (but_lorentzian and isinstance(t, Lorentzian)))
+def spread_of(given: Field, *, but_lorentzian: bool = False) -> sympy.Expr:
+    """Return about the standard deviation of a value over the cells, adding no parameter."""
+    terms = (t for t in terms_of(given) if not (but_lorentzian and isinstance(t, Lorentzian)))
     return sympy.Add(*(_mean_and_spread(term)[1] for term in terms))
 
 
@@ -47,22 +47,22 @@ def starting_spreads(
 ) -> dict[str, sympy.Expr]:
     """Return the spread that each variable starts with, other than a Lorentzian one of v.
 
-    `names` holds what stands in the mean field for each of the cell's variables and parameters.
+    `names` holds what stands in the mean given for each of the cell's variables and parameters.
     """
     cell = circuit.written_populations[population].cell
-    spreads = {name: spread_of(field) for name, field in cell.parameters.items()}
+    spreads = {name: spread_of(given) for name, given in cell.parameters.items()}
     dropped = {}
-    for name, field in cell.initial.items():
+    for name, given in cell.initial.items():
         own = cell.voltage if name == cell.phase else name
         if own in cell.shared or own not in cell.variables or names[own].name in circuit.initial:
             continue
-        if isinstance(field, str):
-            slopes = {n: parse(field).diff(symbol(n)) for n, x in spreads.items() if x != 0}
+        if isinstance(given, str):
+            slopes = {n: parse(given).diff(symbol(n)) for n, x in spreads.items() if x != 0}
             parts = (abs(substitute(slope, names)) * spreads[n] for n, slope in slopes.items())
             spreads[name] = dropped[own] = sympy.Add(*parts)
         else:
-            spreads[name] = spread_of(field)
-            dropped[own] = spread_of(field, but_lorentzian=name == cell.voltage)
+            spreads[name] = spread_of(given)
+            dropped[own] = spread_of(given, but_lorentzian=name == cell.voltage)
     return {name: spread for name, spread in dropped.items() if spread != 0}
 
 

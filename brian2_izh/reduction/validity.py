@@ -11,12 +11,7 @@ from functools import lru_cache, partial
 import numpy as np
 import sympy
 
-from ..symbolic.expressions import (
-    indicator,
-    names_in,
-    substitute,
-    symbol,
-)
+from ..symbolic.expressions import indicator, names_in, substitute, symbol
 from ..symbolic.quadratic import Quadratic
 from .finite_peak import vertex_and_drive
 from .mean_cell import MeanCell
@@ -40,7 +35,7 @@ _CHECK = "Check with compare, and rely on the network"
 def add_truncation_check(
     terms: Terms, population: str, rate: sympy.Symbol, error: sympy.Expr, count: int, what: str
 ) -> None:
-    """Note that the rate is in doubt where an estimate of its `error` is not small."""
+    """Check that the estimated `error` of a truncated series is a small share of the rate."""
     words = (
         f"{count} terms are too few for the {what} of population {population!r}: its rate may be "
         f"off by more than {_TOLERATED_SHARE:.1%}. Give mean_field modes={2 * count}, and check "
@@ -51,7 +46,7 @@ def add_truncation_check(
 
 
 def reach_of(cell: MeanCell, form: Quadratic) -> sympy.Expr:
-    """Return what is the size of the drive in a steady state, whether the cells fire or rest."""
+    """Return the absolute value of the drive in a steady state, whether the cells fire or rest."""
     return (cell.voltage - vertex_and_drive(form)[0]) ** 2 + (sympy.pi * cell.rate / form.A) ** 2
 
 
@@ -59,8 +54,8 @@ def _effect(name: str, cell: MeanCell, form: Quadratic) -> sympy.Expr:
     """Return what a unit of a variable adds to dv/dt, at once and through other variables."""
     v, variable = cell.voltage, symbol(name)
     flow, decay = form.A * v**2 + form.B * v + form.C, -cell.derivatives[name].diff(variable)
-    others = {n: slope for n, slope in cell.derivatives.items() if n not in (name, v.name)}
-    onward = (flow.diff(symbol(n)) * slope.diff(variable) for n, slope in others.items())
+    others = {n: rhs for n, rhs in cell.derivatives.items() if n not in (name, v.name)}
+    onward = (flow.diff(symbol(n)) * rhs.diff(variable) for n, rhs in others.items())
     return flow.diff(variable) + sympy.Add(*onward) / (abs(decay) + 1 / symbol("second"))
 
 
@@ -78,19 +73,17 @@ def add_means_check(
     reach = reach_of(cell, form)
     for name in private:
         variable = symbol(name)
-        jump, decay = (
-            cell.after_spike.get(name, variable) - variable,
-            -cell.derivatives[name].diff(variable),
-        )
+        jump = cell.after_spike.get(name, variable) - variable
+        decay = -cell.derivatives[name].diff(variable)
         if jump == 0 or decay == 0:
             continue
         effect = jump * _effect(name, cell, form) / form.A
         words = (
             f"The cells of population {population!r} spike less than once in the time that "
             f"{own[name]} takes to decay, and each spike moves it far. No mean can stand for it "
-            "then, and the mean field may be in another regime than the network. Check with "
+            "then, and the mean value may be in another regime than the network. Check with "
             f"compare, and rely on the network. If all cells are to share one {own[name]}, declare "
-            f"Cell(..., shared=[{own[name]!r}]), whose mean field needs no such closure."
+            f"Cell(..., shared=[{own[name]!r}]), whose mean value needs no such closure."
         )
         terms.validity_checks.append(
             ValidityCheck(words, (decay - cell.rate, abs(effect) - _SMALL_JUMP * reach))
@@ -112,7 +105,7 @@ def add_volleys_check(terms: Terms, population: str, cell: MeanCell, form: Quadr
     """Note that a finite peak is made up for in the rate, and not in the timing of spikes."""
     words = (
         f"The rate of population {population!r} swings, and its finite peak and reset shorten each "
-        "interval by more than the mean field can allow for in a volley of spikes. Its rhythm may "
+        "interval by more than the mean value can allow for in a volley of spikes. Its rhythm may "
         f"be off, or absent from the network. {_CHECK}."
     )
     vertex, rate = vertex_and_drive(form)[0], cell.rate
@@ -129,7 +122,7 @@ def _has_hurried_volleys(means: Sequence[float]) -> bool:
 
 
 def add_closure_check(terms: Terms, population: str, causes: Sequence[str], remedy: str) -> None:
-    """Note that the rate is in doubt where steadily firing cells show the closure to be off."""
+    """Check the closure's rate against that of steadily firing cells."""
     source = terms.sources[population]
     words = (
         f"The rate of population {population!r} may be off by more than {_CLOSURE_ERROR:.0%}, "
@@ -156,7 +149,7 @@ def add_sign_check(terms: Terms, population: str, spread: sympy.Expr) -> None:
     """Note that the reduction needs the cells to keep their order of excitability."""
     words = (
         f"The spread of population {population!r} changes its sign during the run, so that its "
-        f"most excitable cells become the least. The mean field cannot follow that. {_CHECK}."
+        f"most excitable cells become the least. The mean value cannot follow that. {_CHECK}."
     )
     sides = tuple(indicator(side * spread > 0) - 0.05 for side in (1, -1))
     terms.validity_checks.append(ValidityCheck(words, sides))
@@ -175,28 +168,26 @@ def add_unevenness_check(
     The `scales` are the size of the drive, and its spread over the cells that is accounted for.
     """
 
-    def validity_check(words: str, effect: sympy.Expr, *, is_random: bool = False) -> ValidityCheck:
-        quantities = (abs(effect) / form.A, *scales, cell.rate, cell.rate**2)
-        test = _is_chance_felt if is_random else _is_felt
-        return ValidityCheck(words, tuple(substitute(x, centers) for x in quantities), test)
+    def quantities(effect: sympy.Expr) -> tuple[sympy.Expr, ...]:
+        compared = (abs(effect) / form.A, *scales, cell.rate, cell.rate**2)
+        return tuple(substitute(x, centers) for x in compared)
 
     for link in (link for link in terms.averaged if link.target == population):
         effect = link.spread * link.carrier * (1 if link.is_kick else cell.gain)
-        terms.validity_checks.append(
-            validity_check(link.words, effect, is_random=not link.is_structured)
-        )
+        test = _is_felt if link.is_structured else _is_chance_felt
+        terms.validity_checks.append(ValidityCheck(link.words, quantities(effect), test))
     for name, spread in cell.spreads.items():
         terms.approximations["a spread of starting values stands as its mean"] = None
         mean = terms.circuit.variable(name, population)
         is_voltage = mean == cell.voltage.name
         words = (
             f"The cells of population {population!r} start with different values of {name}, and "
-            "the mean field starts them all at the mean. Its transient can be wrong, and so can "
+            "the mean value starts them all at the mean. Its transient can be wrong, and so can "
             f"the state that it settles in if there are several. {_CHECK}"
             f"{f', or let {name} start as a Lorentzian' if is_voltage else ''}."
         )
         effect = form.A * spread**2 if is_voltage else spread * _effect(mean, cell, form)
-        terms.validity_checks.append(validity_check(words, effect)._replace(about="start"))
+        terms.validity_checks.append(ValidityCheck(words, quantities(effect), _is_felt, "start"))
 
 
 def _is_felt(means: Sequence[float]) -> bool:
@@ -223,10 +214,10 @@ def add_lumping_check(
     flow = substitute(form.A * v**2 + form.B * v + form.C, {v.name: cell.after_spike[v.name]})
     written = circuit.written_populations[population]
     scatter, margins = _UNEVEN_SHARE * form.A * low**2, []
-    for name, field in written.cell.parameters.items():
-        spread, slope = spread_of(field), written.cell.derivatives[written.cell.voltage]
-        if name in names_in(slope):
-            scatter += abs(substitute(slope.diff(symbol(name)), cell.names)) * spread
+    for name, value in written.cell.parameters.items():
+        spread, rhs = spread_of(value), written.cell.derivatives[written.cell.voltage]
+        if name in names_in(rhs):
+            scatter += abs(substitute(rhs.diff(symbol(name)), cell.names)) * spread
         elif spread != 0:
             margins.append(_UNEVEN_SHARE * abs(cell.names[name]) - spread)
     margins.append(terms.own_input(population, flow) - _BINDING * scatter)

@@ -1,4 +1,4 @@
-"""Holds a solution of a mean field against the validity checks of its reduction."""
+"""Applies a reduction's validity checks to a solution, and returns the warnings that are due."""
 
 from collections.abc import Mapping
 from functools import lru_cache

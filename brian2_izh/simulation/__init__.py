@@ -1,1 +1,1 @@
-"""One run of a network, a mean field or a mixture, here or as an exported project."""
+"""One run of a network, a mean field or a hybrid, here or as an exported project."""

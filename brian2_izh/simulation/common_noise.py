@@ -24,9 +24,9 @@ def population_with_noise(population: Population, name: str, settings: Settings)
     """Return a resolved population with tables in the place of its common noise."""
     # A table's length is part of the program, so most durations should share one.
     draws = CommonDraws(settings.seed, settings.dt, 2 ** _steps(settings).bit_length())
-    if not (fields := draws.fields(population.cell.parameters, name)):
+    if not (values := draws.with_tables(population.cell.parameters, name)):
         return population
-    return replace(population, cell=population.cell.with_parameters(**fields))
+    return replace(population, cell=population.cell.with_parameters(**values))
 
 
 def members_with_noise(

@@ -3,7 +3,6 @@
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -35,7 +34,7 @@ def sample_times(settings: Settings) -> np.ndarray:
 
 
 class FieldRun:
-    """A mean field on its way from the start of a run to its recordings."""
+    """One run of a mean field: its integrator, and the reading of its samples."""
 
     def __init__(self, field: Derivation, settings: Settings, *, compiled: bool) -> None:
         self._field, self.times = field, sample_times(settings)
@@ -51,7 +50,10 @@ class FieldRun:
             resolution=to_working(settings.dt) / 2,
         )
         if settings.start is not None:
-            self.integrator.resume(_without_prefix(settings.start.arrays), field.stand_ins)
+            kept = {
+                n.removeprefix(_PREFIX): np.asarray(x) for n, x in settings.start.arrays.items()
+            }
+            self.integrator.resume(kept, field.stand_ins)
 
     def restart(self, field: Derivation) -> bool:
         """Begin again with a mean field that differs only in values, and say if it does."""
@@ -111,14 +113,10 @@ def _as_shown(values: np.ndarray, dimension: Dimension) -> tuple[np.ndarray, str
     return np.ascontiguousarray(values if factor == 1 else values * factor), unit
 
 
-def _without_prefix(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {name.removeprefix(_PREFIX): np.asarray(values) for name, values in arrays.items()}
-
-
 class RunSeries:
-    """Runs many mean fields, without labels, and sets up only what has changed.
+    """Runs many mean fields in turn. It returns plain arrays, and reuses the last run's setup.
 
-    Either would take as long as integrating a small one.
+    Labelling the arrays, or a new setup, would take as long as integrating a small mean field.
     """
 
     def __init__(self) -> None:

@@ -37,6 +37,7 @@ def _levels(model: Circuit | Derivation) -> tuple[CircuitForm, Collection[str]]:
 def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, str]:
     """Return, in words, all that gives the numbers of a state their meaning."""
     circuit, spiking = _levels(model)
+    # Kept states hold these words, so a hybrid run keeps its earlier name here.
     level = f"a mixture in which {', '.join(spiking)} spike" if spiking else "a mean field"
     found = {
         _LEVEL: "a network" if isinstance(model, Circuit) else level,
@@ -104,8 +105,6 @@ def _projection_in_words(projection: ProjectionForm, activation: str, is_built: 
 def check_resumable(model: Circuit | Derivation, settings: Settings) -> None:
     """Refuse to keep a state that would not go on exactly, or to go on from another structure."""
     circuit, spiking = _levels(model)
-    if not spiking and settings.start is None:
-        return
     if spiking and settings.device == "cuda":
         raise InputError(
             "A run on the device 'cuda' can neither keep its state nor go on from one. Use 'cpp'."
@@ -153,9 +152,8 @@ def _abridged(text: str, other: str) -> str:
     """Return a text, or if it is long, the part where it begins to differ from another."""
     if len(text) <= 120:
         return text
-    same = next(
-        (k for k, (a, b) in enumerate(zip(text, other, strict=False)) if a != b), len(other)
-    )
+    pairs = enumerate(zip(text, other, strict=False))
+    same = next((k for k, (a, b) in pairs if a != b), len(other))
     return f"... {text[max(same - 40, 0) : same + 60]} ..."
 
 

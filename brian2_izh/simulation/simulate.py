@@ -59,7 +59,7 @@ def simulate(
     duration : Quantity, optional
         By default the circuit's own.
     spiking : str or sequence of str, optional
-        Run just these populations as networks, and the others as mean fields. A mixture of the two
+        Run just these populations as networks, and the others as mean fields. Such a hybrid
         runs on any device but ``"cuda"``.
     dt : Quantity, optional
         The network's time step. The default follows from the circuit's time scales.

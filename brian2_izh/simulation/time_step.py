@@ -50,8 +50,7 @@ def natural_step(circuit: CircuitForm) -> Quantity:
 
 def default_step(circuit: CircuitForm, method: str | None, peak: Value | None) -> Quantity:
     """Return the step for a given method."""
-    step = float(natural_step(circuit))
-    limit = step
+    limit = step = float(natural_step(circuit))
     for population in set(circuit.populations.values()):
         cell = population.cell
         chosen = choose_method(cell, method)
@@ -81,17 +80,15 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     )
     times += [float(x) for x in constants if get_dimensions(x) is TIME]
     limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
-    for variable, slope in cell.derivatives.items():
+    for variable, rhs in cell.derivatives.items():
         if variable != cell.voltage or not cell.has_exact_step:
-            decay = _largest(partial_derivative(slope, variable), values)
+            decay = _largest(partial_derivative(rhs, variable), values)
             limits.append(1 / (_STEPS_PER_DECAY * decay) if decay else np.inf)
     if cell.has_exact_step:
         A, B, C = cell.quadratic()
         speed = math.sqrt(_largest(A * C - B**2 / 4, values))
-        gain, vertex = (
-            _largest(cell.input_gain, values),
-            float(_evaluate(-B / (2 * A), values).mean()),
-        )
+        gain = _largest(cell.input_gain, values)
+        vertex = float(_evaluate(-B / (2 * A), values).mean())
         # The speed at which the synapses could keep the cells firing by their own spikes.
         kick = sum(strength * _kick(projection, gain, vertex) for projection, strength in inputs)
         speed += kick * _largest(A, values) / math.pi

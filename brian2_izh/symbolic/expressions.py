@@ -36,7 +36,11 @@ _ALLOWED_NODES = (
 )
 _LONG_SUM = 8
 _HIGHEST_POWER = 10_000
-_NUMPY_FUNCTIONS = {"int_": lambda x: np.trunc(x * 1.0), "clip": np.clip, "exprel": exprel}
+NUMPY_FUNCTIONS = {
+    "int_": lambda x: np.trunc(x * 1.0),
+    "clip": lambda x, a, b: np.minimum(np.maximum(x, a), b),
+    "exprel": exprel,
+}
 _BRIAN_NAMES = {"int_": "int", "Abs": "abs", "ceiling": "ceil"} | {
     f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan")
 }
@@ -124,10 +128,10 @@ def is_random(expression: sympy.Expr) -> bool:
     return "_placeholder_arg" in names_in(expression)
 
 
-def names_in(expression: sympy.Expr) -> set[str]:
-    """Return the names of the symbols in an expression."""
+def names_in(*expressions: sympy.Expr) -> set[str]:
+    """Return the names of the symbols in some expressions."""
     # Several times faster than free_symbols, which makes a set for every node.
-    names, pending = set(), [expression]
+    names, pending = set(), list(expressions)
     while pending:
         node = pending.pop()
         if node.is_Symbol:
@@ -207,7 +211,7 @@ def numeric_function(
         renamed = [substitute(expression, arguments) for expression in expressions]
     else:
         renamed = substitute(expressions, arguments)
-    modules = [_NUMPY_FUNCTIONS, "numpy"]
+    modules = [NUMPY_FUNCTIONS, "numpy"]
     return sympy.lambdify(list(arguments.values()), renamed, modules, cse=True, docstring_limit=0)
 
 

@@ -77,7 +77,7 @@ def check_range(system: System, name: str, bounds: tuple[Value, Value]) -> tuple
 def check_varies(system: System, name: str) -> None:
     """Raise `InputError` unless the equations depend on a parameter of this name."""
     delays = [past.delay for past in system.delays.values()]
-    used = set().union(*map(names_in, driving_formulas(system) + delays))
+    used = names_in(*driving_formulas(system), *delays)
     choices = [known for known in system.parameters if known in used]
     check_type("parameter", name, str, f"a name, one of: {', '.join(choices)}")
     if name in system.parameters and name not in used:

@@ -56,8 +56,8 @@ def alone(system: System, readouts: Sequence[sympy.Expr] = ()) -> Coupled:
         for name, (_, delay) in system.delays.items()
     }
     if at_once := {n: present[system.delays[n].variable] for n, lag in lags.items() if lag == 0}:
-        slopes = {name: substitute(slope, at_once) for name, slope in system.derivatives.items()}
-        system = replace(system, derivatives=slopes)
+        derivatives = {name: substitute(rhs, at_once) for name, rhs in system.derivatives.items()}
+        system = replace(system, derivatives=derivatives)
         readouts = [substitute(readout, at_once) for readout in readouts]
     inputs = tuple(name for name in lags if name not in at_once)
     links = Links(

@@ -9,19 +9,12 @@ from functools import cache, lru_cache
 
 import numpy as np
 import sympy
-from scipy.special import exprel
 
-from ..symbolic.expressions import NumericFunction, indicator, symbol
+from ..symbolic.expressions import NUMPY_FUNCTIONS, NumericFunction, indicator, symbol
 from ..symbolic.units import Array, Values
 
 _Gradient = dict[int, sympy.Expr]
 
-
-_NUMPY = {
-    "int_": lambda x: np.trunc(x * 1.0),
-    "clip": lambda x, a, b: np.minimum(np.maximum(x, a), b),
-    "exprel": exprel,
-}
 #: The functions that jump, and are flat between their jumps.
 STEP_FUNCTIONS = ("int_", "floor", "ceiling", "sign")
 
@@ -130,7 +123,7 @@ class Program:
         return sympy.lambdify(
             self.arguments,
             results,
-            [_NUMPY, "numpy"],
+            [NUMPY_FUNCTIONS, "numpy"],
             cse=lambda results: (self.needed(results), results),
             docstring_limit=0,
         )

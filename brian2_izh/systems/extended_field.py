@@ -66,7 +66,7 @@ class Lags:
         unit = np.append(field.unit, field.unit[self.sources])
         self.augmented = VectorField(system, field.free, field.parameter_scale, unit)
         levels = switched(tuple(system.derivatives.values()), self.augmented.variables).levels
-        self.has_delayed_jump = any(names_in(level) & pasts.keys() for level in levels)
+        self.has_delayed_jump = bool(names_in(*levels) & pasts.keys())
 
 
 class Forcing:
@@ -95,7 +95,7 @@ def _with_delayed_variables(system: System) -> System:
     names: dict[Delayed, sympy.Symbol] = {}
     taps = {}
     for tap, (name, delay) in system.delays.items():
-        source = system.outputs.get(name, symbol(name))
+        source = system.value_of(name)
         pasts = [Delayed(x, delay) for x in system.derivatives if x in names_in(source)]
         earlier = {p.variable: names.setdefault(p, symbol(f"_past{len(names)}")) for p in pasts}
         taps[symbol(tap)] = substitute(source, earlier)
@@ -139,7 +139,7 @@ class ExtendedField(VectorField):
 
     def holding(self, index: int, value: float) -> "ExtendedField":
         """Return the vector field in which one of the free parameters is fixed at a value."""
-        system = replace(self.system, parameters=self.system.parameters | {self.free[index]: value})
+        system = self.system.with_values({self.free[index]: value}, {})
         free = self.free[:index] + self.free[index + 1 :]
         field = ExtendedField(system, free, np.delete(self.parameter_scale, index), self.unit)
         field.scale, field.ramp_widths = self.scale, self.ramp_widths

@@ -40,7 +40,7 @@ def driving_formulas(system: System) -> list[sympy.Expr]:
 
 def depends_on_time(system: System) -> bool:
     """Return whether the time or a sampled stimulus drives the equations."""
-    return any(names_in(formula) & {T.name, *system.tables} for formula in driving_formulas(system))
+    return bool(names_in(*driving_formulas(system)) & {T.name, *system.tables})
 
 
 def _line(expression: sympy.Expr, system: System) -> tuple[sympy.Expr, sympy.Expr] | None:

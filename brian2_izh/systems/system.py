@@ -88,7 +88,7 @@ class System:
         derivatives, outputs = inline(lines)
         if not derivatives:
             raise InputError(f"equations={equations!r} has no line of the form 'dx/dt = ... : 1'.")
-        used = set().union(*map(names_in, [*derivatives.values(), *outputs.values()]))
+        used = names_in(*derivatives.values(), *outputs.values())
         values = {
             name: check_number(f"namespace[{name!r}]", value)
             for name, value in (namespace or {}).items()

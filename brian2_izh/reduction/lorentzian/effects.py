@@ -43,7 +43,7 @@ class Effects:
             raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not constant.")
         if not A.free_symbols & labels.keys() and terms.value(A) <= 0:
             raise ReductionError(f"The coefficient {to_brian(A)} of {v}**2 is not positive.")
-        slope = substitute(cell.derivatives[v.name], {INPUT: current})
+        rhs = substitute(cell.derivatives[v.name], {INPUT: current})
         places = (
             A,
             cell.peak,
@@ -60,8 +60,8 @@ class Effects:
                         f"{to_brian(substitute(place, shown))}. It may only add to dv/dt, alone or "
                         "times the voltage."
                     )
-            polynomial_in(label, v.name, substitute(slope, {stand_in.name: symbol(label)}), 1)
-            self._coefficients[stand_in] = slope.diff(stand_in)
+            polynomial_in(label, v.name, substitute(rhs, {stand_in.name: symbol(label)}), 1)
+            self._coefficients[stand_in] = rhs.diff(stand_in)
             if self._coefficients[stand_in].free_symbols & labels.keys():
                 raise ReductionError(f"{label} multiplies another term that varies.")
 

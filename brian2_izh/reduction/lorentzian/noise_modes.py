@@ -46,17 +46,9 @@ class Frame(NamedTuple):
         return sympy.pi * self.rate / self.curvature
 
     @property
-    def added_slope(self) -> sympy.Expr:
+    def added_rhs(self) -> sympy.Expr:
         """What the noise adds to the derivative of the frame's rate."""
         return _WIDENING * self.curvature * self.diffusion / (sympy.pi * self.half_width)
-
-
-class Corrected(NamedTuple):
-    """The rate and mean voltage of noisy cells, and what their last mode adds to that rate."""
-
-    rate: sympy.Expr
-    voltage: sympy.Expr
-    remainder: sympy.Expr
 
 
 def starting_frame(
@@ -67,8 +59,13 @@ def starting_frame(
     return clip(rate, curvature * least / sympy.pi, sympy.oo)
 
 
-def add_modes(terms: Terms, frame: Frame, count: int, rate: sympy.Expr, tag: str) -> Corrected:
-    """Add modes whose names end in `tag`. They start as the Lorentzian with the given `rate`."""
+def add_modes(
+    terms: Terms, frame: Frame, count: int, rate: sympy.Expr, tag: str
+) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
+    """Add modes whose names end in `tag`. They start as the Lorentzian with the given `rate`.
+
+    Return the cells' rate, their mean voltage, and what the last mode adds to that rate.
+    """
     orders = range(1, count + 1)
     x, y = (
         {n: terms.fresh(f"{part}{n}{tag}", DIMENSIONLESS) for n in orders}
@@ -96,16 +93,16 @@ def add_modes(terms: Terms, frame: Frame, count: int, rate: sympy.Expr, tag: str
             (y, x, 1, sympy.S.Zero),
         ):
             spreading = sympy.Add(*(n * c * own.get(m, 0) for m, c in stencil.items())) / 4
-            slope = (
+            rhs = (
                 side * n * 2 * sympy.pi * frame.rate * other[n]
                 + side * n * frame.turning * (other[n] + other.get(n + 1, 0))
                 - n * damping * (own[n] + own.get(n + 1, 0))
                 + noise * spreading
             )
-            terms.derivative(own[n], slope, begins)
+            terms.derivative(own[n], rhs, begins)
             terms.corrections.add(own[n].name)
     at_spike = [sympy.Add(*((-1) ** n * 2 * part[n] for n in orders)) for part in (x, y)]
-    return Corrected(
+    return (
         frame.rate * (1 + at_spike[0]),
         frame.center - frame.half_width * at_spike[1],
         frame.rate * sympy.sqrt(x[count] ** 2 + y[count] ** 2),

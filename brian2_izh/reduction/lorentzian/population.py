@@ -23,7 +23,7 @@ from ...symbolic.expressions import T, names_in, substitute, symbol, to_brian
 from ...symbolic.quadratic import Quadratic
 from ...symbolic.units import RATE, UNITS
 from .. import validity
-from ..finite_peak import Allowance, allowance_slopes, extra_drive, lift, vertex_and_drive
+from ..finite_peak import Allowance, allowance_derivatives, extra_drive, lift, vertex_and_drive
 from ..mean_cell import MeanCell, mean_cell
 from ..recipe import Recipe
 from ..spread import Block, Draw, Spread
@@ -32,7 +32,6 @@ from ..terms import Source, Terms
 from . import poles
 from .effects import Effect, Effects
 from .noise_modes import Frame, add_modes, starting_frame
-from .term_counts import mode_count, pole_count
 
 _MEAN_VOLTAGE = symbol("_mean_voltage")
 _SUMMARY = len(Summary._fields)
@@ -75,7 +74,7 @@ class _Population:
         self.flow = substitute(cell.derivatives[cell.voltage.name], {INPUT: current})
         self.slow = cell.slow_derivatives(current)
         shared = [circuit.variable(n, name) for n in circuit.populations[name].cell.shared]
-        self.private = {n: slope for n, slope in self.slow.items() if n not in shared}
+        self.private = {n: rhs for n, rhs in self.slow.items() if n not in shared}
         self.dimensions = {cell.rate.name: RATE, **cell.dimensions}
         sent = (link.plasticity for link in circuit.projections if link.source == name)
         self.has_own_plasticity = any(own is not None and own.per_cell for own in sent)
@@ -87,7 +86,7 @@ class _Population:
         if cell.peak is not None and self.is_plain:
             self.mean_voltage += lift(cell, self.form, (sympy.pi * cell.rate / self.form.A) ** 2)
         self.starts = {cell.rate.name: self._starting_rate(), **cell.initial}
-        self.modes = 0 if self.diffusion == 0 else self._mode_count()
+        self.modes = 0 if self.diffusion == 0 else self._mode_count(shapes)
         # Estimates of what the truncations of a Normal, and of noise, do to the rate.
         self.fit_error = self.remainder = sympy.S.Zero
 
@@ -109,11 +108,11 @@ class _Population:
                 rates.append((cells.share, names[cell.rate.name], self._variation(cells, names)))
             for name in own:
                 terms.define(symbol(name), sympy.Add(*(share * n[name] for share, n in parts)))
-        for name, slope in self.slow.items():
+        for name, rhs in self.slow.items():
             if name not in self.private:
                 # One for all classes, which reads their total rate and their mean voltage.
                 start = substitute(self.starts[name], whole)
-                terms.derivative(symbol(name), substitute(slope, whole), start)
+                terms.derivative(symbol(name), substitute(rhs, whole), start)
         resolved = rates if len(self.classes) > len(self.blocks) else []
         terms.sources[self.name] = Source(resolved, self._summary(whole), self.is_plain)
         self._state_assumptions(whole)
@@ -191,8 +190,10 @@ class _Population:
                     noise += block.share * effect.size * effect.width / A
             center = substitute(drive, block.centers) - drive if len(self.blocks) > 1 else 0
             components += [block.share, center, *widths.values()]
-        shared = {name: slope for name, slope in self.slow.items() if name not in self.private}
-        own, common = (_feedback(drive, slopes, cell) for slopes in (self.private, shared))
+        shared = {name: rhs for name, rhs in self.slow.items() if name not in self.private}
+        own, common = (
+            _feedback(drive, derivatives, cell) for derivatives in (self.private, shared)
+        )
         loop = terms.own_input(self.name, drive)
         # Cells far out in such a spread rest below the vertex, and are counted above it.
         tilt *= 2 * (abs(own[1]) + abs(common[1] + drive.diff(_MEAN_VOLTAGE)))
@@ -218,7 +219,7 @@ class _Population:
         if is_wanted and fixed and resolved is None:
             self.terms.approximations["a spread that multiplies the voltage stays one class"] = None
         is_resolved = is_wanted and resolved is not None
-        count = pole_count(self.recipe, draws, is_resolved, is_noisy=self.diffusion != 0)
+        count = self._pole_count(draws, is_resolved)
         shapes = [poles.normal(count) if draw.is_normal else poles.LORENTZIAN for draw in draws]
         passing = (e for draw, e in zip(draws, effects, strict=True) if not draw.is_fixed)
         noise = sympy.Add(*(effect.size * effect.width for effect in passing))
@@ -276,12 +277,26 @@ class _Population:
         drive = self._at_start(vertex_and_drive(self.form)[1], centers)
         return _SEED * A * sympy.sqrt(sympy.Abs(drive)) / sympy.pi
 
-    def _mode_count(self) -> int:
-        centers, A = self.blocks[0].centers, self.form.A
+    def _pole_count(self, draws: list[Draw], is_resolved: bool) -> int:
+        """Return the number of Lorentzians for a Normal. Fewer serve beside other terms."""
+        if self.recipe.modes is not None and self.diffusion == 0:
+            return min(self.recipe.modes, poles.MOST_NORMAL_POLES)
+        if is_resolved:
+            return 4
+        return 6 if self.diffusion != 0 or sum(draw.is_normal for draw in draws) > 1 else 8
+
+    def _mode_count(self, shapes: list[poles.Class]) -> int:
+        """Return the number of Fourier modes for Gaussian noise."""
+        if self.recipe.modes is not None:
+            return self.recipe.modes
+        if shapes:
+            # Lorentzian terms damp the higher modes.
+            return 8 if any(shape.share != 1 for shape in shapes) else 12
+        centers = self.blocks[0].centers
         drive = self._at_start(vertex_and_drive(self.form)[1], centers)
-        noise = self._at_start(self.diffusion / A, centers)
-        shapes = [shape for cells in self.classes for _, shape in cells.shapes]
-        return mode_count(self.terms, self.recipe, drive, noise, shapes)
+        noise = self._at_start(self.diffusion / self.form.A, centers)
+        # Cells that must cross a barrier fire at a small rate, which takes more modes to resolve.
+        return 24 if self.terms.value(drive + noise ** sympy.Rational(2, 3)) < 0 else 16
 
     def _add_class(self, cells: _Class, names: dict[str, sympy.Symbol]) -> None:
         """Add the equations of a class, whose rate and means have the given names."""
@@ -310,18 +325,18 @@ class _Population:
         if not is_bare:
             terms.define(r, boost * rate)
             terms.define(v, voltage + rise)
-        for name, slope in self.private.items():
+        for name, rhs in self.private.items():
             start = substitute(self.starts[name], fixed)
-            terms.derivative(names[name], substitute(slope, names | fixed), start)
+            terms.derivative(names[name], substitute(rhs, names | fixed), start)
 
     def _add_allowance(self, cells: _Class, names: dict[str, sympy.Expr], tag: str) -> Allowance:
         terms, A = self.terms, self.form.A
         volts = self.dimensions[self.cell.voltage.name]
         now = Allowance(terms.fresh(f"boost{tag}", DIMENSIONLESS), terms.fresh(f"lift{tag}", volts))
         width = cells.width / A + (self.diffusion / A) ** sympy.Rational(2, 3)
-        slopes = allowance_slopes(self.cell, self.form, width, now)
-        for variable, slope, start in zip(now, slopes, (sympy.S.One, sympy.S.Zero), strict=True):
-            terms.derivative(variable, substitute(slope, names), start)
+        derivatives = allowance_derivatives(self.cell, self.form, width, now)
+        for variable, rhs, start in zip(now, derivatives, (sympy.S.One, sympy.S.Zero), strict=True):
+            terms.derivative(variable, substitute(rhs, names), start)
         return now
 
     def _add_pole(
@@ -339,21 +354,21 @@ class _Population:
             real, imaginary = (effect.width * _number(x) for x in (width.real, width.imag))
             widening, turning = widening + effect.size * real, turning + effect.tilt * real
             shift, stretch = shift - effect.size * imaginary, stretch - effect.tilt * imaginary
-        r_slope = [(2 * A * v) * r, B * r, stretch * r]
-        r_slope += [A * part / sympy.pi for part in sympy.Add.make_args(widening)]
-        v_slope = [self.flow, -(sympy.pi**2) * r**2 / A, shift, -turning * sympy.pi * r / A]
+        r_rhs = [(2 * A * v) * r, B * r, stretch * r]
+        r_rhs += [A * part / sympy.pi for part in sympy.Add.make_args(widening)]
+        v_rhs = [self.flow, -(sympy.pi**2) * r**2 / A, shift, -turning * sympy.pi * r / A]
         if cell.peak is not None and self.is_plain:
-            v_slope.append(extra_drive(cell, self.form))
+            v_rhs.append(extra_drive(cell, self.form))
         frame = Frame(r, v, A, self.diffusion, widening, turning)
         first = rate = substitute(self.starts[r.name], fixed)
         if self.modes:
-            r_slope.append(frame.added_slope)
+            r_rhs.append(frame.added_rhs)
             first = starting_frame(
                 rate, A, *(self._at_start(x, fixed) for x in (self.diffusion, cells.width))
             )
         starts = first, substitute(self.starts[v.name], fixed)
-        for name, slope, start in zip((r.name, v.name), (r_slope, v_slope), starts, strict=True):
-            tidied = substitute(_tidy(slope, cell.gain), names | fixed)
+        for name, rhs, start in zip((r.name, v.name), (r_rhs, v_rhs), starts, strict=True):
+            tidied = substitute(_tidy(rhs, cell.gain), names | fixed)
             terms.derivative(names[name], tidied, start)
         terms.rates.add(names[r.name].name)
         if not self.modes:
@@ -366,13 +381,18 @@ def _acting(block: Block) -> list[Draw]:
     return [draw for draw in block.draws if any(w != 0 for w in draw.widths.values())]
 
 
-def _feedback(drive: sympy.Expr, slopes: dict[str, sympy.Expr], cell: MeanCell) -> list[sympy.Expr]:
+def _feedback(
+    drive: sympy.Expr, derivatives: dict[str, sympy.Expr], cell: MeanCell
+) -> list[sympy.Expr]:
     """Return what the drive gains once some variables settle, for a unit of rate and of voltage."""
-    if not slopes:
+    if not derivatives:
         return [sympy.S.Zero] * 2
-    variables, flow = [symbol(name) for name in slopes], sympy.Matrix(list(slopes.values()))
+    variables, flow = (
+        [symbol(name) for name in derivatives],
+        sympy.Matrix(list(derivatives.values())),
+    )
     # The leak keeps a variable that never decays from settling at infinity.
-    decay = sympy.eye(len(slopes)) / (100 * symbol("second")) - flow.jacobian(variables)
+    decay = sympy.eye(len(derivatives)) / (100 * symbol("second")) - flow.jacobian(variables)
     settled = decay.LUsolve(flow.jacobian([cell.rate, cell.voltage]), iszerofunc=lambda x: x == 0)
     return list(sympy.Matrix([drive]).jacobian(variables) * settled)
 
