@@ -15,9 +15,10 @@ from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
 from ..errors import InputError, ReductionError, unknown_name
 from ..fields.checks import show
 from ..fields.field import Field, dimension_of_field, is_resolved
+from ..symbolic.derivatives import partial_derivative
 from ..symbolic.equations import Line, check_units, inline, read_equations
 from ..symbolic.expressions import dimension_of, names_in, parse, substitute, symbol, to_brian
-from ..symbolic.quadratic import Quadratic, partial_derivative, quadratic_form
+from ..symbolic.quadratic import Quadratic, quadratic_form
 from ..symbolic.units import TIME
 
 INPUT = "I_syn"

@@ -10,8 +10,8 @@ from functools import cached_property
 import sympy
 from brian2 import Quantity
 
-from ..derived.checks import check_type, show, within
 from ..errors import InputError, ReductionError
+from ..fields.checks import check_type, show, within
 from ..form.circuit import CircuitForm
 from ..form.typed import TypedForm
 from ..model.circuit import Declaration, circuit_form

@@ -1,4 +1,4 @@
-"""One cell of a population, in the symbols of its mean given. Both reductions start from it."""
+"""One cell of a population, in the symbols of its mean field. Both reductions start from it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What a circuit requires of the signs of its mean value's parameters."""
+"""What a circuit requires of the signs of its mean field's parameters."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from .terms import Terms
 
 
 def _constants(terms: Terms, population: str) -> dict[str, sympy.Expr]:
-    """Return what stands in the mean value for each parameter of a cell that is one number."""
+    """Return what stands in the mean field for each parameter of a cell that is one number."""
     circuit, found = terms.circuit, {}
     for name, value in circuit.written_populations[population].cell.parameters.items():
         own = circuit.variable(name, population)
@@ -44,7 +44,7 @@ def signed_part(expression: sympy.Expr, positives: list[sympy.Expr]) -> sympy.Ex
 
 
 def never_negative(terms: Terms) -> Iterator[tuple[str, sympy.Expr]]:
-    """Yield what the mean value means nothing without, each with the words that name it."""
+    """Yield each quantity that must not become negative, after the words that name it."""
     circuit = terms.circuit
     for width, words in terms.widths.items():
         yield words, width

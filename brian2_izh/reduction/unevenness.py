@@ -1,4 +1,4 @@
-"""Measures the spread of weights and of starting values, of which a mean given keeps the mean."""
+"""Measures the spread of weights and of starting values, of which a mean field keeps the mean."""
 
 import numpy as np
 import scipy.sparse
@@ -47,7 +47,7 @@ def starting_spreads(
 ) -> dict[str, sympy.Expr]:
     """Return the spread that each variable starts with, other than a Lorentzian one of v.
 
-    `names` holds what stands in the mean given for each of the cell's variables and parameters.
+    `names` holds what stands in the mean field for each of the cell's variables and parameters.
     """
     cell = circuit.written_populations[population].cell
     spreads = {name: spread_of(given) for name, given in cell.parameters.items()}

@@ -81,9 +81,9 @@ def add_means_check(
         words = (
             f"The cells of population {population!r} spike less than once in the time that "
             f"{own[name]} takes to decay, and each spike moves it far. No mean can stand for it "
-            "then, and the mean value may be in another regime than the network. Check with "
+            "then, and the mean field may be in another regime than the network. Check with "
             f"compare, and rely on the network. If all cells are to share one {own[name]}, declare "
-            f"Cell(..., shared=[{own[name]!r}]), whose mean value needs no such closure."
+            f"Cell(..., shared=[{own[name]!r}]), whose mean field needs no such closure."
         )
         terms.validity_checks.append(
             ValidityCheck(words, (decay - cell.rate, abs(effect) - _SMALL_JUMP * reach))
@@ -105,7 +105,7 @@ def add_volleys_check(terms: Terms, population: str, cell: MeanCell, form: Quadr
     """Note that a finite peak is made up for in the rate, and not in the timing of spikes."""
     words = (
         f"The rate of population {population!r} swings, and its finite peak and reset shorten each "
-        "interval by more than the mean value can allow for in a volley of spikes. Its rhythm may "
+        "interval by more than the mean field can allow for in a volley of spikes. Its rhythm may "
         f"be off, or absent from the network. {_CHECK}."
     )
     vertex, rate = vertex_and_drive(form)[0], cell.rate
@@ -149,7 +149,7 @@ def add_sign_check(terms: Terms, population: str, spread: sympy.Expr) -> None:
     """Note that the reduction needs the cells to keep their order of excitability."""
     words = (
         f"The spread of population {population!r} changes its sign during the run, so that its "
-        f"most excitable cells become the least. The mean value cannot follow that. {_CHECK}."
+        f"most excitable cells become the least. The mean field cannot follow that. {_CHECK}."
     )
     sides = tuple(indicator(side * spread > 0) - 0.05 for side in (1, -1))
     terms.validity_checks.append(ValidityCheck(words, sides))
@@ -182,7 +182,7 @@ def add_unevenness_check(
         is_voltage = mean == cell.voltage.name
         words = (
             f"The cells of population {population!r} start with different values of {name}, and "
-            "the mean value starts them all at the mean. Its transient can be wrong, and so can "
+            "the mean field starts them all at the mean. Its transient can be wrong, and so can "
             f"the state that it settles in if there are several. {_CHECK}"
             f"{f', or let {name} start as a Lorentzian' if is_voltage else ''}."
         )

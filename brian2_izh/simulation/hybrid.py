@@ -29,7 +29,7 @@ from .settings import Settings
 _FED = "mean_field.fed"
 
 
-class _Mixture(Assembly):
+class _Hybrid(Assembly):
     """The networks, and where they meet the mean field.
 
     A network gets its inputs extrapolated to the middle of the coming step, from their values at
@@ -90,7 +90,7 @@ class _Mixture(Assembly):
         return None if networks is None else networks | self._state
 
 
-class _InPython(_Mixture):
+class _InPython(_Hybrid):
     def __init__(self, field: Derivation, settings: Settings, run: FieldRun) -> None:
         super().__init__(field, settings, run)
         self._steps, self._rows = 0, list[np.ndarray]()
@@ -118,7 +118,7 @@ class _Exchange(CodeRunner):
         super().before_run({})
 
 
-class _InProgram(_Mixture):
+class _InProgram(_Hybrid):
     def __init__(self, field: Derivation, settings: Settings, run: FieldRun) -> None:
         super().__init__(field, settings, run)
         integrator, places = run.integrator, run.integrator.columns
@@ -183,5 +183,5 @@ def run_hybrid(field: Derivation, settings: Settings, report: Report) -> Run:
     """Run a mean field together with the networks that were left out of it."""
     is_in_program = settings.device == "cpp"
     run = FieldRun(field, settings, compiled=not is_in_program)
-    mixture = _InProgram if is_in_program else _InPython
-    return run_assembled(lambda: mixture(field, settings, run), settings, report)
+    hybrid = _InProgram if is_in_program else _InPython
+    return run_assembled(lambda: hybrid(field, settings, run), settings, report)

@@ -15,8 +15,8 @@ from ..form.cell import CellForm
 from ..form.circuit import CircuitForm, PopulationForm
 from ..form.projection import ProjectionForm
 from ..spiking.cells.methods import choose_method, step_for_peak
+from ..symbolic.derivatives import partial_derivative
 from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute
-from ..symbolic.quadratic import partial_derivative
 from ..symbolic.units import TIME, UNITS, Array, Value
 
 # Radians of a typical cell's cycle per step, steps per time constant, and the largest steps in s.

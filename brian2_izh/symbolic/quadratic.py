@@ -1,4 +1,4 @@
-"""How a cell's equations depend on a variable: their slope, and ``A v**2 + B v + C``.
+"""Writes a cell's voltage equation as ``A v**2 + B v + C``, or says why it is not quadratic.
 
 The exact step and the reductions rest on that form.
 """
@@ -11,9 +11,7 @@ import sympy
 
 from ..errors import ReductionError
 from .equations import is_noise
-from .expressions import indicator, names_in, symbol, to_brian
-
-_STEPS = ("int_", "sign", "floor", "ceiling")
+from .expressions import names_in, symbol, to_brian
 
 
 class Quadratic(NamedTuple):
@@ -22,38 +20,6 @@ class Quadratic(NamedTuple):
     A: sympy.Expr
     B: sympy.Expr
     C: sympy.Expr
-
-
-def partial_derivative(expression: sympy.Expr, name: str) -> sympy.Expr:
-    """Return a derivative that holds between the jumps and kinks of Brian2's functions."""
-    by, flat = symbol(name), dict[sympy.Expr, sympy.Dummy]()
-
-    def held(step: sympy.Expr) -> sympy.Dummy:
-        return flat.setdefault(step, sympy.Dummy(real=True))
-
-    def smooth(node: sympy.Expr) -> sympy.Expr:
-        if not node.args or not node.has(by):
-            return node
-        kind = node.func.__name__
-        if kind in _STEPS:
-            return held(node)
-        x, *rest = map(smooth, node.args)
-        if kind == "Abs":
-            return x * held(sympy.sign(node.args[0]))
-        if kind == "Mod":
-            return x - rest[0] * held(sympy.floor(node.args[0] / node.args[1]))
-        if kind == "exprel":
-            return (sympy.exp(x) - 1) / x
-        if kind == "clip":
-            limits = zip(rest, node.args[1:], (sympy.Lt, sympy.Gt), strict=True)
-            return x + sum(
-                (limit - x) * held(indicator(beyond(node.args[0], written, evaluate=False)))
-                for limit, written, beyond in limits
-                if not limit.has(sympy.oo, -sympy.oo)
-            )
-        return node.func(x, *rest)
-
-    return smooth(expression).diff(by).xreplace({dummy: step for step, dummy in flat.items()})
 
 
 @lru_cache(maxsize=1024)

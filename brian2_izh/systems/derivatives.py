@@ -4,81 +4,17 @@ The chain rule runs over the equations' common subexpressions. Differentiating t
 the lumped reduction's third derivative swell until it takes minutes.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 import sympy
 
-from ..symbolic.expressions import NUMPY_FUNCTIONS, NumericFunction, indicator, symbol
+from ..symbolic.derivatives import partial_derivative, symbols_in
+from ..symbolic.expressions import NUMPY_FUNCTIONS, NumericFunction, symbol
 from ..symbolic.units import Array, Values
 
 _Gradient = dict[int, sympy.Expr]
-
-#: The functions that jump, and are flat between their jumps.
-STEP_FUNCTIONS = ("int_", "floor", "ceiling", "sign")
-
-
-def _by_argument(call: sympy.Expr, place: int) -> sympy.Expr:
-    """Return the derivative of a power or a function by one of its arguments."""
-    kind, x = type(call).__name__, call.args[0]
-    if kind in STEP_FUNCTIONS:
-        return sympy.S.Zero
-    if kind == "Mod":
-        return -sympy.floor(x / call.args[1]) if place else sympy.S.One
-    if kind == "clip":
-        below, above = (
-            sympy.S.Zero
-            if end.has(sympy.oo, -sympy.oo)
-            else indicator(beyond(x, end, evaluate=False))
-            for end, beyond in zip(call.args[1:], (sympy.Lt, sympy.Gt), strict=True)
-        )
-        return (1 - below - above, below, above)[place]
-    if kind == "exprel":
-        # Near zero the closed form cancels, the more so in higher derivatives.
-        near = indicator(sympy.Lt(x**2, 1e-5, evaluate=False))
-        series = sympy.S.Half + x / 3 + x**2 / 8 + x**3 / 30
-        return near * series + (1 - near) * (sympy.exp(x) - call) / (x + near)
-    if call.is_Pow and place == 0:
-        return call.exp * x ** (call.exp - 1)
-    stand_in = sympy.Dummy(real=True)
-    operation = call.func(*call.args[:place], stand_in, *call.args[place + 1 :])
-    return operation.diff(stand_in).xreplace({stand_in: call.args[place]})
-
-
-def derivative_along(
-    direction: Mapping[sympy.Symbol, sympy.Expr],
-) -> Callable[[sympy.Expr], sympy.Expr]:
-    """Return a function that differentiates along a direction, which gives each symbol's change.
-
-    Unlike SymPy's ``diff`` it knows Brian2's functions, and skips the terms that do not change.
-    """
-
-    @cache
-    def change(node: sympy.Expr) -> sympy.Expr:
-        if node.is_Symbol or not isinstance(node, sympy.Expr):
-            return direction.get(node, sympy.S.Zero)
-        terms, parts = [], node.args
-        for k, part in enumerate(parts):
-            if direction.keys().isdisjoint(_symbols(part)) or (inner := change(part)) == 0:
-                continue
-            if node.is_Mul:
-                terms.append(sympy.Mul(*parts[:k], inner, *parts[k + 1 :]))
-            else:
-                terms.append(inner if node.is_Add else _by_argument(node, k) * inner)
-        return sympy.Add(*terms)
-
-    return change
-
-
-@lru_cache(maxsize=2**14)
-def _partial(expression: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
-    return derivative_along({by: sympy.S.One})(expression)
-
-
-@lru_cache(maxsize=2**14)
-def _symbols(node: sympy.Basic) -> frozenset[sympy.Symbol]:
-    return frozenset([node]) if node.is_Symbol else frozenset().union(*map(_symbols, node.args))
 
 
 @lru_cache(maxsize=16)
@@ -115,7 +51,7 @@ class Program:
         wanted = set(results)
         for name, step in reversed(self.steps.items()):
             if name in wanted:
-                wanted |= _symbols(step)
+                wanted |= symbols_in(step)
         return [(name, step) for name, step in self.steps.items() if name in wanted]
 
     def compiled(self, results: list[sympy.Expr]) -> NumericFunction:
@@ -141,8 +77,11 @@ class Program:
             if step.is_Mul and {sympy.oo, -sympy.oo} & {*step.args}:
                 continue
             terms: dict[int, list[sympy.Expr]] = {}
-            for inner in sorted(filter(known.__contains__, _symbols(step)), key=lambda s: s.name):
-                if known[inner] and (partial := self._named(_partial(step, inner))) != 0:
+            for inner in sorted(filter(known.__contains__, symbols_in(step)), key=lambda s: s.name):
+                if (
+                    known[inner]
+                    and (partial := self._named(partial_derivative(step, inner.name))) != 0
+                ):
                     for key, entry in known[inner].items():
                         terms.setdefault(key, []).append(partial * entry)
             known[name] = cut({key: self._named(sympy.Add(*sum_)) for key, sum_ in terms.items()})

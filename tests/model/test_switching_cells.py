@@ -6,8 +6,8 @@ from brian2 import ms
 from scipy.integrate import solve_ivp
 
 import brian2_izh as izh
+from brian2_izh.symbolic.derivatives import partial_derivative
 from brian2_izh.symbolic.expressions import evaluate, parse
-from brian2_izh.symbolic.quadratic import partial_derivative
 
 GAINS = [
     "0.1*int(v < -57) + 3.3*int(v >= -57)",

@@ -5,8 +5,8 @@ from dataclasses import replace
 import sympy
 
 from ...errors import InputError
+from ...symbolic.derivatives import STEP_FUNCTIONS
 from ...symbolic.expressions import indicator, names_in, to_brian
-from ...systems.derivatives import STEP_FUNCTIONS
 from ...systems.switches import switched
 from ...systems.system import System
 from ...systems.vector_field import VectorField

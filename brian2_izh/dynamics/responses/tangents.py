@@ -8,9 +8,9 @@ import sympy
 
 from ...errors import SimulationError
 from ...integration.integrator import Integrator
+from ...symbolic.derivatives import derivative_along
 from ...symbolic.expressions import substitute, symbol
 from ...symbolic.units import Array
-from ...systems.derivatives import derivative_along
 from ...systems.magnitudes import magnitudes
 from ...systems.system import Delayed, System
 

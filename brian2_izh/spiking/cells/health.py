@@ -8,8 +8,8 @@ from brian2 import NeuronGroup, second
 
 from ...errors import AccuracyWarning, SimulationError
 from ...fields.checks import show
+from ...symbolic.derivatives import partial_derivative
 from ...symbolic.expressions import DT, Namespace, parse_generated, to_brian
-from ...symbolic.quadratic import partial_derivative
 from ..brian.objects import free_clock, retime
 from ..brian.stores import Store, Sums, add_scalar, run_each_step
 from .methods import PUBLISHED_ORDERS, without_noise

@@ -7,6 +7,7 @@ from brian2.stateupdaters.base import StateUpdateMethod
 from ...errors import InputError, unknown_name
 from ...form.cell import CellForm
 from ...form.kicks import after_kick
+from ...symbolic.derivatives import partial_derivative
 from ...symbolic.equations import is_noise
 from ...symbolic.expressions import (
     DT,
@@ -18,7 +19,6 @@ from ...symbolic.expressions import (
     symbol,
     to_brian,
 )
-from ...symbolic.quadratic import partial_derivative
 from ...symbolic.units import Value
 
 # Into how many Euler steps each paper divides a step of the voltage.
