@@ -30,3 +30,13 @@ def test_one_that_blows_up_leaves_the_next_whole():
         integrator.advance(times)
     integrator.restart({"k": 0.25}, {})
     np.testing.assert_allclose(integrator.advance(times)[:, 0], np.tan(times / 2) / 2, rtol=1e-7)
+
+
+def test_scipys_steps_keep_numpys_arithmetic_where_pythons_differs():
+    def final(rhs, k):
+        system = System.from_equations(f"dx/dt = ({rhs})/ms : 1", {"k": k})
+        return Integrator(system, compiled=False).advance(np.array([2.0]))[0, 0]
+
+    assert final("1 + 1/(1 + k**400)", 10) == pytest.approx(2)  # Python's power overflows.
+    with pytest.raises(SimulationError):
+        final("abs(k**1.5)", -1)  # Python's is complex.
