@@ -23,7 +23,7 @@ _SHARED = {
 }
 _STRONG = {"a": 0.0077, "w_jump": 0.0189}
 _WEAK = {"a": 0.077, "w_jump": 0.0095}
-_FIELDS: dict[str, Option] = {
+_VALUES: dict[str, Option] = {
     "eta": Lorentzian("eta", "delta"),
     **{name: name for name in ("alpha", "a", "b", "w_jump", "I_ext")},
 }
@@ -40,7 +40,7 @@ def chen_campbell(**parameters: Option) -> Circuit:
     ``method="euler"`` with a step of 0.001 ms. It also caps s at 1, which these values never reach.
     """
     return Circuit(
-        {"cells": Population("size", DimensionlessIzhikevich(**_FIELDS))},
+        {"cells": Population("size", DimensionlessIzhikevich(**_VALUES))},
         [_synapses("cells", "cells", "g")],
         _SHARED | _STRONG,
         name="chen-campbell",
@@ -60,7 +60,7 @@ def two_population(**parameters: Option) -> Circuit:
     shares = {"p": "kappa", "q": "(1 - kappa)"}
     apart = {f"g_{x}{y}": _SHARED["g"] for x in shares for y in shares if f"g_{x}{y}" in parameters}
     cells = {
-        name: DimensionlessIzhikevich(**_FIELDS).with_parameters(
+        name: DimensionlessIzhikevich(**_VALUES).with_parameters(
             a=f"a_{name}", w_jump=f"w_jump_{name}"
         )
         for name in shares
@@ -88,7 +88,7 @@ def memristive(**parameters: Option) -> Circuit:
     `MemristiveIzhikevich` for the correction to its rate equation.
     """
     flux = {"k1": 0.1, "alpha1": 1, "beta": 1, "gamma": 1, "k2": 0.05, "k3": 0.1}
-    cell = MemristiveIzhikevich(**_FIELDS).with_parameters(**{name: name for name in flux})
+    cell = MemristiveIzhikevich(**_VALUES).with_parameters(**{name: name for name in flux})
     return Circuit(
         {"cells": Population("size", cell)},
         [_synapses("cells", "cells", "g")],

@@ -1,4 +1,4 @@
-"""Sparse networks of bursting cells, from Visser and van Gils 2014."""
+"""Bursting cells, alone and in sparse networks, from Visser and van Gils 2014."""
 
 from brian2 import kHz, ms
 
@@ -15,9 +15,9 @@ _DEVIATIONS = {"a": 0.001, "b": 0.01, "c": 1, "d": 0.1}
 
 
 def _population(size: str, suffix: str, input_deviation: float) -> Population:
-    fields: dict[str, Option] = {n: Normal(n + suffix, std) for n, std in _DEVIATIONS.items()}
+    values: dict[str, Option] = {n: Normal(n + suffix, std) for n, std in _DEVIATIONS.items()}
     current = Normal(f"I{suffix}", input_deviation) if input_deviation else f"I{suffix}"
-    cell = Izhikevich(**fields, I_ext=current, initial={"v": -70})
+    cell = Izhikevich(**values, I_ext=current, initial={"v": -70})
     return Population(size, cell, f_min="f_min")
 
 
@@ -92,8 +92,8 @@ def rebound(**parameters: Option) -> Circuit:
     for (x, y), (p, g) in wiring.items():
         kind, pair = "inh" if x == "I" else "exc", f"{x}_{y}"
         values |= {f"p_{pair}": p, f"g_{pair}": g}
-        fields: dict[str, Option] = {"g": f"g_{pair}", "p": f"p_{pair}", "tau": f"tau_{kind}"}
-        projections.append(Projection(x, y, **fields, reversal=f"e_{kind}", normalize=False))
+        names: dict[str, Option] = {"g": f"g_{pair}", "p": f"p_{pair}", "tau": f"tau_{kind}"}
+        projections.append(Projection(x, y, **names, reversal=f"e_{kind}", normalize=False))
     return Circuit(
         {n: _population(f"size_{n}", f"_{n}", 0 if n == "E1" else 0.2) for n in table},
         projections,

@@ -1,59 +1,25 @@
-"""``bifurcate``."""
+"""The command ``bifurcate``."""
 
 import argparse
+from collections.abc import Sequence
 
-from ..errors import InputError, SimulationError
-from . import options
-
-
-def add_commands(commands: options.Commands) -> None:
-    """Add ``bifurcate``."""
-    parser = commands.add_parser("bifurcate", help="follow a mean field's equilibria and cycles")
-    options.add_circuit(parser)
-    add = parser.add_argument
-    add("parameter", metavar="PARAM", help="the parameter to vary")
-    add("low", metavar="LOW", help="the lower end of its range")
-    add("high", metavar="HIGH", help="the upper end of its range")
-    add(
-        "--second",
-        nargs=3,
-        metavar=("PARAM", "LOW", "HIGH"),
-        help="vary this too, and follow the bifurcations through the plane",
-    )
-    add("--isolas", action="store_true", help="search by simulation for closed branches of cycles")
-    add(
-        "--subharmonics",
-        metavar="N",
-        default="3",
-        help="seek cycles of up to N periods of a periodic stimulus (default: 3)",
-    )
-    add("--no-cycles", action="store_true", help="follow equilibria alone")
-    add(
-        "--at",
-        metavar="VALUE",
-        nargs="+",
-        action="extend",
-        default=[],
-        help="also list the equilibria and cycles at these values",
-    )
-    add("--variable", metavar="NAME", help="the figure's vertical axis (default: the first rate)")
-    options.add_recipe(parser)
-    options.add_outputs(parser)
-    parser.set_defaults(command=_bifurcate)
+from ..dynamics.continuation import ContinuationError, bifurcation_curves, bifurcation_diagram
+from ..dynamics.continuation.diagram.diagram import BifurcationDiagram
+from ..dynamics.continuation.diagram.measures import period_of, ranges_of
+from ..dynamics.continuation.diagram.solution import Branch, Solution, node_of
+from ..errors import InputError, SimulationError, unknown_name
+from ..fields.checks import Option
+from ..model.serialization import Json, pack
+from ..reduction.mean_field import derivation_of, mean_field
+from ..results.datasets import described
+from ..results.files import save
+from ..symbolic.units import display_unit
+from .output import check_outputs, deliver
+from .values import read_circuit, read_count, read_parameter, read_recipe
 
 
-def _bifurcate(arguments: argparse.Namespace) -> None:
-    from ..dynamics.continuation import ContinuationError, bifurcation_curves, bifurcation_diagram
-    from ..errors import unknown_name
-    from ..fields.checks import Option
-    from ..model.serialization import pack
-    from ..reduction.mean_field import derivation_of, mean_field
-    from ..results.datasets import described
-    from ..results.files import save
-    from .diagram_json import diagram_record
-    from .output import check_outputs, deliver
-    from .values import read_circuit, read_count, read_parameter, read_recipe
-
+def bifurcate(arguments: argparse.Namespace) -> None:
+    """Compute a diagram in one or two parameters, and print its bifurcations."""
     circuit = read_circuit(arguments)
 
     def axis(name: str, low: str, high: str) -> tuple[str, tuple[float, float]]:
@@ -86,7 +52,7 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
     except ContinuationError as error:
         diagram = error.diagram
     solutions = [solution for value in values for solution in diagram.at(value)]
-    summary = diagram_record(diagram, solutions)
+    summary = _diagram_record(diagram, solutions)
     text = "\n".join([repr(diagram), *(repr(solution)[1:-1] for solution in solutions)])
 
     def save_with_circuit(path: str) -> None:
@@ -98,3 +64,50 @@ def _bifurcate(arguments: argparse.Namespace) -> None:
             f"The diagram is incomplete. {' '.join(diagram.failures)} Try a range that leaves this "
             "out, or --no-cycles."
         )
+
+
+def _diagram_record(diagram: BifurcationDiagram, solutions: Sequence[Solution]) -> Json:
+    """Return what --json prints: the diagram, and the solutions that --at asked for."""
+    return {
+        "approximation": diagram.approximation,
+        "points": [_record(point) for point in diagram.points],
+        "branches": [_branch_record(branch) for branch in diagram.branches],
+        "solutions": [_record(solution) for solution in solutions],
+        "complete": diagram.complete,
+        "failures": list(diagram.failures),
+    }
+
+
+def _place(solution: Solution) -> dict[str, float]:
+    """Return a solution's parameters, in the units in which the command line takes them."""
+    return dict(zip(solution.parameters, node_of(solution).p.tolist(), strict=True))
+
+
+def _record(solution: Solution) -> Json:
+    node = node_of(solution)
+    dimensions = node.curve.field.system.dimensions
+    extremes = ranges_of(node)
+    ranges = {
+        name: [float(end) * display_unit(dimensions[name])[1] for end in extremes[name]]
+        for name in solution.state
+    }
+    record = {
+        "kind": solution.kind,
+        "value": float(node.p[0]),
+        "criticality": solution.criticality,
+        "period_ms": None if solution.kind == "homoclinic" else period_of(node, solution.kind),
+        "stable": solution.stable,
+        "leading_multiplier": float(abs(node.spectrum[0])) if solution.kind == "cycle" else None,
+        "parameters": _place(solution),
+        "ranges": ranges,
+    }
+    return {key: value for key, value in record.items() if value is not None}
+
+
+def _branch_record(branch: Branch) -> Json:
+    ends = zip((branch.solutions[0], branch.solutions[-1]), branch.endings, strict=True)
+    return {
+        "kind": branch.kind,
+        "complete": branch.complete,
+        "ends": [{"parameters": _place(solution), "reason": words} for solution, words in ends],
+    }

@@ -1,4 +1,4 @@
-"""``doctor``."""
+"""The command ``doctor``. It imports Brian2 late, so that it can report an import that fails."""
 
 import argparse
 import json
@@ -6,18 +6,9 @@ import platform
 from importlib.metadata import PackageNotFoundError, version
 
 from .._version import __version__
-from . import options
 
 _REQUIRED = ("brian2", "numpy", "scipy", "sympy", "xarray", "h5netcdf", "matplotlib")
 _EXTRAS = {"distributed": "sweeps on a cluster", "neo": "to_neo"}
-
-
-def add_commands(commands: options.Commands) -> None:
-    """Add ``doctor``."""
-    parser = commands.add_parser("doctor", help="check the installation, and say what to mend")
-    parser.add_argument("--clear-cache", action="store_true", help="delete the compiled programs")
-    options.add_json(parser)
-    parser.set_defaults(command=_doctor)
 
 
 def _version(package: str, remedy: str) -> str:
@@ -53,7 +44,8 @@ def _tools(*, clear: bool) -> dict[str, str]:
     }
 
 
-def _doctor(arguments: argparse.Namespace) -> int:
+def doctor(arguments: argparse.Namespace) -> int:
+    """Print the versions of the libraries, the compilers and the cache."""
     reinstall = "Install brian2_izh again with pip, which picks versions that work together."
     found = {"brian2_izh": __version__, "Python": platform.python_version()}
     found |= {package: _version(package, reinstall) for package in _REQUIRED}

@@ -1,28 +1,19 @@
-"""``list``."""
+"""The command ``list``."""
 
 import argparse
 import json
 
-from . import options
+from brian2.units.fundamentalunits import get_dimensions
+
+from .. import catalog
+from ..model.circuit import circuit_form
+from ..results.tables import as_text
+from ..symbolic.units import to_working, working_name
+from .circuits import find_circuit
 
 
-def add_commands(commands: options.Commands) -> None:
-    """Add ``list``."""
-    parser = commands.add_parser("list", help="show the circuits, or one circuit's parameters")
-    parser.add_argument("name", metavar="NAME", nargs="?", help=options.NAME_HELP)
-    options.add_json(parser)
-    parser.set_defaults(command=_list)
-
-
-def _list(arguments: argparse.Namespace) -> None:
-    from brian2.units.fundamentalunits import get_dimensions
-
-    from .. import catalog
-    from ..model.circuit import circuit_form
-    from ..results.tables import as_text
-    from ..symbolic.units import to_working, working_name
-    from .circuits import find_circuit
-
+def list_circuits(arguments: argparse.Namespace) -> None:
+    """Print the catalogue, or the populations and parameters of one circuit."""
     if arguments.name is None:
         described = {name: catalog.get(name).description for name in catalog.NAMES}
         print(

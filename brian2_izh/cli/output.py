@@ -1,21 +1,19 @@
 """Writes what --json, --out and --plot ask for."""
 
-from __future__ import annotations
-
 import argparse
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
+
+import matplotlib
+from matplotlib import pyplot
+from matplotlib.figure import Figure
 
 from ..errors import InputError, unknown_name
+from ..model.serialization import Json
+from ..plotting.style import Draw
 from ..results.files import check_destination, replacing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from ..model.serialization import Json
-    from ..validation.figures import Draw
 
 _FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 _NOT_NETCDF = (*_FIGURE_FORMATS, ".csv", ".json", ".mat", ".npy", ".npz", ".pkl", ".txt", ".xlsx")
@@ -38,12 +36,9 @@ def check_outputs(arguments: argparse.Namespace) -> None:
 
 def save_figure(draw: Draw, path: str | Path) -> None:
     """Draw a figure without a screen, and save it whole or not at all."""
-    import matplotlib
-
     matplotlib.use("Agg")
-    from matplotlib import pyplot
 
-    figure = cast("Figure", draw().figure)
+    figure = cast(Figure, draw().figure)
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=130)
     pyplot.close(figure)

@@ -1,66 +1,31 @@
-"""``sweep``."""
-
-from __future__ import annotations
+"""The command ``sweep``."""
 
 import argparse
 import math
 import sys
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from brian2 import Quantity, get_dimensions
 
 from ..errors import InputError
-from . import options
-
-if TYPE_CHECKING:
-    import xarray as xr
-    from brian2 import Quantity
-    from matplotlib.figure import Figure
-
-    from ..model.circuit import Circuit
-    from ..model.serialization import Json
+from ..model.circuit import Circuit, circuit_form
+from ..model.serialization import Json
+from ..plotting.traces import plot
+from ..results.datasets import circuit_of
+from ..results.files import save
+from ..results.tables import as_text
+from ..studies.sweep.api import sweep
+from ..symbolic.units import from_working, to_working
+from .output import check_outputs, deliver
+from .values import read_circuit, read_count, read_parameter, read_recipe, read_run_options
 
 _MOST_VALUES = 10**6
 
 
-def add_commands(commands: options.Commands) -> None:
-    """Add ``sweep``."""
-    parser = commands.add_parser("sweep", help="run a circuit over a range of one parameter")
-    options.add_circuit(parser)
-    add = parser.add_argument
-    add("parameter", metavar="PARAM", help="the parameter to vary")
-    add("low", metavar="LOW", help="its first value")
-    add("high", metavar="HIGH", help="its last value")
-    add("count", metavar="COUNT", help="the number of evenly spaced values")
-    add(
-        "--second",
-        nargs=4,
-        metavar=("PARAM", "LOW", "HIGH", "COUNT"),
-        help="vary this too, and run every combination",
-    )
-    add("--direction", help="up, down or both: start each value of PARAM where the last one ended")
-    add("--seeds", metavar="N", nargs="+", help="run each point with each of these seeds")
-    add("--level", default="auto", help="network, mean_field or both (default: all that exist)")
-    add("--traces", action="store_true", help="also keep each point's recordings in --out")
-    add("--workers", metavar="N", help="local processes (default: one for each core)")
-    add(
-        "--checkpoint",
-        metavar="FILE",
-        help="collect finished points here, and resume from them (default: beside --out, until "
-        "the sweep is complete)",
-    )
-    options.add_run_options(parser)
-    options.add_recipe(parser)
-    options.add_outputs(parser)
-    parser.set_defaults(command=_sweep)
-
-
 def _axis(circuit: Circuit, name: str, low: str, high: str, count: str) -> Quantity:
-    import numpy as np
-    from brian2 import get_dimensions
-
-    from ..symbolic.units import from_working, to_working
-    from .values import read_count, read_parameter
-
     ends = [read_parameter(circuit, name, text) for text in (low, high)]
     if (number := read_count("COUNT", count)) > _MOST_VALUES:
         raise InputError(f"COUNT={count} is too many. Give at most {_MOST_VALUES}.")
@@ -75,12 +40,8 @@ def _axis(circuit: Circuit, name: str, low: str, high: str, count: str) -> Quant
     return from_working([round(v, decimals) for v in values.tolist()], get_dimensions(ends[0]))
 
 
-def _sweep(arguments: argparse.Namespace) -> int:
-    from ..results.files import save
-    from ..studies.sweep.api import sweep
-    from .output import check_outputs, deliver
-    from .values import read_circuit, read_count, read_recipe, read_run_options
-
+def sweep_circuit(arguments: argparse.Namespace) -> int:
+    """Run a sweep and print a row for each point. The exit status is 1 if any failed."""
     circuit, given = read_circuit(arguments), read_run_options(arguments)
     ranges = [[arguments.parameter, arguments.low, arguments.high, arguments.count]]
     if arguments.second:
@@ -116,13 +77,8 @@ def _sweep(arguments: argparse.Namespace) -> int:
     failed = sum("error" in point for point in points)
     units, resumed = {dim: result[dim].units for dim in dims}, result.attrs["resumed"]
     summary = {"units": units, "points": points, "failed": failed, "resumed": resumed}
-
-    def draw() -> Figure:
-        from ..plotting.traces import plot
-
-        return plot(result)
-
-    deliver(arguments, summary, _table(result, dims, points), lambda path: save(result, path), draw)
+    text = _table(result, dims, points)
+    deliver(arguments, summary, text, partial(save, result), partial(plot, result))
     if checkpoint and not arguments.checkpoint and not failed:
         Path(checkpoint).expanduser().unlink(missing_ok=True)
     return 1 if failed else 0
@@ -134,8 +90,6 @@ def _as_json(value: float | str) -> float | str | None:
 
 def _points(result: xr.Dataset, dims: list[str]) -> list[dict[str, Json]]:
     """Return each run's parameters, direction, seed and level, with its statistics or error."""
-    import numpy as np
-
     if "seed" not in result.dims:
         result = result.expand_dims("seed", axis=result["message"].ndim - 1)
     labels = {str(dim): result[dim].values.tolist() for dim in result["status"].dims}
@@ -161,10 +115,6 @@ def _points(result: xr.Dataset, dims: list[str]) -> list[dict[str, Json]]:
 
 
 def _table(result: xr.Dataset, dims: list[str], points: list[dict[str, Json]]) -> str:
-    from ..model.circuit import circuit_form
-    from ..results.datasets import circuit_of
-    from ..results.tables import as_text
-
     headings = [d if result[d].units == "1" else f"{d} ({result[d].units})" for d in dims]
     keys = ["period_ms", "mean_rate_hz", "rate_min_hz", "rate_max_hz"]
     names = ["period (ms)", "mean rate (Hz)", "lowest (Hz)", "highest (Hz)"]

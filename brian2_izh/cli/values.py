@@ -16,6 +16,7 @@ from ..model.circuit import Circuit, check_parameter
 from ..symbolic.expressions import quantity_of
 from ..symbolic.units import SPEED, TIME, UNITS, from_working, to_working
 from .circuits import find_circuit, is_in_catalogue
+from .parser import RUN_FLAGS
 
 _NUMBER = r"[+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "μ": "u", "×": "*", "^": "**"})
@@ -98,17 +99,7 @@ def read_circuit(arguments: argparse.Namespace) -> Circuit:
 def read_run_options(arguments: argparse.Namespace) -> dict[str, Option]:
     """Return the options that were given, as `simulate` and `compare` take them."""
     options: dict[str, Option] = {}
-    for name in (
-        "duration",
-        "discard",
-        "dt",
-        "interval",
-        "seed",
-        "threads",
-        "method",
-        "device",
-        "precision",
-    ):
+    for name in RUN_FLAGS:
         if (text := getattr(arguments, name, None)) is None:
             continue
         if name in ("seed", "threads"):

@@ -1,4 +1,4 @@
-"""A mean field's names and formulas in another program's language."""
+"""What the XPPAUT and AUTO exports share: short names, and formulas in their languages."""
 
 from __future__ import annotations
 
@@ -34,19 +34,17 @@ def short_names(names: Iterable[str], reserved: set[str], longest: int) -> dict[
         if len(name) <= longest and name.lower() not in taken:
             chosen[name] = name
             taken.add(name.lower())
-    for name in names:
+    for name in [name for name in names if name not in chosen]:
         stem = name if len(name) <= longest else name.replace("_", "")
-        for suffix in ("" if number == 1 else str(number) for number in count(1)):
-            if name in chosen:
-                break
-            if (candidate := stem[: longest - len(suffix)] + suffix).lower() not in taken:
-                chosen[name] = candidate
-                taken.add(candidate.lower())
+        suffixes = ("" if number == 1 else str(number) for number in count(1))
+        candidates = (stem[: longest - len(suffix)] + suffix for suffix in suffixes)
+        chosen[name] = next(new for new in candidates if new.lower() not in taken)
+        taken.add(chosen[name].lower())
     return {name: chosen[name] for name in names}
 
 
 class Printer(StrPrinter):
-    """What the two languages share."""
+    """Writes SymPy expressions. XPPAUT and AUTO each add their own `forms`."""
 
     language: ClassVar[str]
     #: How each function, comparison or connective beyond the shared ones is written.
@@ -99,7 +97,7 @@ class Printer(StrPrinter):
 
 
 def _past_value(system: System, past: Delayed) -> sympy.Expr:
-    """Return a past value in those of the variables, since no others are remembered."""
+    """Write a delayed quantity in delayed state variables, since only those have a history."""
     earlier = {x: sympy.Function("delay")(symbol(x), past.delay) for x in system.derivatives}
     earlier[T.name] = clip(T - past.delay, 0, sympy.oo)
     return substitute(system.value_of(past.variable), earlier)

@@ -6,8 +6,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import unknown_name
-from .style import colour, literal, stacked_axes, with_unit
+from .style import chosen_rows, colour, literal, stacked_axes, with_unit
 
 
 def plot_fit(
@@ -15,9 +14,7 @@ def plot_fit(
 ) -> Figure:
     """Draw each fitted variable in a row of its own."""
     present = [str(name) for name, values in fit.items() if values.dims == ("t",)]
-    rows = present if rows is None else [rows] if isinstance(rows, str) else rows
-    for row in set(rows) - set(present):
-        raise unknown_name("row", row, present)
+    rows = chosen_rows(rows, present, present)
     axes = stacked_axes(ax, len(rows))
     dots = {"ms": 2, "alpha": 0.5, "rasterized": True} if fit.sizes["t"] > 500 else {"ms": 6}
     for row, axis in zip(rows, axes, strict=True):

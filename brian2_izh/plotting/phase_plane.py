@@ -1,4 +1,4 @@
-"""Phase planes."""
+"""The figure of a phase plane: its vector field, nullclines, equilibria and trajectories."""
 
 from __future__ import annotations
 
@@ -30,11 +30,9 @@ def plot_phase_plane(
     x, y = (field[name] for name in names)
     spans = [float(np.ptp(axis.values)) for axis in (x, y)]
     # Arrows show direction alone, because speeds differ by decades across a plane.
-    slopes = np.array(
-        [field[f"d{name}_dt"] / span for name, span in zip(names, spans, strict=True)]
-    )
+    rhs = np.array([field[f"d{name}_dt"] / span for name, span in zip(names, spans, strict=True)])
     with np.errstate(all="ignore"):
-        across, up = 0.028 * slopes / np.hypot(*slopes)
+        across, up = 0.028 * rhs / np.hypot(*rhs)
     ax.quiver(
         x, y, across * spans[0], up * spans[1],
         angles="xy", scale_units="xy", scale=1, pivot="mid", color="0.75", width=0.003,

@@ -1,4 +1,4 @@
-"""The figures of the checks that the standard figure does not cover."""
+"""Figures for ``validate``: the voltages of single cells, and panels of labelled curves."""
 
 from collections.abc import Mapping
 

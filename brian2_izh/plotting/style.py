@@ -1,15 +1,19 @@
-"""Colours and labels that all figures share."""
+"""The colours, labels, axes and legends that all figures share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 
-from ..errors import InputError
+from ..errors import InputError, unknown_name
 from ..fields.checks import check_type
 
+#: Draws a figure when it is called.
+Draw = Callable[[], Figure | Axes]
 # Okabe and Ito's palette, which readers with any kind of colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
@@ -17,6 +21,11 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 def colour(number: int) -> str:
     """Return the colour of the population or curve with this number."""
     return COLOURS[number % len(COLOURS)]
+
+
+def darker(number: int) -> tuple[float, ...]:
+    """Return the colour of a population's mean field, beside its network."""
+    return tuple(0.55 * part for part in to_rgb(colour(number)))
 
 
 def literal(text: object) -> str:
@@ -27,6 +36,14 @@ def literal(text: object) -> str:
 def with_unit(name: str, unit: str) -> str:
     """Return an axis label."""
     return literal(name if unit == "1" else f"{name} ({unit})")
+
+
+def chosen_rows(rows: Sequence[str] | None, usual: list[str], known: Collection[str]) -> list[str]:
+    """Return the rows that a user named, or else the usual ones."""
+    rows = usual if rows is None else [rows] if isinstance(rows, str) else list(rows)
+    for row in set(rows) - set(known):
+        raise unknown_name("row", row, known)
+    return rows
 
 
 def stacked_axes(ax: Axes | Sequence[Axes] | None, rows: int) -> list[Any]:

@@ -6,13 +6,12 @@ from itertools import product
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.pyplot import subplots
 
-from ..errors import InputError, unknown_name
-from .style import colour, literal, stacked_axes, with_unit
+from ..errors import InputError
+from .style import chosen_rows, colour, darker, literal, stacked_axes, with_unit
 
 _NAMES = {"period_ms": "period", "mean_rate_hz": "mean rate", "r": "range of r"}
 _NAMES |= {"rate_min_hz": "lowest rate", "rate_max_hz": "highest rate"}
@@ -56,9 +55,7 @@ def plot_sweep(
         keys["r"] = ["rate_min_hz", "rate_max_hz"]
         keys |= {k[:-4]: [k, f"{k[:-4]}_max"] for k in keys if k.endswith("_min")}
         usual.insert(1, "r")
-    rows = usual if rows is None else [rows] if isinstance(rows, str) else list(rows)
-    for row in set(rows) - set(keys):
-        raise unknown_name("row", row, list(keys))
+    rows = chosen_rows(rows, usual, keys)
     labels = {row: with_unit(_name(row, keys[row]), result[keys[row][0]].units) for row in rows}
     if len(varied) == 2:
         return _maps(result, varied, labels, ax)
@@ -109,14 +106,14 @@ def _curves(result: xr.Dataset, dim: str, keys: list[str], axis: Axes) -> None:
     x = result[dim].values
     for place in _places(result):
         part, way = result.sel(place), place[_WAY]
-        own = colour(result["population"].values.tolist().index(place["population"]))
+        number = result["population"].values.tolist().index(place["population"])
         # One column for each end of a range and each seed.
         values = np.column_stack([part[key].transpose(dim, ...).values for key in keys])
-        style: dict = {"color": own, "marker": "o", "ms": 3.5, "ls": ""} | _MARKS.get(way, {})
+        style: dict = {"color": colour(number), "marker": "o", "ms": 3.5, "ls": ""}
+        style |= _MARKS.get(way, {})
         if place["level"] == "mean_field":
-            darker = tuple(0.55 * share for share in to_rgb(own))
             # The dots show a rhythmic point between two steady ones, which no line reaches.
-            style = {"color": darker, "lw": 1.1, "marker": ".", "ms": 2}
+            style = {"color": darker(number), "lw": 1.1, "marker": ".", "ms": 2}
             if way:
                 style |= _MARKS[way] | {"ms": 3, "ls": "-" if way == "up" else "--"}
         axis.plot(x, values, **style)[0].set_label(_title(result, place))

@@ -1,20 +1,18 @@
-"""The standard figure: a raster, the rate and each mean variable against time."""
+"""`plot`, and its figure of a run: a raster, the rate and each mean variable against time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from ..errors import unknown_name
 from ..form.circuit import CircuitForm
 from ..model.circuit import circuit_form
 from ..results.datasets import ONLY_IN, RUN_KINDS, Result, check_result, circuit_of
 from ..spiking.smoothing import smoothed
 from .fit import plot_fit
-from .style import colour, literal, stacked_axes, with_unit
+from .style import chosen_rows, colour, darker, literal, stacked_axes, with_unit
 from .sweep import plot_sweep
 
 _MOST_IN_LEGEND = 6
@@ -57,11 +55,7 @@ def plot(
         for row in dict.fromkeys([*usual, "s"])
         if any(circuit.variable(row, name) in result for name in circuit.populations)
     ]
-    if rows is None:
-        rows = [row for row in present if row in usual or row == "spikes"]
-    rows = [rows] if isinstance(rows, str) else rows
-    for row in set(rows) - set(present):
-        raise unknown_name("row", row, present)
+    rows = chosen_rows(rows, [row for row in present if row in usual or row == "spikes"], present)
     axes = stacked_axes(ax, len(rows))
     for row, axis in zip(rows, axes, strict=True):
         if row == "spikes":
@@ -110,8 +104,7 @@ def _traces(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes) -> N
             if len(levels) > 1 and level == "network":
                 style |= {"alpha": 0.55, "lw": 1.6}
             elif len(levels) > 1:
-                darker = tuple(0.55 * part for part in to_rgb(colour(number)))
-                style |= {"color": "black" if is_alone else darker, "ls": "--"}
+                style |= {"color": "black" if is_alone else darker(number), "ls": "--"}
             words = ([] if is_alone else [name]) + [level.replace("_", " ")] * (len(levels) > 1)
             axis.plot(result["t"], values, label=literal(" ".join(words)), **style)
         is_mean = row not in ("r", "s") and population.size > 1

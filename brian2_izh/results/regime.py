@@ -1,5 +1,7 @@
 """Names what a population does: steady, rhythmic, irregular or unsettled."""
 
+from functools import partial
+
 import numpy as np
 
 from ..spiking.smoothing import smoothed
@@ -17,17 +19,12 @@ def classify(
     slow: list[np.ndarray], spikes: np.ndarray, size: int | None, *, is_switched: bool
 ) -> tuple[str, Rhythm | None]:
     """Return a population's regime and any rhythm. A mean field has the `size` None."""
-    has_finite_size_noise, half = size is not None, len(spikes) // 2
-    if (
-        rhythm := find_rhythm(slow, spikes, has_finite_size_noise=has_finite_size_noise)
-    ) is not None:
+    find, half = partial(find_rhythm, has_finite_size_noise=size is not None), len(spikes) // 2
+    if (rhythm := find(slow, spikes)) is not None:
         return "rhythmic", rhythm
     regime = regime_without_rhythm(spikes, size)
     # A rhythm that a late change of input has ended is not irregular.
-    may_have_ended = regime == "irregular" and is_switched
-    if may_have_ended and find_rhythm(
-        [x[:half] for x in slow], spikes[:half], has_finite_size_noise=has_finite_size_noise
-    ):
+    if regime == "irregular" and is_switched and find([x[:half] for x in slow], spikes[:half]):
         return "unsettled", None
     return regime, None
 

@@ -93,9 +93,9 @@ def statistics(result: xr.Dataset, *, discard: Quantity | None = None) -> Statis
 
 @lru_cache(maxsize=4)
 def _stimuli(circuit: CircuitForm) -> list[Stimulus | Sampled]:
-    fields = [field for p in circuit.populations.values() for field in p.cell.parameters.values()]
-    fields += [field for p in circuit.projections for field in (p.g, p.reversal)]
-    return [term for f in fields for term in terms_of(f) if isinstance(term, Stimulus | Sampled)]
+    values = [value for p in circuit.populations.values() for value in p.cell.parameters.values()]
+    values += [value for p in circuit.projections for value in (p.g, p.reversal)]
+    return [term for v in values for term in terms_of(v) if isinstance(term, Stimulus | Sampled)]
 
 
 def _is_switched(circuit: CircuitForm) -> bool:

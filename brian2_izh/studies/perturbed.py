@@ -1,4 +1,4 @@
-"""The input that a phase response is taken of: a field of the cells, or a named parameter."""
+"""Finds the input that a phase response perturbs, and adds a pulse to it in a circuit."""
 
 import dataclasses
 from typing import NamedTuple
@@ -17,7 +17,7 @@ _CENTRES = {Lorentzian: "center", Normal: "mean"}
 
 
 class Input(NamedTuple):
-    """A field of some populations' cells, or with no `populations` a parameter of the circuit."""
+    """A parameter of the cells of some `populations`, or of the circuit if there are none."""
 
     name: str
     populations: tuple[str, ...]
@@ -25,7 +25,7 @@ class Input(NamedTuple):
 
 
 def find_input(circuit: Declaration, name: str, population: str | None) -> Input:
-    """Return the input that a user means. A circuit's parameter hides a field of the same name."""
+    """Return the input that a user means. A circuit's parameter hides a cell's of the same name."""
     check_type("parameter", name, str, "a name, such as 'I_ext'")
     populations = circuit_form(circuit).populations
     if population is None and name in circuit.parameters:
@@ -35,14 +35,14 @@ def find_input(circuit: Declaration, name: str, population: str | None) -> Input
         raise unknown_name("population", population, populations)
     chosen = tuple(populations) if population is None else (population,)
     for key in chosen:
-        if name not in (fields := populations[key].cell.parameters):
+        if name not in (values := populations[key].cell.parameters):
             if name in circuit.parameters:
                 raise InputError(
                     f"{name} is a parameter of the whole circuit. Leave out population={key!r}, or "
-                    f"choose a field of its cell: {', '.join(fields)}."
+                    f"choose a field of its cell: {', '.join(values)}."
                 )
             others = circuit.parameters if population is None else ()
-            raise unknown_name(f"parameter of {key!r}:", name, [*dict.fromkeys([*fields, *others])])
+            raise unknown_name(f"parameter of {key!r}:", name, [*dict.fromkeys([*values, *others])])
     found = {dimension_of_field(populations[key].cell.parameters[name]) for key in chosen}
     if len(found) > 1:
         raise InputError(f"{name} has different units in different cells. Give one population.")
@@ -72,12 +72,12 @@ def with_handle(circuit: Declaration, target: Input) -> tuple[Declaration, str]:
 
 
 def with_idle_steps(circuit: Declaration, name: str) -> Declaration:
-    """Return a circuit in which each cell's field that holds a parameter could vary in time."""
+    """Return a circuit with a step of zero added to each value of a cell that reads `name`."""
     if not isinstance(circuit, Circuit):
         return circuit
     for key, population in circuit_form(circuit).populations.items():
-        for place, field in circuit.populations[key].cell.parameters.items():
-            if name in words_in(field):
+        for place, value in circuit.populations[key].cell.parameters.items():
+            if name in words_in(value):
                 dimension = dimension_of_field(population.cell.parameters[place])
                 step = Step(with_dimension(0, dimension))
                 circuit = _plus(circuit, Input(place, (key,), dimension), step)
@@ -102,13 +102,13 @@ def with_pulse(
                 "field of the cells, or take the adjoint of mean_field(circuit)."
             )
 
-    def pulsed(field: Field) -> Field:
+    def pulsed(value: Field) -> Field:
         steps = []
-        for term in terms_of(field):
+        for term in terms_of(value):
             formula, rest = term, None
             if centre := _CENTRES.get(type(term)):
                 formula = getattr(term, centre)
-                rest = [value for key, value in vars(term).items() if key != centre]
+                rest = [own for key, own in vars(term).items() if key != centre]
             elif not isinstance(term, str):
                 formula, rest = None, [term]
             if name in words_in(tuple(rest or ())):
@@ -116,7 +116,7 @@ def with_pulse(
             if name in words_in(formula):
                 change = resolve(name, formula, during) - resolve(name, formula, before)
                 steps.append(Step(change, start=start, stop=stop))
-        return Sum((*terms_of(field), *steps)) if steps else field
+        return Sum((*terms_of(value), *steps)) if steps else value
 
     def others(owner: object, *handled: str) -> None:
         skipped = {"source", "target", *handled}
@@ -126,11 +126,11 @@ def with_pulse(
     populations, projections = {}, []
     for key, population in circuit.populations.items():
         others(population, "cell")
-        fields = {n: pulsed(field) for n, field in population.cell.parameters.items()}
-        cell = population.cell.with_parameters(**fields)
+        values = {n: pulsed(value) for n, value in population.cell.parameters.items()}
+        cell = population.cell.with_parameters(**values)
         populations[key] = dataclasses.replace(population, cell=cell)
     for projection in circuit.projections:
         others(projection, "g", "reversal")
-        fields = {"g": pulsed(projection.g), "reversal": pulsed(projection.reversal)}
-        projections.append(dataclasses.replace(projection, **fields))
+        values = {"g": pulsed(projection.g), "reversal": pulsed(projection.reversal)}
+        projections.append(dataclasses.replace(projection, **values))
     return dataclasses.replace(circuit, populations=populations, projections=projections)

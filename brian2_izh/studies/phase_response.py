@@ -2,8 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from functools import partial
-from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -63,9 +61,9 @@ def phase_response(
         A mean field's curve comes from the adjoint of its cycle, delays included. A circuit runs as
         its network, with one seed, and gets one pulse in each run.
     parameter : str
-        The input: a named parameter of the circuit, or else a field of the cells.
+        The input: a named parameter of the circuit, or else a parameter of the cells.
     population : str, optional
-        The population whose cells get the input, which is then a field of theirs. By default all.
+        The population whose cells get the input, which is then their parameter. By default all.
     phases : int or sequence of float, optional
         A number of equal parts of the period, or the phases themselves. By default 200 parts for
         the adjoint and 16 for pulses.
@@ -102,7 +100,7 @@ def phase_response(
     check_type("model", model, Circuit | MeanField, "a Circuit, or its mean_field")
     check_type("progress", progress, bool, "True or False")
     circuit = declared(model)
-    _check_free(circuit)
+    _check_undriven(circuit)
     target = find_input(circuit, parameter, population)
     for name in options.keys() - {*OPTIONS, "spiking"}:
         raise unknown_name("option", name, [*OPTIONS, "spiking"])
@@ -123,22 +121,16 @@ def phase_response(
             return _by_adjoint(circuit, recipe, target, _phases(phases, _PHASES_OF_ADJOINT), report)
         grid = _phases(phases, _PHASES_OF_PULSES)
         report(0, "finding the rhythm")
-        experiment = Experiment(
-            circuit, partial(_at_level, recipe), target, duration, width, options
-        )
+        experiment = Experiment(circuit, recipe, target, duration, width, options)
         return _by_pulses(experiment, target, grid, amplitude, report)
 
 
-def _at_level(recipe: Recipe | None, circuit: Declaration) -> Circuit | MeanField:
-    return cast(Circuit, circuit) if recipe is None else MeanField(derive(circuit, recipe))
-
-
-def _check_free(circuit: Declaration) -> None:
+def _check_undriven(circuit: Declaration) -> None:
     form = circuit_form(circuit)
-    fields = [item for p in form.populations.values() for item in p.cell.parameters.items()]
-    fields += [item for p in form.projections for item in (("g", p.g), ("reversal", p.reversal))]
-    for name, field in fields:
-        for term in terms_of(field):
+    values = [item for p in form.populations.values() for item in p.cell.parameters.items()]
+    values += [item for p in form.projections for item in (("g", p.g), ("reversal", p.reversal))]
+    for name, value in values:
+        for term in terms_of(value):
             if isinstance(term, Stimulus | Sampled) or is_common_noise(term):
                 raise InputError(
                     f"{name} holds {show(term)}, and only a rhythm that nothing drives keeps a "

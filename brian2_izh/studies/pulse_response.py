@@ -2,7 +2,6 @@
 
 import secrets
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -11,8 +10,10 @@ from scipy.optimize import minimize_scalar
 
 from ..errors import AccuracyWarning, InputError, SimulationError
 from ..fields.checks import Option, show
-from ..model.circuit import Circuit, Declaration, circuit_form
+from ..model.circuit import Declaration, circuit_form
+from ..reduction.derivation import derive
 from ..reduction.mean_field import MeanField
+from ..reduction.recipe import Recipe
 from ..results.datasets import settings_of
 from ..results.statistics import statistics
 from ..simulation.simulate import simulate
@@ -37,6 +38,8 @@ class _ShapeLost(SimulationError):
 class Experiment:
     """A rhythm, and the same rhythm with one pulse. All times are in ms.
 
+    It runs the mean field that `recipe` derives, or the network if that is None.
+
     Attributes
     ----------
     marker
@@ -46,13 +49,13 @@ class Experiment:
     def __init__(
         self,
         circuit: Declaration,
-        level: Callable[[Declaration], Circuit | MeanField],
+        recipe: Recipe | None,
         target: Input,
         duration: Quantity | None,
         width: Quantity | None,
         options: dict[str, Option],
     ) -> None:
-        self._circuit, self._level, self._target = circuit, level, target
+        self._circuit, self._recipe, self._target = circuit, recipe, target
         self._options: dict[str, Option] = {"sample": 0} | options
         if options.get("seed") is None:
             self._options["seed"] = secrets.randbits(31)
@@ -80,10 +83,16 @@ class Experiment:
         self._baseline = self._rate(probe)
         self._origin = self._crest()
 
+    def _run(self, circuit: Declaration) -> xr.Dataset:
+        model: Option = (
+            circuit if self._recipe is None else MeanField(derive(circuit, self._recipe))
+        )
+        return simulate(model, self._duration * ms, **self._options)
+
     def _probe(self, idle: Declaration, duration: Quantity | None) -> xr.Dataset:
         """Find the period, and return a run without a pulse that is long enough."""
         while True:
-            run = simulate(self._level(idle), self._duration * ms, **self._options)
+            run = self._run(idle)
             with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
                 found = statistics(run, discard=_PULSE_AT * self._duration * ms)
             periods = {n: one["period_ms"] for n, one in found.items() if one["period_ms"]}
@@ -160,7 +169,7 @@ class Experiment:
         circuit = with_pulse(
             self._circuit, self._target, size, start * ms, (start + self.width) * ms
         )
-        rate = self._rate(simulate(self._level(circuit), self._duration * ms, **self._options))
+        rate = self._rate(self._run(circuit))
         last = self._shift(rate, len(rate))
         midway = ((1 + _PULSE_AT) * self._duration + _WINDOW * self.period) / 2
         earlier = self._shift(rate, int(midway / self._interval))

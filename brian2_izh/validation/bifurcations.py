@@ -90,17 +90,20 @@ def _cycle_rows(
                     yield near(f"{label}, {word} {key}", limit, end, relative=1e-4)
 
 
+def _crossings(plane: BifurcationDiagram, value: float) -> list[tuple[float, str]]:
+    """Return the first parameter and the kind of each curve, where the second has a value."""
+    with np.errstate(all="ignore"):
+        return sorted(
+            (node.p[0], branch.kind)
+            for branch in plane.branches
+            for node in nodes_at([node_of(one) for one in branch.solutions], value, index=1)
+        )
+
+
 def _line_rows(plane: BifurcationDiagram, value: float, expected: list[Json]) -> Iterator[Row]:
     """Judge where curves cross the line on which the second parameter has a value."""
     first, second = plane.ranges
-    with np.errstate(all="ignore"):
-        crossings = sorted(
-            (node.p[0], branch.kind)
-            for branch in plane.branches
-            for node in nodes_at(
-                [node_of(solution) for solution in branch.solutions], value, index=1
-            )
-        )
+    crossings = _crossings(plane, value)
     label = f"{second} {value:g}"
     kinds = _order(kind for _, kind in crossings)
     yield same(f"{label}, curves crossed", _order(p["kind"] for p in expected), kinds)
@@ -114,14 +117,7 @@ def _line_rows(plane: BifurcationDiagram, value: float, expected: list[Json]) ->
 def _hopf_curve_rows(plane: BifurcationDiagram, samples: list[list[float]]) -> Iterator[Row]:
     first, second = plane.ranges
     for wanted, value in samples:
-        places = [
-            node.p[0]
-            for branch in plane.branches
-            if branch.kind == "hopf"
-            for node in nodes_at(
-                [node_of(solution) for solution in branch.solutions], value, index=1
-            )
-        ]
+        places = [place for place, kind in _crossings(plane, value) if kind == "hopf"]
         nearest = places[np.abs(np.subtract(places, wanted)).argmin()] if places else None
         yield near(f"{second} {value:g}, hopf, {first}", wanted, nearest, absolute=1e-6)
 
@@ -236,8 +232,8 @@ def _routh_hurwitz(bench: Bench) -> Iterator[Row]:
 @check("step-portraits", "Izhikevich 2004; SciPy's DOP853")
 def _step_portraits(bench: Bench) -> Iterator[Row]:
     for name, case in reference("cells")["step_responses"]["cases"].items():
-        fields = {key: case[key] for key in "abcd"}
-        cell = Izhikevich(**fields, I_ext=case["current"], initial={"v": case["v0"]})
+        values = {key: case[key] for key in "abcd"}
+        cell = Izhikevich(**values, I_ext=case["current"], initial={"v": case["v0"]})
         # The reference rests for 10 ms before its step.
         rest = phase_plane(cell.with_parameters(I_ext=0), duration=10 * ms).trajectories[0]
         start = {variable: float(rest[variable][-1]) for variable in "vu"}

@@ -1,6 +1,6 @@
 """Single cells, against ``reference/cells.json`` and closed forms."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -14,8 +14,9 @@ from ..model.comparison_cells import LIF, HodgkinHuxley
 from ..model.izhikevich import BiophysicalIzhikevich
 from ..model.qif import QIF, Theta
 from ..model.serialization import Json
+from ..plotting.published import plot_cells
+from ..plotting.traces import plot
 from ..symbolic.units import to_working
-from . import figures
 from .checks import Bench, check
 from .rows import Row, near, reference, same
 
@@ -35,7 +36,7 @@ def _close_spikes(name: str, result: xr.Dataset, expected: Json, within: float) 
 
 def _steps(bench: Bench, cases: str) -> Iterator[Row]:
     results: dict[str, xr.Dataset] = {}
-    bench.figure(cases, figures.cells(results, 2))
+    bench.figure(cases, plot_cells, results, 2)
     for name, case in reference("cells")[cases]["cases"].items():
         results[name] = bench.simulate_small(catalog.step_response(name))
         yield from _close_spikes(name, results[name], case["spike_times_ms"], 0.5)
@@ -54,7 +55,7 @@ def _cell_types(bench: Bench) -> Iterator[Row]:
 @check("izhikevich-2004", "Izhikevich 2004, figure 1, in its update order; reference/cells.json")
 def _patterns(bench: Bench) -> Iterator[Row]:
     results: dict[str, xr.Dataset] = {}
-    bench.figure("izhikevich_2004", figures.cells(results, 4))
+    bench.figure("izhikevich_2004", plot_cells, results, 4)
     for name, case in reference("cells")["izhikevich_2004"]["cases"].items():
         results[name] = result = bench.simulate_small(catalog.izhikevich_2004(name))
         expected = case["spike_times_ms"]
@@ -63,12 +64,9 @@ def _patterns(bench: Bench) -> Iterator[Row]:
         yield same(f"{name}: spikes in the right step", len(expected), hits)
 
 
-def _runner(bench: Bench, duration: float, size: int = 1) -> Callable[..., xr.Dataset]:
-    def run(cell: Cell, **options: Option) -> xr.Dataset:
-        circuit = Circuit({"cells": Population(size, cell)}, name=type(cell).__name__)
-        return bench.simulate_small(circuit, duration * ms, **options)
-
-    return run
+def _run(bench: Bench, cell: Cell, duration: float, size: int = 1, **options: Option) -> xr.Dataset:
+    circuit = Circuit({"cells": Population(size, cell)}, name=type(cell).__name__)
+    return bench.simulate_small(circuit, duration * ms, **options)
 
 
 def _interval(result: xr.Dataset, cell: int = 0, skip: int = 0) -> float | None:
@@ -80,24 +78,24 @@ def _interval(result: xr.Dataset, cell: int = 0, skip: int = 0) -> float | None:
 @check("physical-cell", "Chen and Campbell 2022: the CA3 cell and its dimensionless form")
 def _physical(bench: Bench) -> Iterator[Row]:
     physical = BiophysicalIzhikevich(I_ext=2000 * pA)
-    converted, run = physical.to_dimensionless(), _runner(bench, 300)
+    converted = physical.to_dimensionless()
     published = {"alpha": 0.6215, "a": 0.0077, "b": -0.0062, "w_jump": 0.0189}
     for name, value in published.items():
         yield near(name, value, float(converted.parameters[name]), absolute=5e-5)
     yield near("unit of time (ms)", 1.538, to_working(converted.parameters["tau"]), absolute=5e-4)
-    expected = run(physical)["spike_t"].values
-    yield from _close_spikes("dimensionless against physical", run(converted), expected, 1e-6)
+    expected, result = _run(bench, physical, 300)["spike_t"].values, _run(bench, converted, 300)
+    yield from _close_spikes("dimensionless against physical", result, expected, 1e-6)
 
 
 @check("theta-cell", "the closed form of the interval, pi tau/sqrt(eta)")
 def _theta(bench: Bench) -> Iterator[Row]:
-    etas, run = np.array([1.0, 4.0, 16.0]), _runner(bench, 200, 3)
+    etas = np.array([1.0, 4.0, 16.0])
     theta = Theta(eta=etas, tau=5 * ms)
     results = {
-        "QIF": run(QIF(eta=etas, tau=5 * ms), dt=0.1 * ms),
-        "theta": run(theta, dt=0.1 * ms),
+        "QIF": _run(bench, QIF(eta=etas, tau=5 * ms), 200, 3, dt=0.1 * ms),
+        "theta": _run(bench, theta, 200, 3, dt=0.1 * ms),
         # This one integrates the phase itself, where the exact step goes by way of v.
-        "theta with rk4": run(theta, dt=0.1 * ms, method="rk4"),
+        "theta with rk4": _run(bench, theta, 200, 3, dt=0.1 * ms, method="rk4"),
     }
     for form, result in results.items():
         for cell, eta in enumerate(etas):
@@ -110,7 +108,7 @@ def _lif(bench: Bench) -> Iterator[Row]:
     currents = np.array([160, 200, 300, 500])
     cell = LIF(I_ext=currents * pA, refractory=2 * ms)
     # A spike waits for the end of its step, so the step sets the error.
-    result = _runner(bench, 100, len(currents))(cell, dt=0.01 * ms)
+    result = _run(bench, cell, 100, len(currents), dt=0.01 * ms)
     for number, current in enumerate(currents):
         drive, interval = current / 10, _interval(result, number)
         expected = 1000 / (2 + 10 * np.log(drive / (drive - 15)))
@@ -120,9 +118,8 @@ def _lif(bench: Bench) -> Iterator[Row]:
 
 @check("hodgkin-huxley", "Hodgkin and Huxley 1952, integrated with SciPy's DOP853")
 def _hodgkin_huxley(bench: Bench) -> Iterator[Row]:
-    run = _runner(bench, 100)
-    result = run(HodgkinHuxley(I_ext=10 * uA / cm**2))
-    bench.figure("hodgkin_huxley", figures.traces(result))
+    result = _run(bench, HodgkinHuxley(I_ext=10 * uA / cm**2), 100)
+    bench.figure("hodgkin_huxley", plot, result)
     yield near("10 µA/cm²: interval (ms)", 14.638, _interval(result, skip=2), relative=0.001)
-    rest = _runner(bench, 30)(HodgkinHuxley())
+    rest = _run(bench, HodgkinHuxley(), 30)
     yield near("no input: v (mV)", -65, float(rest["v"][-1]), absolute=0.01)

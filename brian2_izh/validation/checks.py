@@ -1,7 +1,8 @@
-"""Finds the checks, runs them, and keeps one that fails from losing the others."""
+"""What a check is, the `Bench` on which it runs circuits, and how checks are chosen by name."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from importlib import import_module
 
 import xarray as xr
@@ -10,11 +11,11 @@ from brian2 import Quantity
 from ..errors import unknown_name
 from ..fields.checks import Option
 from ..model.circuit import Circuit
+from ..plotting.style import Draw
 from ..reduction.mean_field import MeanField
 from ..simulation.simulate import simulate
 from ..studies.comparison import Comparison, compare
 from ..studies.sweep.api import sweep
-from .figures import Draw
 from .rows import Row
 
 # The name that selects all the checks of each module.
@@ -44,26 +45,28 @@ class Bench:
     seed: int = 0
     figures: dict[str, Draw] = field(default_factory=dict)
 
-    def _options(self, given: dict[str, Option]) -> dict[str, Option]:
-        return {"device": self.device, "threads": self.threads, "seed": self.seed} | given
+    @property
+    def options(self) -> dict[str, Option]:
+        """The user's options, as `simulate` takes them."""
+        return {"device": self.device, "threads": self.threads, "seed": self.seed}
 
     def simulate(
         self, model: Circuit | MeanField, duration: Quantity | None = None, **options: Option
     ) -> xr.Dataset:
         """Call `simulate`."""
-        return simulate(model, duration, **self._options(options))
+        return simulate(model, duration, **self.options | options)
 
     def compare(
         self, circuit: Circuit, duration: Quantity | None = None, **options: Option
     ) -> Comparison:
         """Call `compare`."""
-        return compare(circuit, duration, **self._options(options))
+        return compare(circuit, duration, **self.options | options)
 
     def sweep(
         self, model: Circuit | MeanField, duration: Quantity, **options: Option
     ) -> xr.Dataset:
         """Call `sweep`, in this process."""
-        return sweep(model, duration, workers=1, **self._options(options))
+        return sweep(model, duration, workers=1, **self.options | options)
 
     def simulate_small(
         self, circuit: Circuit, duration: Quantity | None = None, **options: Option
@@ -76,9 +79,9 @@ class Bench:
         """Return the seeds of some repeated runs."""
         return [(self.seed * count + k) % 2**32 for k in range(count)]
 
-    def figure(self, name: str, draw: Draw) -> None:
-        """Offer a figure. `draw` returns it, and is called only if figures were asked for."""
-        self.figures[name] = draw
+    def figure(self, name: str, draw: Callable[..., Option], *arguments: object) -> None:
+        """Offer the figure ``draw(*arguments)``, which is drawn only if figures were asked for."""
+        self.figures[name] = partial(draw, *arguments)
 
 
 Measure = Callable[[Bench], Iterable[Row]]

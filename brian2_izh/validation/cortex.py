@@ -9,8 +9,8 @@ from scipy.signal import periodogram
 
 from .. import catalog
 from ..errors import AccuracyWarning
+from ..plotting.traces import plot
 from ..results.statistics import synchrony
-from . import figures
 from .checks import Bench, check
 from .rows import Row, between, reference
 
@@ -38,7 +38,7 @@ def _variations(bench: Bench) -> Iterator[Row]:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             runs = [bench.simulate(circuit, seed=seed) for seed in bench.seeds(count)]
         name = "_".join(map(str, ["izhikevich_2003", *values.values()]))
-        bench.figure(name, figures.traces(runs[0]))
+        bench.figure(name, plot, runs[0])
         rates = np.array([_rate(run, values) for run in runs])
         frequencies, power = periodogram(rates, fs=1000, nfft=10_000)
         measured = {

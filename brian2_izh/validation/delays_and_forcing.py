@@ -1,6 +1,7 @@
 """Published diagrams of circuits with a delay or a periodic input."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from brian2 import Hz, kHz, ms
@@ -82,30 +83,32 @@ def delay_cycle(bench: Bench) -> Iterator[Row]:
     yield near("J -2.3, period (ms)", 5.7324, to_working(cycle.period), relative=1e-4)
 
 
-def multipliers_by_shooting(slope: Callable[[float, Array], Array], cycle: Solution) -> Array:
-    """Return a forced cycle's multipliers, from runs of some equations that start beside it."""
+def _multipliers_by_shooting(rhs: Callable[..., Array], cycle: Solution) -> Array:
+    """Return a forced cycle's multipliers. `rhs` takes t, the state and the cycle's parameters."""
     start = np.array([to_working(value) for value in cycle.state.values()])
+    own = partial(rhs, **{name: to_working(value) for name, value in cycle.parameters.items()})
 
     def ahead(state: Array) -> Array:
         span = (0, to_working(cycle.period))
-        return solve_ivp(slope, span, state, "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
+        return solve_ivp(own, span, state, "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
 
     # A step in the imaginary direction gives the derivative without a difference.
     columns = [ahead(start + 1e-20j * nudge).imag / 1e-20 for nudge in np.eye(len(start))]
     return np.linalg.eigvals(np.array(columns))
 
 
-def gamma_slope(cycle: Solution) -> Callable[[float, Array], Array]:
-    """Return the equations of `forced_gamma`, typed by hand, at a solution's A and f."""
-    A, f = (to_working(cycle.parameters[name]) for name in ("A", "f"))
+def _gamma_rhs(t: float, state: Array, A: float, f: float) -> Array:
+    """Return the equations of `forced_gamma`, typed by hand."""
+    r, v, s = state
+    drive = 4 + A * np.sin(2 * np.pi * f * t) - 21 * s
+    rise = (v**2 + drive - (10 * np.pi * r) ** 2) / 10
+    return np.array([(0.03 / np.pi + 2 * r * v) / 10, rise, 2 * r - s / 5])
 
-    def slope(t: float, state: Array) -> Array:
-        r, v, s = state
-        drive = 4 + A * np.sin(2 * np.pi * f * t) - 21 * s
-        rise = (v**2 + drive - (10 * np.pi * r) ** 2) / 10
-        return np.array([(0.03 / np.pi + 2 * r * v) / 10, rise, 2 * r - s / 5])
 
-    return slope
+def _montbrio_rhs(t: float, state: Array, I_ext_amplitude: float) -> Array:
+    r, v = state
+    drive = -2.5 + I_ext_amplitude * np.sin(np.pi * t) + 10.5 * r
+    return np.array([1 / np.pi + 2 * r * v, v**2 + drive - (np.pi * r) ** 2])
 
 
 @check("arnold-tongue", "Shooting with SciPy")
@@ -118,7 +121,7 @@ def arnold_tongue(bench: Bench) -> Iterator[Row]:
     bench.figure("arnold_tongue", plane.plot)
     for kind in ("cycle_fold", "torus"):
         cycles = [s for b in plane.branches if b.kind == kind for s in b.solutions[1:-1:6]]
-        sizes = (np.abs(multipliers_by_shooting(gamma_slope(cycle), cycle)) for cycle in cycles)
+        sizes = (np.abs(_multipliers_by_shooting(_gamma_rhs, cycle)) for cycle in cycles)
         worst = max(np.abs(size - 1).min() for size in sizes)
         yield below(f"{kind} curves: a multiplier's distance from the unit circle", 1e-4, worst)
 
@@ -132,13 +135,5 @@ def forced_doublings(bench: Bench) -> Iterator[Row]:
     periods = ", ".join(f"{to_working(point.period):.6g}" for point in doublings)
     yield same("periods that double on the way to chaos (ms)", "2, 4, 8", periods)
     for point in doublings:
-
-        def slope(
-            t: float, state: Array, amplitude: float = point.parameters["I_ext_amplitude"]
-        ) -> Array:
-            r, v = state
-            drive = -2.5 + amplitude * np.sin(np.pi * t) + 10.5 * r
-            return np.array([1 / np.pi + 2 * r * v, v**2 + drive - (np.pi * r) ** 2])
-
-        lowest = multipliers_by_shooting(slope, point).real.min()
+        lowest = _multipliers_by_shooting(_montbrio_rhs, point).real.min()
         yield near(f"amplitude {point.value:.4f}: multiplier", -1, lowest, absolute=1e-4)

@@ -1,4 +1,7 @@
-"""Each further term of the reduction changes the dynamics, and the two levels still agree."""
+"""Mean fields with gap junctions, delays, plasticity and other terms, against their networks.
+
+Most checks also show that the term matters: the mean field without it must differ clearly.
+"""
 
 from collections.abc import Iterator
 
@@ -168,10 +171,10 @@ def _regions(bench: Bench) -> Iterator[Row]:
     circuit = regions(population, weights, delays, g=-15, tau=5 * ms, jump=2)
     options: dict[str, Option] = {"duration": 500 * ms, "sample": 0}
     network = statistics(bench.simulate(circuit, **options))
-    mixed = bench.simulate(circuit, spiking="region1", device="numpy", threads=1, **options)
+    hybrid = bench.simulate(circuit, spiking="region1", device="numpy", threads=1, **options)
     for label, result in (
         ("mean field", bench.simulate(mean_field(circuit), **options)),
-        ("one spiking", mixed),
+        ("one spiking", hybrid),
     ):
         for name, found in statistics(result).items():
             for key, unit in _KEYS.items():

@@ -10,9 +10,9 @@ from scipy.signal import find_peaks
 from .. import catalog
 from ..fields.stimuli import Step
 from ..model.circuit import Circuit
+from ..plotting.published import plot_curves
 from ..reduction.mean_field import mean_field
 from ..results.statistics import statistics
-from . import figures
 from .checks import Bench, check
 from .rows import Row, near, same
 
@@ -92,5 +92,5 @@ def _switching(bench: Bench) -> Iterator[Row]:
     counted = bench.simulate(_pulsed(circuit, onsets), _END * ms, sample=0)
     levels = {"mean field": derived, "network": counted}
     panels = {level: {level: (run["t"], run["s_e"])} for level, run in levels.items()}
-    bench.figure("e_pv_som_switching", figures.curves(panels, "time (ms)", "s_e"))
+    bench.figure("e_pv_som_switching", plot_curves, panels, "time (ms)", "s_e")
     yield same("network: rhythms", expected, _rhythms(counted, onsets))

@@ -7,9 +7,9 @@ import xarray as xr
 
 from .. import catalog
 from ..model.circuit import Circuit, circuit_form
+from ..plotting.published import plot_curves
 from ..reduction.mean_field import mean_field
 from ..results.statistics import statistics
-from . import figures
 from .checks import Bench, check
 from .rows import Row, above, below, between, near, reference, same
 
@@ -26,7 +26,7 @@ def _both_levels(bench: Bench, experiment: str) -> dict[str, xr.Dataset]:
     circuit = catalog.lumped_cell(experiment)
     levels = {"cell": bench.simulate_small(circuit), "lumped": bench.simulate(mean_field(circuit))}
     panels = {level: {level: (run["t"], run["v"])} for level, run in levels.items()}
-    bench.figure(f"lumped_{experiment}_cell", figures.curves(panels, "time (ms)", "v (mV)"))
+    bench.figure(f"lumped_{experiment}_cell", plot_curves, panels, "time (ms)", "v (mV)")
     return levels
 
 

@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 from .. import catalog
 from ..model.cell import Cell
 from ..model.circuit import Circuit, Population
+from ..plotting.published import plot_curves
 from ..results.rhythm import find_rhythm
 from ..symbolic.units import to_working
-from . import figures
 from .adapting import DISCARD, DURATION, both_regimes
 from .checks import Bench, check
 from .rows import Row, below, near
@@ -28,7 +28,7 @@ def _as_printed(circuit: Circuit, times: np.ndarray) -> np.ndarray:
     """Return r, v, w, s and phi of the source's mean field, whose rate equation lacks M."""
     p = {name: to_working(value) for name, value in circuit.parameters.items()}
 
-    def slopes(_: float, state: np.ndarray) -> list[float]:
+    def rhs(_: float, state: np.ndarray) -> list[float]:
         r, v, w, s, phi = state
         M = p["k1"] * (p["alpha1"] * phi**2 + p["beta"] * phi + p["gamma"])
         current = p["eta"] - w + p["g"] * s * (p["e_r"] - v) - M * v
@@ -40,7 +40,7 @@ def _as_printed(circuit: Circuit, times: np.ndarray) -> np.ndarray:
             p["k2"] * v - p["k3"] * phi,
         ]
 
-    return solve_ivp(slopes, (0, times[-1]), np.zeros(5), "DOP853", times, rtol=1e-8, atol=1e-10).y
+    return solve_ivp(rhs, (0, times[-1]), np.zeros(5), "DOP853", times, rtol=1e-8, atol=1e-10).y
 
 
 @check("memristive-misprint", f"{_SOURCE}, as printed and corrected", circuit="memristive")
@@ -51,7 +51,7 @@ def _misprint(bench: Bench) -> Iterator[Row]:
     r, _, w, *_ = _as_printed(circuit, times)
     means = {"network": found.network["w"], "corrected": found.mean_field["w"], "as printed": w}
     panel = {label: (times, values) for label, values in means.items()}
-    bench.figure("memristive_misprint", figures.curves({"memristive": panel}, "time (ms)", "⟨w⟩"))
+    bench.figure("memristive_misprint", plot_curves, {"memristive": panel}, "time (ms)", "⟨w⟩")
     late = times >= to_working(DISCARD)
     rhythm = find_rhythm([w[late]], r[late], has_finite_size_noise=False)
     printed = None if rhythm is None else rhythm.period * times[1]
@@ -72,7 +72,7 @@ def _without_memristor(bench: Bench) -> Iterator[Row]:
         }
         for k1, both in found.items()
     }
-    bench.figure("memristive_k1", figures.curves(panels, "time (ms)", "r (Hz)"))
+    bench.figure("memristive_k1", plot_curves, panels, "time (ms)", "r (Hz)")
     for level in ("network", "mean_field"):
         difference = getattr(found[0], level)["w"] - getattr(plain, level)["w"]
         result = f"k1 = 0, {level.replace('_', ' ')}: largest difference in w from the plain cell"
@@ -102,4 +102,4 @@ def _hysteresis(bench: Bench) -> Iterator[Row]:
         yield near(f"{frequency} Hz: area of the upper lobe", -expected, -area, relative=0.005)
         pinch = np.abs(current[:: steps // 2]).max() / np.abs(current).max()
         yield below(f"{frequency} Hz: current at v = 0, as a share of its peak", 1e-3, pinch)
-    bench.figure("memristor_loop", figures.curves({"memristor": loops}, "v", "current"))
+    bench.figure("memristor_loop", plot_curves, {"memristor": loops}, "v", "current")

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from brian2 import ms
 
 from .. import catalog
@@ -33,7 +32,7 @@ _PERIOD_TOLERANCE = {"mean fields": 0.03, "networks": 0.1}
 
 
 class _Case(NamedTuple):
-    """A circuit to run. All times are in ms."""
+    """A circuit to run. Its `kind` is only for the reader, and all times are in ms."""
 
     kind: str
     circuit: Circuit
@@ -43,19 +42,10 @@ class _Case(NamedTuple):
     truth: Truth | None = None
 
 
-class Labelled(NamedTuple):
-    """A run and its true regime."""
-
-    kind: str
-    level: str
-    truth: Truth
-    result: xr.Dataset
-
-
 def _adapting_gamma(eta: float, tau_z: float, jump: float) -> Circuit:
     equations = "dv/dt = (v**2 + eta - z + I_syn)/(10*ms) : 1\ndz/dt = -z/tau_z : 1"
-    fields = {"eta": Lorentzian(eta, 0.3), "tau_z": tau_z * ms, "jump": jump}
-    cells = Population(1000, Cell(equations, fields, reset="z += jump"))
+    values = {"eta": Lorentzian(eta, 0.3), "tau_z": tau_z * ms, "jump": jump}
+    cells = Population(1000, Cell(equations, values, reset="z += jump"))
     return Circuit({"cells": cells}, [Projection("cells", "cells", g=-21, tau=5 * ms, jump=2)])
 
 
@@ -122,26 +112,14 @@ def _truth(case: _Case, level: str) -> Truth | None:
     return truths.pop() if len(truths) == 1 else None
 
 
-def labelled_runs(bench: Bench) -> Iterator[Labelled]:
-    """Yield runs at parameter values that the bench's seed draws."""
-    rng = np.random.default_rng(bench.seed)
-    for level, cases in (("mean fields", _mean_field_cases), ("networks", _network_cases)):
-        for case in cases(rng):
-            truth = case.truth or _truth(case, level)
-            if truth is None:
-                continue
-            model = case.circuit if level == "networks" else mean_field(case.circuit)
-            interval = None if case.interval is None else case.interval * ms
-            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-                result = bench.simulate(model, case.duration * ms, interval=interval, sample=0)
-            # The truth is for the last three quarters, whatever the circuit's own transient.
-            result.attrs["discard_ms"] = case.duration / 4
-            yield Labelled(case.kind, level, truth, result)
-
-
-def _judged(run: Labelled) -> Truth:
+def _named(bench: Bench, case: _Case, level: str) -> Truth:
+    """Run a case, and return the regime and the period that `statistics` gives it."""
+    model = case.circuit if level == "networks" else mean_field(case.circuit)
+    interval = None if case.interval is None else case.interval * ms
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        found = next(iter(statistics(run.result).values()))
+        result = bench.simulate(model, case.duration * ms, interval=interval, sample=0)
+        # The truth is for the last three quarters, whatever the circuit's own transient.
+        found = next(iter(statistics(result, discard=case.duration / 4 * ms).values()))
     return Truth(found["regime"], found["period_ms"])
 
 
@@ -161,6 +139,8 @@ def _confusion(level: str, pairs: list[tuple[Truth, Truth]]) -> Iterator[Row]:
 
 @check("regimes", f"equilibria, cycles and twin runs; counts are of {'/'.join(REGIMES)}")
 def _regimes(bench: Bench) -> Iterator[Row]:
-    verdicts = [(run.level, run.truth, _judged(run)) for run in labelled_runs(bench)]
-    for level in _LEAST_RIGHT:
-        yield from _confusion(level, [(a, b) for own, a, b in verdicts if own == level])
+    rng = np.random.default_rng(bench.seed)
+    for level, cases in (("mean fields", _mean_field_cases), ("networks", _network_cases)):
+        truths = ((case, case.truth or _truth(case, level)) for case in cases(rng))
+        pairs = [(truth, _named(bench, case, level)) for case, truth in truths if truth is not None]
+        yield from _confusion(level, pairs)

@@ -1,4 +1,4 @@
-"""Phase responses, Lyapunov exponents and fits."""
+"""Checks of phase responses, Lyapunov exponents and fits."""
 
 from collections.abc import Iterator
 
@@ -7,16 +7,15 @@ from brian2 import Hz, kHz, ms
 
 from .. import catalog
 from ..dynamics.responses.lyapunov import lyapunov_exponents
-from ..fields.checks import Option
 from ..fields.distributions import Lorentzian
 from ..fields.stimuli import Sine, Step
 from ..model.circuit import Circuit, Population
 from ..model.projection import Projection
 from ..model.qif import QIF
+from ..plotting.published import plot_curves
 from ..reduction.mean_field import mean_field
 from ..studies.fit.api import fit
 from ..studies.phase_response import phase_response
-from . import figures
 from .checks import Bench, check
 from .rows import Row, below, near, same
 
@@ -48,14 +47,9 @@ def _phase_response(bench: Bench) -> Iterator[Row]:
         panels[f"input to {name}"] = {"adjoint": (adjoint["phase"], adjoint)}
         error = np.abs(adjoint.interp(phase=_PHASES).values - expected).max()
         yield below(f"adjoint, input to {name}: greatest error", 1e-5, error)
-    options: dict[str, Option] = {
-        "device": bench.device,
-        "threads": bench.threads,
-        "seed": bench.seed,
-    }
-    pulses = phase_response(circuit, population="e", phases=_PHASES, **options)
+    pulses = phase_response(circuit, population="e", phases=_PHASES, **bench.options)
     panels["input to e"]["network"] = (pulses["phase"], pulses)
-    bench.figure("phase_response", figures.curves(panels, "phase", "advance"))
+    bench.figure("phase_response", plot_curves, panels, "phase", "advance")
     error = np.abs(pulses.values - _ADVANCES["e"]).max() / max(_ADVANCES["e"])
     yield below("network, input to e: greatest error over the peak", 0.1, error)
 

@@ -48,7 +48,7 @@ def faulty_checks(monkeypatch):
 
     measures = {"raises": raises, "empty": lambda bench: [], "draws": draws}
     faulty = [checks.Check(name, "a source", measure) for name, measure in measures.items()]
-    monkeypatch.setattr(checks, "select", lambda names: faulty)
+    monkeypatch.setattr("brian2_izh.cli.validate.select", lambda names: faulty)
 
 
 @pytest.mark.usefixtures("faulty_checks")

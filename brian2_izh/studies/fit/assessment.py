@@ -48,7 +48,7 @@ class Assessment:
 
     def __init__(self, misfit: Misfit, point: Array) -> None:
         self._misfit, self._point, recording = misfit, point, misfit.recording
-        joined, slopes = misfit.residuals(point, recording), misfit.slopes(point, recording)
+        joined, jacobian = misfit.residuals(point, recording), misfit.jacobian(point, recording)
         counts = (~np.isnan(recording.values)).sum(axis=1)
         self._residuals = np.split(joined, np.cumsum(counts)[:-1])
         self._cost = float(np.mean(joined**2))
@@ -59,7 +59,7 @@ class Assessment:
         self._unit = float(variances.mean()) / len(joined)
         # The bounds act as one more measurement of each unknown, so that no error is infinite.
         inverse = np.linalg.pinv(
-            np.vstack([slopes, np.sqrt(variances.mean()) * np.eye(len(point))])
+            np.vstack([jacobian, np.sqrt(variances.mean()) * np.eye(len(point))])
         )
         spread = inverse * np.sqrt(np.r_[variances, np.full(len(point), variances.mean())])
         self._covariance = spread @ spread.T

@@ -118,7 +118,7 @@ class Misfit:
         """Return the mean square of the residuals."""
         return float(np.mean(self.residuals(point, part, tolerance) ** 2))
 
-    def slopes(self, point: Array, part: Recording) -> Array:
+    def jacobian(self, point: Array, part: Recording) -> Array:
         """Return the derivative of each residual by each unknown."""
         columns = []
         for step in _STEP * np.eye(len(point)):

@@ -38,7 +38,7 @@ def polished(misfit: Misfit, point: Array, part: Recording, steps: int = 100) ->
     found = least_squares(
         misfit.residuals,
         point.clip(*bounds),
-        misfit.slopes,
+        misfit.jacobian,
         bounds,
         ftol=1e-7,
         xtol=1e-7,

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 import warnings
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from importlib.metadata import version
 from typing import TYPE_CHECKING
@@ -34,7 +34,7 @@ from .chains import Chains, check_chained, read_directions
 from .checkpoint import Checkpoint
 from .dataset import Layout, as_dataset, check_shared_units, check_trace_names
 from .grid import corners_of, is_series, read_axes, read_seeds
-from .points import Job, Outcome, Point, is_complete
+from .points import Job, Outcome, is_complete
 from .scheduling import check_workers, run_chains, run_points, worker_count
 
 if TYPE_CHECKING:
@@ -42,7 +42,6 @@ if TYPE_CHECKING:
 
 LEVELS = ("network", "mean_field")
 _RUN_OPTIONS = [name for name in OPTIONS if name not in ("seed", "sample")]
-_Outcomes = dict[Point, Outcome]
 _BYTES_PER_POINT, _BYTES_PER_SAMPLE = 3000, 20
 
 
@@ -198,11 +197,19 @@ def sweep(
         store.add({"seed": seeds[0]})
 
     points = list(dict.fromkeys(point for _, point in layout.places()))
-    outcomes, coming = (_chained if directions else _separate)(job, points, store, workers, client)
+    if directions:
+        chains = Chains(job, points, store)
+        outcomes, coming = chains.stored, run_chains(chains, workers, client)
+    else:
+        stored = {point: store.entries[point.key] for point in points if point.key in store.entries}
+        outcomes = {point: outcome for point, outcome in stored.items() if is_complete(outcome)}
+        coming = run_points(job, [p for p in points if p not in outcomes], workers, client)
     resumed = len(outcomes)
     bar = tqdm(desc=circuit.name, total=len(points), initial=resumed, disable=not progress)
     with bar, closing(coming):
         for found in coming:
+            if not directions:  # A chain files its own points, with their states.
+                store.add({p.key: own for p, own in found.items() if "error" not in own})
             outcomes |= found
             bar.update(len(found))
     _report([outcomes[point] for point in points])
@@ -223,38 +230,6 @@ def sweep(
     descriptions = described(circuit=job.circuit, grid=pack(request))
     result.attrs = stamped("sweep", attributes | descriptions | extra)
     return result if has_seeds else result.squeeze("seed")
-
-
-def _separate(
-    job: Job, points: list[Point], store: Checkpoint, workers: int | None, client: "Client | None"
-) -> tuple[_Outcomes, Generator[_Outcomes, None, None]]:
-    """Return the outcomes in the checkpoint, and a generator that runs and files the others."""
-    stored = {point: store.entries[point.key] for point in points if point.key in store.entries}
-    stored = {point: outcome for point, outcome in stored.items() if is_complete(outcome)}
-    missing = [point for point in points if point not in stored]
-
-    def coming() -> Generator[_Outcomes, None, None]:
-        with closing(run_points(job, missing, workers, client)) as batches:
-            for batch, answers in batches:
-                found = dict(zip(batch.points, answers, strict=True))
-                store.add({p.key: own for p, own in found.items() if "error" not in own})
-                yield found
-
-    return stored, coming()
-
-
-def _chained(
-    job: Job, points: list[Point], store: Checkpoint, workers: int | None, client: "Client | None"
-) -> tuple[_Outcomes, Generator[_Outcomes, None, None]]:
-    """Do as `_separate`, for points that start from each other."""
-    chains = Chains(job, points, store)
-
-    def coming() -> Generator[_Outcomes, None, None]:
-        with closing(run_chains(chains.legs, workers, client)) as answers:
-            for point, outcome in answers:
-                yield {point: chains.file(point, outcome)}
-
-    return chains.stored, coming()
 
 
 def _chained_settings(settings: Settings, extremes: list[Settings], *, traces: bool) -> Settings:

@@ -118,10 +118,10 @@ class Chains:
             self._paths[_chain_of(chain[0])] = paths[done]
         self.stored |= {point: entries[paths[k]] for k, point in enumerate(chain[:done], 1)}
 
-    def file(self, point: Point, outcome: Outcome) -> Outcome:
-        """Add a chain's next point to the checkpoint, and return its outcome without its state."""
+    def file(self, point: Point, outcome: Outcome) -> dict[Point, Outcome]:
+        """Add a chain's next point to the checkpoint. Return its outcome, without the state."""
         if "error" in outcome:
-            return outcome
+            return {point: outcome}
         chain = _chain_of(point)
         before = self._paths[chain]
         self._paths[chain] = path = _extended(before, point)
@@ -129,7 +129,7 @@ class Chains:
         if self._store.has_file:
             self._store.add({path: light, _state_key(path): _state_as_json(outcome["state"])})
             self._store.release(_state_key(before))
-        return light
+        return {point: light}
 
 
 def _turn(point: Point) -> tuple[int, float]:

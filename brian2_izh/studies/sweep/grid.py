@@ -50,7 +50,7 @@ def read_axes(circuit: Declaration, grid: Mapping[str, Option]) -> Axes:
         axes[name] = _distinct(name, given, np.asarray(values).tolist())
     first = {name: values[0] for name, values in axes.items()}
     for name, values in axes.items():
-        # A field asks only for a range or a whole number, so these values stand for the others.
+        # Checks ask only for a range or a whole number, so these values stand for the others.
         for value in {min(values), max(values), min(values, key=abs), max(values, key=_fraction)}:
             circuit_at(circuit, first | {name: value})
     return axes

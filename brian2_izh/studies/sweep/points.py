@@ -26,7 +26,7 @@ from .grid import circuit_at
 from .shared_derivation import SharedDerivation
 
 # Brian2's device and preferences are global, and a Dask worker may have several threads.
-_ONE_AT_A_TIME = threading.Lock()
+_ONE_AT_A_TIME = threading.RLock()
 _SERIES = RunSeries()
 
 # What a point gave, as JSON can hold it: "error", or else "statistics" by population, "units" by
@@ -68,18 +68,14 @@ class Batch(NamedTuple):
     points: tuple[Point, ...]
 
 
-def run_batch(batch: Batch) -> list[Outcome]:
-    """Return the outcome of each point."""
-    with _ONE_AT_A_TIME:
-        return _outcomes(batch)
-
-
-def _outcomes(batch: Batch) -> list[Outcome]:
+def run_batch(batch: Batch) -> dict[Point, Outcome]:
+    """Return the outcome of each point. A batch whose points share no settings is halved."""
     job, points = batch
-    common, half = _common_settings(batch), len(points) // 2
-    if common is None and half >= 2 ** len(job.swept):
-        return _outcomes(Batch(job, points[:half])) + _outcomes(Batch(job, points[half:]))
-    return [_attempt(job, point, common) for point in points]
+    with _ONE_AT_A_TIME:
+        common, half = _common_settings(batch), len(points) // 2
+        if common is None and half >= 2 ** len(job.swept):
+            return run_batch(Batch(job, points[:half])) | run_batch(Batch(job, points[half:]))
+        return {point: _attempt(job, point, common) for point in points}
 
 
 def run_onward(job: Job, point: Point, start: State | None) -> Outcome:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from ...errors import InputError
 from ...fields.checks import check_count
 from ...simulation.settings import Settings
-from .chains import Leg, next_leg, run_leg
+from .chains import Chains, next_leg, run_leg
 from .points import Batch, Job, Outcome, Point, run_batch
 from .workers import Lost, available_cores, in_processes
 
@@ -47,8 +47,8 @@ def worker_count(workers: int | None, settings: Settings) -> int | None:
 
 def run_points(
     job: Job, points: list[Point], workers: int | None, client: Client | None
-) -> Generator[tuple[Batch, list[Outcome]], None, None]:
-    """Yield batches of the points, each with its outcomes."""
+) -> Generator[dict[Point, Outcome], None, None]:
+    """Yield the outcomes of the points, one batch at a time."""
     count = workers or available_cores()
     if client is not None:
         from .cluster import on_cluster, sent_once
@@ -61,11 +61,10 @@ def run_points(
         # Most mean fields are done here in less time than a worker takes to import Brian2.
         deadline = time.monotonic() + _SECONDS_TO_START_WORKERS
         while quick and time.monotonic() < deadline:
-            batch = quick.pop(0)
-            yield batch, run_batch(batch)
+            yield run_batch(quick.pop(0))
     batches = quick + [Batch(job, (point,)) for point in points if point.level == "network"]
     if client is None and min(count, len(batches)) == 1:
-        yield from ((batch, run_batch(batch)) for batch in batches)
+        yield from map(run_batch, batches)
         return
     while batches:
         if client is None:
@@ -76,27 +75,27 @@ def run_points(
         with closing(answers):
             for batch, answer in answers:
                 if not isinstance(answer, Lost):
-                    yield batch, answer
+                    yield answer
                 elif len(batch.points) == 1:
-                    yield batch, [{"error": answer.reason}]
+                    yield {batch.points[0]: {"error": answer.reason}}
                 else:  # Only the point that killed its worker should be lost.
                     batches += [Batch(job, (point,)) for point in batch.points]
 
 
 def run_chains(
-    legs: list[Leg], workers: int | None, client: Client | None
-) -> Generator[tuple[Point, Outcome], None, None]:
-    """Yield the points of each chain in order, with their outcomes. Chains run side by side."""
+    chains: Chains, workers: int | None, client: Client | None
+) -> Generator[dict[Point, Outcome], None, None]:
+    """File and yield the outcomes of each chain in order. Chains run side by side."""
     count = workers or available_cores()
     # Mean fields come first, and are done here until it would have paid to start a worker.
-    legs = sorted(legs, key=lambda leg: leg.points[0].level == "network")
+    legs = sorted(chains.legs, key=lambda leg: leg.points[0].level == "network")
     deadline = time.monotonic() + (_SECONDS_TO_START_WORKERS if workers is None else 0)
     while legs and client is None:
         is_quick = legs[0].points[0].level == "mean_field" and time.monotonic() < deadline
         if not is_quick and min(count, len(legs)) > 1:
             break
         outcome = run_leg(legs[0])
-        yield legs[0].points[0], outcome
+        yield chains.file(legs[0].points[0], outcome)
         legs[:1] = filter(None, [next_leg(legs[0], outcome)])
     if not legs:
         return
@@ -109,4 +108,5 @@ def run_chains(
         answers = on_cluster(run_leg, [leg._replace(job=job) for leg in legs], client, next_leg)
     with closing(answers):
         for leg, answer in answers:
-            yield leg.points[0], {"error": answer.reason} if isinstance(answer, Lost) else answer
+            outcome = {"error": answer.reason} if isinstance(answer, Lost) else answer
+            yield chains.file(leg.points[0], outcome)
