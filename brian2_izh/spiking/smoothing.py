@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 
 _WIDEST_DIRECT_RADIUS = 256
-_BLOCK = 32
 
 
 def smoothed(values: np.ndarray, width: float) -> np.ndarray:
@@ -17,11 +16,11 @@ def smoothed(values: np.ndarray, width: float) -> np.ndarray:
     radius = min(int(4 * width + 0.5), count)
     window, tail = _window(width, radius)
     if radius <= _WIDEST_DIRECT_RADIUS:
-        total = _in_blocks(values, _shifted_windows(width, radius))
+        total = np.convolve(values, window)
     else:
         size = 1 << (count + 2 * radius).bit_length()
         total = np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(window, size))
-        total = total[radius : radius + count]
+    total = total[radius : radius + count]
     # Near the ends, only a part of the window lies on the data.
     if count >= 2 * radius:
         total[:radius] /= 1 - tail
@@ -39,22 +38,3 @@ def _window(width: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
     window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
     window /= window.sum()
     return window, np.cumsum(window[:radius])[::-1]
-
-
-@lru_cache(maxsize=32)
-def _shifted_windows(width: float, radius: int) -> np.ndarray:
-    """Return a column for each sample of a block, with the window at its place."""
-    padded = np.zeros(2 * (_BLOCK + radius) - 1)
-    padded[_BLOCK - 1 : _BLOCK + 2 * radius] = _window(width, radius)[0]
-    shape = _BLOCK + 2 * radius, _BLOCK
-    return np.ndarray(shape, buffer=padded, offset=8 * (_BLOCK - 1), strides=(8, -8)).copy()
-
-
-def _in_blocks(values: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    """Return the convolution as a product of matrices, which is several times faster."""
-    count, radius = len(values), (len(windows) - _BLOCK) // 2
-    rows = -(-count // _BLOCK)
-    padded = np.zeros(rows * _BLOCK + 2 * radius)
-    padded[radius : radius + count] = values
-    stretches = np.ndarray((rows, len(windows)), buffer=padded, strides=(8 * _BLOCK, 8))
-    return (stretches.copy() @ windows).ravel()[:count]
