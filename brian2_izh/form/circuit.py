@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from brian2 import Quantity
@@ -16,6 +16,7 @@ from ..fields.common_noise import common_noises
 from ..symbolic.units import RATE
 from .cell import CellForm
 from .projection import ProjectionForm, kinds_of
+from .sources import Trains
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +31,12 @@ class WrittenPopulation:
 
 @dataclass(frozen=True, eq=False)
 class PopulationForm:
-    """A population with every expression replaced by its value."""
+    """A population with every expression replaced by its value. A source has `trains`."""
 
     size: int
     cell: CellForm
     g_gap: Quantity | None
+    trains: Trains | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,16 @@ class CircuitForm:
     discard: Quantity | None
     dt: Quantity | None
     method: str | None
+
+    @cached_property
+    def sources(self) -> dict[str, Trains]:
+        """The trains of each population that is a source."""
+        return {name: p.trains for name, p in self.populations.items() if p.trains is not None}
+
+    @cached_property
+    def cell_populations(self) -> dict[str, PopulationForm]:
+        """The populations that are no sources."""
+        return {name: p for name, p in self.populations.items() if p.trains is None}
 
     @cached_property
     def has_common_noise(self) -> bool:
@@ -139,11 +151,15 @@ class CircuitForm:
         checked = set()
         for projection, kind in zip(self.projections, self.kinds, strict=True):
             source, target = (self.populations[n] for n in (projection.source, projection.target))
-            if (kind, target) in checked and not projection.is_sparse:
+            if (kind, source.trains, target) in checked and not projection.is_sparse:
                 continue
-            checked.add((kind, target))
+            checked.add((kind, source.trains, target))
             cell = target.cell
             with within(f"Projection {projection.source} → {projection.target}"):
+                if target.trains is not None:
+                    raise InputError("A source takes no input. Give a Population as the target.")
+                if source.trains is not None:
+                    source.trains.check_projection(projection)
                 cell.check_has_input()
                 units = cell.declared[cell.voltage], cell.input_dimension
                 projection.check_ends((source.size, target.size), *units)

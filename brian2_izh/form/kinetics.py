@@ -56,6 +56,15 @@ class Kinetics(NamedTuple):
         return rest
 
     @property
+    def area(self) -> sympy.Expr:
+        """The integral of s after one spike, if the kinetics are linear."""
+        if not self.derivatives:
+            return sympy.S.One
+        steady = [rhs + self.jumps[name] for name, rhs in self.derivatives.items()]
+        (levels,) = sympy.linsolve(steady, [*map(symbol, self.derivatives)])
+        return dict(zip(self.derivatives, levels, strict=True))["s"]
+
+    @property
     def rest_values(self) -> dict[str, float]:
         """The same as numbers, once the parameters are resolved."""
         return {name: float(evaluate(x, self.parameters)) for name, x in self.rest.items()}

@@ -8,21 +8,37 @@ import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
-from ..fields.checks import show, within
+from ..fields.checks import Scalar, show, within
 from ..fields.distributions import Distribution, Lorentzian
-from ..fields.field import Field, terms_of
+from ..fields.field import Field, Sampled, terms_of
+from ..fields.stimuli import Stimulus
 from ..form.kicks import kick_gain
 from ..form.kinetics import Kinetics
 from ..form.projection import ProjectionForm
-from ..symbolic.expressions import names_in, substitute, symbol, weighted_sum
+from ..symbolic.expressions import names_in, parse, substitute, symbol, weighted_sum
 from ..symbolic.units import RATE
 from ..systems.system import Delayed
 from .spread import Spread
 from .synapse_validity import add_inputs_check, add_release_check
-from .terms import Averaged, NetworkInputs, Terms, literal
+from .terms import Averaged, NetworkInputs, ShotNoise, Terms, literal
 from .unevenness import weight_spread
 
 _Names = Mapping[str, sympy.Expr]  # what the mean field calls each name of some kinetics
+
+
+def add_source(terms: Terms, name: str) -> None:
+    """Define the rate of a Poisson source."""
+    rate = terms.circuit.written_populations[name].cell.parameters.get("rate")
+    if rate is None:
+        raise ReductionError(
+            "Given spikes have no rate. Give a PoissonSource, whose rate can be a Sampled stimulus."
+        )
+    formula = terms.formula(terms.circuit.variable("rate", name), rate)
+    if any(isinstance(term, Stimulus | Sampled) for term in terms_of(rate)):
+        formula = (formula + abs(formula)) / 2
+    else:
+        terms.signed(formula, "non-negative")
+    terms.define(symbol(terms.circuit.variable("r", name)), formula)
 
 
 def add_activations(terms: Terms) -> None:
@@ -193,6 +209,8 @@ def synaptic_input(
         for (member, _), (weight, activation) in zip(members, arrivals, strict=True):
             if member.is_sparse:
                 _note_averaged(terms, member, weight, activation * strength)
+            if member.source in circuit.sources:
+                _note_shot_noise(terms, member, weight * strength)
         current, kick = (current, kick + term) if is_instantaneous else (current + term, kick)
     return current, kick
 
@@ -217,6 +235,26 @@ def _note_averaged(
         )
     found = sympy.S.One * mean, spread, carrier, projection.is_instantaneous
     terms.averaged.append(Averaged(projection.target, words, *found, is_structured))
+
+
+def _note_shot_noise(terms: Terms, projection: ProjectionForm, carrier: sympy.Expr) -> None:
+    """Note the spikes of a source, where `carrier` is the current for a unit of activation."""
+    circuit, kinetics, source = terms.circuit, projection.kinetics, projection.source
+    size = _as_written(circuit.written_populations[source].size)
+    charge = kinetics.area * _as_written(projection.jump) / (size if projection.normalize else 1)
+    time = 2 / kinetics.decay("s") if "s" in kinetics.derivatives else sympy.S.Zero
+    values = {name: _as_written(value) for name, value in kinetics.parameters.items()}
+    share = 1 if projection.p is None else _as_written(projection.p)
+    # The carrier holds the share of the trains that reach a cell, and a spike's charge does not.
+    rate = size * symbol(circuit.variable("r", source)) / (share + 1e-12)
+    charge, time = substitute(charge, values) * carrier, substitute(time, values)
+    terms.shot_noises.append(
+        ShotNoise(source, projection.target, rate, charge, time, projection.is_instantaneous)
+    )
+
+
+def _as_written(value: Scalar) -> sympy.Expr:
+    return parse(value) if isinstance(value, str) else literal(value)
 
 
 def _is_drawn(value: Field | None) -> bool:

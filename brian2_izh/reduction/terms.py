@@ -80,6 +80,21 @@ class Averaged(NamedTuple):
     is_structured: bool
 
 
+class ShotNoise(NamedTuple):
+    """The spikes of a Poisson source, which stand as their `rate`.
+
+    Each gives a cell the charge `charge`, or moves v by that if it `is_kick`. `time` is twice the
+    time for which the synapses remember it.
+    """
+
+    source: str
+    target: str
+    rate: sympy.Expr
+    charge: sympy.Expr
+    time: sympy.Expr
+    is_kick: bool
+
+
 class Source(NamedTuple):
     """A population with the Lorentzian reduction, as the synapses that leave it need to know it.
 
@@ -122,6 +137,7 @@ class Terms(Lowering):
         self.series_error = 0.0
         self.validity_checks: list[ValidityCheck] = []
         self.averaged: list[Averaged] = []
+        self.shot_noises: list[ShotNoise] = []
         self.sources: dict[str, Source] = {}
         # A derivation may depend on the signs of these, and on no other value.
         self.evaluated: set[sympy.Expr] = set()

@@ -176,6 +176,18 @@ def add_unevenness_check(
         effect = link.spread * link.carrier * (1 if link.is_kick else cell.gain)
         test = _is_felt if link.is_structured else _is_chance_felt
         terms.validity_checks.append(ValidityCheck(link.words, quantities(effect), test))
+    for shots in (shots for shots in terms.shot_noises if shots.target == population):
+        terms.approximations["the spikes of a Poisson source stand as their rate"] = None
+        words = (
+            f"The spikes from {shots.source!r} to population {population!r} are too few or too "
+            "strong to average out, and the mean field has only their rate, without their noise. "
+            f"{_CHECK}."
+        )
+        # A cell averages its input over the time in which it responds.
+        speed = form.A * sympy.sqrt(scales[0])
+        effect = shots.charge * sympy.sqrt(shots.rate * speed / (1 + shots.time * speed))
+        effect *= 1 if shots.is_kick else cell.gain
+        terms.validity_checks.append(ValidityCheck(words, quantities(effect), _is_chance_felt))
     for name, spread in cell.spreads.items():
         terms.approximations["a spread of starting values stands as its mean"] = None
         mean = terms.circuit.variable(name, population)

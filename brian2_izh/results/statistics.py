@@ -98,6 +98,10 @@ def _stimuli(circuit: CircuitForm) -> list[Stimulus | Sampled]:
     return [term for v in values for term in terms_of(v) if isinstance(term, Stimulus | Sampled)]
 
 
+def _has_given_spikes(circuit: CircuitForm) -> bool:
+    return any(trains.rate is None for trains in circuit.sources.values())
+
+
 def _is_switched(circuit: CircuitForm) -> bool:
     """Return whether an input changes at a moment that does not recur."""
     waveforms = (waveform_of(term) for term in _stimuli(circuit) if isinstance(term, Stimulus))
@@ -145,7 +149,7 @@ def population_statistics(
         # Under common noise no mean field is still or repeats exactly, any more than its network.
         size = population.size if has_finite_size_noise or circuit.has_common_noise else None
         regime, rhythm = classify(slow, spikes, size, is_switched=_is_switched(circuit))
-        is_driven = _stimuli(circuit) or circuit.has_common_noise
+        is_driven = _stimuli(circuit) or circuit.has_common_noise or _has_given_spikes(circuit)
         if regime == "unsettled" and not is_driven and is_far_from_steady(spikes):
             _warn(
                 f"{who} neither settles nor repeats within the {len(rate) * interval:g} ms that "
@@ -191,15 +195,19 @@ def synchrony(
     width : Quantity
         The length of a bin: a multiple of the recording interval.
     population : str, optional
-        Count this population alone.
+        Count this population alone. By default all but the sources count.
     """
     circuit, late, interval = _late_part(check_result(result, "network"), discard)
     if population is not None and population not in circuit.populations:
         raise unknown_name("population", population, circuit.populations)
+    if population in circuit.sources and circuit.sources[population].independent:
+        raise InputError(f"The trains of {population!r} are only counted. Choose a population.")
     samples = check_interval("width", check_number("width", width, TIME, "positive"), interval * ms)
     spikes = sum(
         late[circuit.variable("r", name)].values * interval / 1000 * circuit.populations[name].size
-        for name in (circuit.populations if population is None else [population])
+        for name in (
+            circuit.cell_populations or circuit.sources if population is None else [population]
+        )
     )
     counts = np.asarray(spikes)[: late.sizes["t"] // samples * samples].reshape(-1, samples).sum(1)
     if len(counts) < 2 or not counts.any():

@@ -11,16 +11,25 @@ from ..errors import InputError
 from ..fields.checks import Option, check_distinct, within
 from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
+from ..form.sources import Trains
 from ..model.circuit import Circuit, circuit_form
 from ..results.datasets import labelled
 from ..spiking.brian.devices import begin_at, is_standalone
 from ..spiking.brian.generators import NumpyGenerator, StandaloneGenerator
 from ..spiking.brian.objects import mark_as_used
-from ..spiking.cells.group import CellGroup, CircuitGroup
+from ..spiking.cells.group import CircuitGroup
 from ..spiking.cells.noise import has_own_draws
 from ..spiking.kept_state import Arrays, read_state, write_state
 from ..spiking.monitor import WholeRunMonitor
+from ..spiking.sources import (
+    ExpectedRateMonitor,
+    GivenSpikes,
+    IndependentTrains,
+    SharedTrains,
+    SourceGroup,
+)
 from ..spiking.synapses.circuit import CircuitSynapses
+from ..spiking.synapses.independent import IndependentSynapses
 from ..symbolic.units import TIME
 from .common_noise import population_with_noise
 from .settings import Settings
@@ -45,7 +54,7 @@ class Assembly:
         check_distinct("The result", self.circuit.recorded_names(sampled))
         self.clock = Clock(settings.dt, name="step")
         self.network = Network(name="network")
-        self.groups: dict[str, CircuitGroup] = {}
+        self.groups: dict[str, CircuitGroup | SourceGroup] = {}
         self._monitors: dict[str, WholeRunMonitor] = {}
         self._spikes: dict[str, SpikeMonitor] = {}
         self._activations: list[tuple[StateMonitor, dict[str, str]]] = []
@@ -71,6 +80,9 @@ class Assembly:
 
     def _add_population(self, name: str, label: str) -> None:
         circuit, settings = self.circuit, self.settings
+        if name in circuit.sources:
+            self._add_source(name, circuit.sources[name], label)
+            return
         cell = circuit.populations[name].cell
         population = resolved(self._declared.populations[name], circuit.parameters)
         self.groups[name] = group = CircuitGroup(
@@ -96,7 +108,25 @@ class Assembly:
         if cells := settings.sample.get(name):
             self._add_spike_sample(name, group, cells)
 
-    def _add_spike_sample(self, name: str, group: CellGroup, cells: list[int]) -> None:
+    def _add_source(self, name: str, trains: Trains, label: str) -> None:
+        size, settings = self.circuit.populations[name].size, self.settings
+        if trains.independent and settings.device == "cuda":
+            raise InputError("device='cuda' cannot draw independent Poisson trains. Use 'cpp'.")
+        group: SourceGroup
+        if trains.rate is None:
+            first_step = round(float(settings.start_time / settings.dt))
+            group = GivenSpikes(size, trains, first_step, self.clock, label)
+        else:
+            kind = IndependentTrains if trains.independent else SharedTrains
+            group = kind(size, trains, int(self._seeds.integers(2**32)), self.clock, label)
+        monitor = ExpectedRateMonitor if trains.independent else WholeRunMonitor
+        self.groups[name] = group
+        self._monitors[name] = monitor(group, dt=settings.interval, name=f"{label}_means")
+        self.network.add(group, self._monitors[name])
+        if cells := settings.sample.get(name):
+            self._add_spike_sample(name, group, cells)
+
+    def _add_spike_sample(self, name: str, group: NeuronGroup, cells: list[int]) -> None:
         # A subgroup must be contiguous, so these cells echo the spikes of the chosen ones.
         echo = NeuronGroup(
             len(cells),
@@ -125,7 +155,9 @@ class Assembly:
                     built[name].add_target(target, projection, seed)
                     continue
                 options: dict[str, Option] = vars(projection) | {"source": source, "target": target}
-                built[name] = CircuitSynapses(**options, seed=seed, name=f"synapses{len(built)}")
+                is_counted = isinstance(source, IndependentTrains)
+                kind = IndependentSynapses if is_counted else CircuitSynapses
+                built[name] = kind(**options, seed=seed, name=f"synapses{len(built)}")
         clock = self.sample_clock
         for name, synapses in built.items():
             keys = {own: name + suffix for own, suffix in synapses.suffixes.items()}

@@ -45,6 +45,10 @@ def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, s
     }
     for name, population in circuit.populations.items():
         cell = population.cell
+        if population.trains is not None:
+            size = f"{population.size} " if spiking else ""
+            found[f"the source {name!r}"] = size + population.trains.kind
+            continue
         found[f"the cell of {name!r}"] = _cell_in_words(cell)
         if name in spiking:
             found[f"the size of {name!r}"] = str(population.size)

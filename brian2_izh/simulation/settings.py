@@ -109,7 +109,7 @@ def settle(
     duration = check_number("duration", duration, TIME, "positive")
     if method is None or method == circuit.method:
         method, dt = circuit.method, circuit.dt if dt is None else dt
-    for population in circuit.populations.values():
+    for population in circuit.cell_populations.values():
         choose_method(population.cell, method)
     if peak is not None:
         check_number("peak", peak, sign="positive")
@@ -165,12 +165,20 @@ def going_on(
 
 def _sampled_cells(circuit: CircuitForm, sample: Option) -> dict[str, list[int]]:
     populations = circuit.populations
+    counted = [name for name, trains in circuit.sources.items() if trains.independent]
     if not isinstance(sample, Mapping):
-        sample = dict.fromkeys(populations, sample)
+        # Cells that are chosen by their index need not exist in a source.
+        is_count = not isinstance(sample, list | tuple | range) and not np.ndim(sample)
+        names = populations if is_count else circuit.cell_populations or populations
+        sample = {name: sample for name in names if name not in counted}
     chosen = {}
     for name, cells in sample.items():
         if name not in populations:
             raise unknown_name("population in sample", name, populations)
+        if name in counted and (np.ndim(cells) or cells != 0):
+            raise InputError(
+                f"sample names {name!r}, whose independent trains are only counted. Leave it out."
+            )
         size = populations[name].size
         if not isinstance(cells, list | tuple | range) and not np.ndim(cells):
             count = min(check_count("sample", cells, 0), size)

@@ -143,8 +143,11 @@ def _with_spiking(
     names = {spiking} if isinstance(spiking, str) else set(spiking)
     for name in names - circuit.populations.keys():
         raise unknown_name("population in spiking", name, circuit.populations)
-    if names == set(circuit.populations):
+    form = circuit_form(circuit)
+    if names >= form.cell_populations.keys():
         return circuit
+    for name in form.sources if names else ():
+        raise InputError(f"A hybrid run cannot hold a source such as {name!r}. Leave out spiking.")
     return derive(circuit, Recipe() if isinstance(model, Circuit) else model.recipe, names)
 
 

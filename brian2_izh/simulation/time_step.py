@@ -15,6 +15,7 @@ from ..form.cell import CellForm
 from ..form.circuit import CircuitForm, PopulationForm
 from ..form.projection import ProjectionForm
 from ..spiking.cells.methods import choose_method, step_for_peak
+from ..spiking.sources import LARGEST_CHANCE
 from ..symbolic.derivatives import partial_derivative
 from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute
 from ..symbolic.units import TIME, UNITS, Array, Value
@@ -24,8 +25,9 @@ _PHASE_PER_STEP = 0.25
 _STEPS_PER_DECAY = 10
 _LONGEST_WITHOUT_RESET = 0.2e-3
 _LONGEST_WITH_RESET = 0.1e-3
-# One of a kind of projection, and the sum of the weights with which that kind arrives.
-_Input = tuple[ProjectionForm, float]
+# One of a kind of projection, the sum of the weights with which that kind arrives from cells, and
+# the sum of the weights times the rates with which it arrives from sources.
+_Input = tuple[ProjectionForm, float, float]
 
 
 @lru_cache(maxsize=4)
@@ -36,13 +38,17 @@ def natural_step(circuit: CircuitForm) -> Quantity:
         strength = abs(projection.mean_connection) if projection.is_sparse else 1.0
         strength *= abs(projection.weights) if isinstance(projection.weights, float) else 1
         strength *= 1 if projection.normalize else circuit.populations[projection.source].size
-        example, total = inputs[projection.target].get(kind, (projection, 0.0))
-        inputs[projection.target][kind] = example, total + strength
+        example, total, drive = inputs[projection.target].get(kind, (projection, 0.0, 0.0))
+        if projection.source in circuit.sources:
+            drive += strength * circuit.sources[projection.source].highest_rate
+        else:
+            total += strength
+        inputs[projection.target][kind] = example, total, drive
     # Of many regions that are alike, the one with the strongest input decides.
     strongest: dict[Hashable, tuple[PopulationForm, list[_Input]]] = {}
     for name, own in inputs.items():
         population, incoming = circuit.populations[name], list(own.values())
-        key = (population, *own) if len(own) == 1 else name
+        key = (population, *own) if len(own) == 1 and not circuit.sources else name
         if key not in strongest or incoming[0][1] > strongest[key][1][0][1]:
             strongest[key] = population, incoming
     return _round_down(min(_limit(*deciding) for deciding in strongest.values()))
@@ -51,7 +57,7 @@ def natural_step(circuit: CircuitForm) -> Quantity:
 def default_step(circuit: CircuitForm, method: str | None, peak: Value | None) -> Quantity:
     """Return the step for a given method."""
     limit = step = float(natural_step(circuit))
-    for population in set(circuit.populations.values()):
+    for population in set(circuit.cell_populations.values()):
         cell = population.cell
         chosen = choose_method(cell, method)
         if chosen != choose_method(cell, None):
@@ -70,7 +76,7 @@ def _round_down(seconds: float) -> Quantity:
 
 def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     cell, values = population.cell, _typical_values(population.cell)
-    incoming = [projection for projection, _ in inputs]
+    incoming = [projection for projection, *_ in inputs]
     limits = [_LONGEST_WITHOUT_RESET if cell.is_unbounded else _LONGEST_WITH_RESET]
     given = [*cell.parameters.values(), *(f for p in incoming for f in (p.g, p.reversal))]
     stimuli = (term for value in given for term in terms_of(value) if isinstance(term, Stimulus))
@@ -80,6 +86,9 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     )
     times += [float(x) for x in constants if get_dimensions(x) is TIME]
     limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
+    if (trains := population.trains) is not None:
+        rate = 0 if trains.independent else trains.highest_rate
+        return min([*limits[1:], _LONGEST_WITHOUT_RESET, LARGEST_CHANCE / rate if rate else np.inf])
     for variable, rhs in cell.derivatives.items():
         if variable != cell.voltage or not cell.has_exact_step:
             decay = _largest(partial_derivative(rhs, variable), values)
@@ -90,7 +99,9 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
         gain = _largest(cell.input_gain, values)
         vertex = float(_evaluate(-B / (2 * A), values).mean())
         # The speed at which the synapses could keep the cells firing by their own spikes.
-        kick = sum(strength * _kick(projection, gain, vertex) for projection, strength in inputs)
+        kick = sum(strength * _kick(projection, gain, vertex) for projection, strength, _ in inputs)
+        drive = sum(rate * _kick(projection, gain, vertex) for projection, _, rate in inputs)
+        speed += math.sqrt(drive * _largest(A, values))
         speed += kick * _largest(A, values) / math.pi
         if population.g_gap is not None:
             speed += float(population.g_gap) * gain

@@ -11,6 +11,7 @@ from ..fields.distributions import Lorentzian, Normal
 from ..fields.field import Field, Sum, dimension_of_field, resolve, terms_of, words_in
 from ..fields.stimuli import Step
 from ..model.circuit import Circuit, Declaration, check_parameter, circuit_form
+from ..model.sources import Source
 from ..symbolic.units import Value, with_dimension
 
 _CENTRES = {Lorentzian: "center", Normal: "mean"}
@@ -27,7 +28,7 @@ class Input(NamedTuple):
 def find_input(circuit: Declaration, name: str, population: str | None) -> Input:
     """Return the input that a user means. A circuit's parameter hides a cell's of the same name."""
     check_type("parameter", name, str, "a name, such as 'I_ext'")
-    populations = circuit_form(circuit).populations
+    populations = circuit_form(circuit).cell_populations
     if population is None and name in circuit.parameters:
         check_parameter(circuit, name)
         return Input(name, (), get_dimensions(circuit.parameters[name]))
@@ -75,7 +76,7 @@ def with_idle_steps(circuit: Declaration, name: str) -> Declaration:
     """Return a circuit with a step of zero added to each value of a cell that reads `name`."""
     if not isinstance(circuit, Circuit):
         return circuit
-    for key, population in circuit_form(circuit).populations.items():
+    for key, population in circuit_form(circuit).cell_populations.items():
         for place, value in circuit.populations[key].cell.parameters.items():
             if name in words_in(value):
                 dimension = dimension_of_field(population.cell.parameters[place])
@@ -125,6 +126,11 @@ def with_pulse(
 
     populations, projections = {}, []
     for key, population in circuit.populations.items():
+        if isinstance(population, Source):
+            others(population, "rate")
+            rate = {"rate": pulsed(population.rate)} if hasattr(population, "rate") else {}
+            populations[key] = dataclasses.replace(population, **rate)
+            continue
         others(population, "cell")
         values = {n: pulsed(value) for n, value in population.cell.parameters.items()}
         cell = population.cell.with_parameters(**values)
