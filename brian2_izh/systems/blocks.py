@@ -20,8 +20,12 @@ from .derivatives import Program
 
 
 class Split(NamedTuple):
-    """A right-hand side and its derivatives, with the variables in the `order` of their blocks."""
+    """A right-hand side and its derivatives, with the variables in the order of their blocks.
 
+    `order` has a row of variables' numbers for each block, filled up with one beyond the last.
+    """
+
+    order: Array
     f: Array
     by_parameters: Array
     blocks: Array
@@ -30,13 +34,7 @@ class Split(NamedTuple):
 
 
 class BlockTable:
-    """Evaluates a `Split`. The first `names` are the variables, and then come `free` parameters.
-
-    Attributes
-    ----------
-    order
-        A row of variables' numbers for each block, filled up with one beyond the last.
-    """
+    """Evaluates a `Split`. The first `names` are the variables, and then the `free` parameters."""
 
     def __init__(self, rhs: Sequence[sympy.Expr], names: Sequence[str], free: int) -> None:
         size, program = len(rhs), Program(rhs, names)
@@ -87,7 +85,7 @@ class BlockTable:
         for (part, place), value in zip(self._places, self._function(*arguments), strict=True):
             parts[part][place] = value
         last, first = range(-len(batch), 0), range(len(batch))
-        return Split(*(np.moveaxis(part, last, first) for part in parts))
+        return Split(self.order, *(np.moveaxis(part, last, first) for part in parts))
 
 
 def _grouped(links: list[tuple[int, int]], size: int) -> Array:

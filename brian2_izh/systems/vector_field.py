@@ -9,7 +9,7 @@ import sympy
 
 from ..symbolic.expressions import names_in
 from ..symbolic.units import Array, Values
-from .blocks import BlockTable, Split, block_table
+from .blocks import Split, block_table
 from .derivatives import DerivativeTable, derivative_table
 from .magnitudes import magnitudes
 from .switches import RAMP, switched
@@ -130,20 +130,12 @@ class VectorField:
         table = self._evaluate(0, x, p)
         return table[..., 0], table[..., 1:]
 
-    @property
-    def _block_table(self) -> BlockTable:
-        return block_table(self._switched.ramped(), self._names, len(self.free))
-
-    @cached_property
-    def block_order(self) -> Array:
-        """The `BlockTable.order` of `split`."""
-        return self._block_table.order
-
     def split(self, x: Array, p: Numbers) -> Split:
         """Return what `linearise` does, in blocks."""
         components = np.ascontiguousarray(np.moveaxis(x, -1, 0))
         arguments = [*components, *p, *self.ramp_widths, *self._fixed.values()]
-        return self._block_table(arguments, x.shape[:-1])
+        table = block_table(self._switched.ramped(), self._names, len(self.free))
+        return table(arguments, x.shape[:-1])
 
     def jacobian(self, x: Array, p: Numbers) -> Array:
         """Return the derivative of f by x."""

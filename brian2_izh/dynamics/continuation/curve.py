@@ -63,7 +63,7 @@ class Curve(ABC):
     most_steps: int
     longest_step: float
     longest_parameter_step: float
-    #: Bifurcations that are closer than this along the branch may cancel unseen.
+    #: Bifurcations that are closer than this along a branch in one parameter may cancel unseen.
     resolution: float
     #: Newton's method has converged when its step is shorter than this.
     tolerance = 1e-8
@@ -90,6 +90,10 @@ class Curve(ABC):
         """Return the bifurcations between two neighbouring solutions."""
 
     @abstractmethod
+    def watched(self, node: Node) -> Array:
+        """Return numbers whose zeros a branch in one parameter must not step over in pairs."""
+
+    @abstractmethod
     def states(self, u: Array) -> Array:
         """Return the states that a solution visits, one per row."""
 
@@ -100,10 +104,6 @@ class Curve(ABC):
     def signature(self, u: Array) -> Array:
         """Return scaled numbers that identify a solution whatever its discretisation."""
         return u / np.concatenate([self.field.scale, self.field.parameter_scale])
-
-    def watched(self, node: Node) -> Array:
-        """Return numbers whose zeros must not be stepped over in pairs."""
-        return np.empty(0)
 
     def step_limit(self, node: Node) -> float:
         """Return the longest safe step from a solution."""

@@ -221,7 +221,8 @@ def follow(
         if ending := ending or _runs_away(end, bounds) or curve.ending(nodes):
             return nodes, ending
         growth = np.clip(curve.turn_per_step / (turn + 1e-12), 0.5, 2.0)
-        step = min(step * growth, _step_before_zeros(start, end, step))
+        clear = _step_before_zeros(start, end, step) if len(end.p) == 1 else np.inf
+        step = min(step * growth, clear)
         start = curve.recentre(end)
     return nodes, Ending("failed", f"it had not ended after {first.curve.most_steps} steps")
 

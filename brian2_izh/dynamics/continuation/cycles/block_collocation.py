@@ -25,11 +25,11 @@ class BlockEquations:
         self, field: VectorField, mesh: Mesh, orbit: Array, period: float, p: Array
     ) -> None:
         intervals, closed = len(orbit), with_ends(orbit)
-        self._order = order = field.block_order
+        split = field.split(np.concatenate([VALUES @ closed, orbit[:, :1]], axis=1), p)
+        self._order = order = split.order
         self._places = np.argsort(order, axis=None, kind="stable")[: field.size]
         self._scale = self._arranged(field.scale, 1.0)
         count, width = order.shape
-        split = field.split(np.concatenate([VALUES @ closed, orbit[:, :1]], axis=1), p)
         self._velocity = split.f[:, -1, self._places]
         durations = period * mesh.widths
 

@@ -12,15 +12,7 @@ from ....systems.forcing import OSCILLATOR_MULTIPLIER
 from ..curve import Curve, Ending, Node, parameter_slope
 from .bifurcations import is_flat, log_moduli, within_step
 from .block_collocation import BlockEquations
-from .collocation import (
-    DEGREE,
-    MOST_INTERVALS,
-    Condensed,
-    Mesh,
-    condense,
-    with_edges_at,
-    with_like_halves,
-)
+from .collocation import DEGREE, MOST_INTERVALS, Condensed, Mesh, with_edges_at, with_like_halves
 from .delayed_collocation import DelayedEquations, with_past
 
 Equations = Condensed | BlockEquations | DelayedEquations
@@ -87,7 +79,7 @@ class CycleCurve(Curve):
         if field.lags:
             return DelayedEquations(field.lags, *solution)
         in_blocks = field.is_large and not len(field.ramp_widths)
-        return (BlockEquations if in_blocks else condense)(field, *solution)
+        return (BlockEquations if in_blocks else Condensed)(field, *solution)
 
     def phase_row(self, guess: Array) -> Array:
         """Return the condition that keeps an orbit from sliding along the guess."""

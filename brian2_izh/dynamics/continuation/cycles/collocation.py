@@ -6,9 +6,7 @@ values at the interval's Lobatto points, without the last, which is the next int
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -185,20 +183,23 @@ def _pattern(intervals: int, size: int, extras: int) -> tuple[Array, Array, Arra
     return order, row[order].astype(np.int32), pointers.astype(np.int32)
 
 
-class Condensed(NamedTuple):
-    """The linearised collocation equations, solved within each interval.
+class Condensed:
+    """The linearised collocation equations, with the points inside each interval eliminated.
 
-    Attributes
-    ----------
-    response
-        The change at each later point of an interval, per change of: its first point, the
-        logarithm of the period, each parameter, and (last) per unit of Newton step.
-    velocity
-        Gives the vector field at the first point of each interval.
+    `response` is the change at each later point of an interval, per change of: its first point, the
+    logarithm of the period, each parameter, and (last) per unit of Newton step.
     """
 
-    response: Array
-    velocity: Callable[[], Array]
+    def __init__(
+        self, field: VectorField, mesh: Mesh, orbit: Array, period: float, p: Array
+    ) -> None:
+        self._field, self._firsts, self._p = field, orbit[:, 0], p
+        (intervals, _, size), states = orbit.shape, VALUES @ with_ends(orbit)
+        f, jacobian, residual, by_points = linearised(field, mesh, orbit, states, period, p)
+        columns = [-by_points[..., 0, :], f[..., None], jacobian[..., size:], residual[..., None]]
+        shape = (intervals, DEGREE * size, -1)
+        matrices, rhs = by_points[..., 1:, :].reshape(shape), np.concatenate(columns, -1)
+        self.response = np.linalg.solve(matrices, rhs.reshape(shape)).reshape(*orbit.shape, -1)
 
     def solve(self, rows: Array, targets: Array) -> Array:
         """Return the changes of all unknowns for which ``rows @ change == targets``.
@@ -230,7 +231,8 @@ class Condensed(NamedTuple):
 
     def multipliers(self, scale: Array) -> Array:
         """Return the Floquet multipliers other than the trivial one, the largest first."""
-        return floquet_multipliers(self.response[:, -1, :, : len(scale)], self.velocity(), scale)
+        velocity = self._field.linearise(self._firsts, self._p)[0]
+        return floquet_multipliers(self.response[:, -1, :, : len(scale)], velocity, scale)
 
 
 def floquet_multipliers(maps: Array, velocity: Array, scale: Array) -> Array:
@@ -304,14 +306,3 @@ def linearised(
     f, jacobian = durations * f[..., :size], durations[..., None] * jacobian[:, :, :size]
     by_points = by_points - jacobian[:, :, :, None, :size] * VALUES[:, None, :, None]
     return f, jacobian, f - DERIVATIVES @ (closed - closed[:, :1]), by_points
-
-
-def condense(field: VectorField, mesh: Mesh, orbit: Array, period: float, p: Array) -> Condensed:
-    """Linearise the collocation equations, and eliminate the points inside each interval."""
-    (intervals, _, size), states = orbit.shape, VALUES @ with_ends(orbit)
-    f, jacobian, residual, by_points = linearised(field, mesh, orbit, states, period, p)
-    columns = [-by_points[..., 0, :], f[..., None], jacobian[..., size:], residual[..., None]]
-    shape = (intervals, DEGREE * size, -1)
-    matrices, rhs = by_points[..., 1:, :].reshape(shape), np.concatenate(columns, -1).reshape(shape)
-    response = np.linalg.solve(matrices, rhs).reshape(intervals, DEGREE, size, -1)
-    return Condensed(response, lambda: field.linearise(orbit[:, 0], p)[0])

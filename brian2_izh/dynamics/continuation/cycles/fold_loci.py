@@ -96,9 +96,6 @@ class CycleLocus(CycleCurve):
         directions = np.array([self.on_mesh(way, mesh) for way in plane])
         return type(self)(self.field, mesh, self.orbit(node.u), directions)
 
-    def watched(self, node: Node) -> Array:
-        return np.empty(0)
-
     def bifurcations(self, start: Node, end: Node) -> list[Node]:
         return []
 

@@ -13,7 +13,6 @@ class _Locus(EquilibriumCurve):
     """Equilibria that meet one more condition. The unknowns are the state and two parameters."""
 
     longest_parameter_step = 0.02
-    resolution = 1e-3
 
     def _scaled_jacobian(self, x: Array, p: Array) -> Array:
         return self.field.jacobian(x, p) * self.scale / self.scale[:, None]
@@ -21,9 +20,6 @@ class _Locus(EquilibriumCurve):
     def _gradient(self, x: Array, p: Array, left: Array, right: Array) -> Array:
         """Return the gradient of ``left @ scaled jacobian @ right``."""
         return (left / self.scale) @ self.field.second(x, p, right * self.scale).real
-
-    def watched(self, node: Node) -> Array:
-        return np.empty(0)
 
 
 class FoldCurve(_Locus):

@@ -6,7 +6,7 @@ from brian2 import ms
 
 import brian2_izh as izh
 from brian2_izh.dynamics.continuation.cycles import block_collocation
-from brian2_izh.dynamics.continuation.cycles.collocation import Mesh, condense
+from brian2_izh.dynamics.continuation.cycles.collocation import Condensed, Mesh
 from brian2_izh.reduction.model_systems import as_system
 from brian2_izh.systems.vector_field import VectorField
 
@@ -27,7 +27,7 @@ def field():
 
 def test_classes_are_blocks(field):
     assert field.is_large
-    assert field.block_order.shape[1] == 5
+    assert field.split(field.initial, [0.1]).order.shape[1] == 5
 
 
 @pytest.mark.parametrize("growth", [1e5, 0], ids=["one stretch", "a stretch for each interval"])
@@ -38,7 +38,7 @@ def test_steps_and_multipliers_are_those_of_the_whole_matrix(field, growth, monk
     rows, targets = random.standard_normal((2, orbit.size + 2)), np.diag([0, 1])
     whole, split = (
         kind(field, mesh, orbit, 3.0, np.array([0.1]))
-        for kind in (condense, block_collocation.BlockEquations)
+        for kind in (Condensed, block_collocation.BlockEquations)
     )
     assert split.solve(rows, targets) == pytest.approx(whole.solve(rows, targets), abs=1e-7)
     sizes = (np.abs(equations.multipliers(field.scale)) for equations in (split, whole))
