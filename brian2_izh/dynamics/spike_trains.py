@@ -1,7 +1,7 @@
 """The stepper for single cells: Dormand–Prince steps, between which each spike is located.
 
 Several copies of a cell advance together, as the columns of one array, each with its own time and
-step. It gives their spike trains, or the trajectory of one.
+step. It gives their spike trains, each only until it repeats itself, or the trajectory of one.
 """
 
 from collections.abc import Iterator

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..symbolic.expressions import evaluate
+from ..symbolic.expressions import evaluate, names_in
 from ..systems.system import System
 from . import pulses
 
@@ -31,7 +31,9 @@ class Breaks:
         for system in systems:
             derivatives = tuple(system.derivatives.values())
             if any(dependence := pulses.time_dependence(derivatives, tuple(system.parameters))):
-                self._timed.append((dependence, system.parameters))
+                used = names_in(*dependence.switches, *dependence.curves)
+                constants = tuple((n, v) for n, v in system.parameters.items() if n in used)
+                self._timed.append((dependence, constants))
         self._stops, self._horizon = np.empty(0), -np.inf
         self.has_pulses = bool(self._timed)
 

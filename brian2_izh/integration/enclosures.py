@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 from scipy.special import exprel
 
+from ..symbolic.expressions import T
 from ..symbolic.units import Values
 
 Bounds = tuple[Values, Values]
@@ -91,31 +92,27 @@ _OTHERS: dict[str, Callable[..., Bounds]] = {
 }
 
 
-class Enclosure:
-    """Gives the least and greatest value of formulas while t goes from `early` to `late`.
+def enclosure(
+    formula: sympy.Basic, values: Mapping[str, float], early: np.ndarray, late: np.ndarray
+) -> Bounds:
+    """Return the least and greatest value of a formula while t goes from `early` to `late`.
 
     The bounds may be too wide, but less so the shorter an interval is. A condition is 0 or 1.
     """
+    known: dict[sympy.Basic, Bounds] = {T: (early, late)}
+    for node in sympy.postorder_traversal(formula):
+        if node not in known:
+            known[node] = _bounds(node, [known[argument] for argument in node.args], values)
+    return known[formula]
 
-    def __init__(self, values: Mapping[str, float], early: np.ndarray, late: np.ndarray) -> None:
-        self._values, self._time = values, (early, late)
-        self._known: dict[sympy.Basic, Bounds] = {}
 
-    def __call__(self, formula: sympy.Basic) -> Bounds:
-        if formula not in self._known:
-            self._known[formula] = self._derive(formula)
-        return self._known[formula]
-
-    def _derive(self, node: sympy.Basic) -> Bounds:
-        if node.is_Symbol and node.name == "t":
-            return self._time
-        if node.is_Atom:
-            plain = float if node.is_number else bool
-            value = self._values[node.name] if node.is_Symbol else plain(node)
-            return np.float64(value), np.float64(value)
-        kind, arguments = type(node).__name__, [self(argument) for argument in node.args]
-        if node.is_Relational:
-            return _comparison(node.rel_op, *arguments)
-        if kind in _OTHERS:
-            return _OTHERS[kind](*arguments)
-        return _ordered(*(_MONOTONE[kind](*ends) for ends in zip(*arguments, strict=True)))
+def _bounds(node: sympy.Basic, arguments: list[Bounds], values: Mapping[str, float]) -> Bounds:
+    if node.is_Atom:
+        plain = float if node.is_number else bool
+        value = values[node.name] if node.is_Symbol else plain(node)
+        return np.float64(value), np.float64(value)
+    if node.is_Relational:
+        return _comparison(node.rel_op, *arguments)
+    if (kind := type(node).__name__) in _OTHERS:
+        return _OTHERS[kind](*arguments)
+    return _ordered(*(_MONOTONE[kind](*ends) for ends in zip(*arguments, strict=True)))

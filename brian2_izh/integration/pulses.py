@@ -13,7 +13,7 @@ import sympy
 
 from ..errors import SimulationError
 from ..symbolic.expressions import T, names_in
-from .enclosures import Enclosure
+from .enclosures import enclosure
 
 #: Times closer than this, in ms, are one.
 SIMULTANEOUS = 1e-9
@@ -89,7 +89,7 @@ def _jumps(
     early, late, width = np.array([begin]), np.array([end]), end - begin
     while len(early) and width > np.spacing(end):
         early, late = _split(switch, early, late, _PARTS)
-        low, high = Enclosure(values, early, late)(switch)
+        low, high = enclosure(switch, values, early, late)
         changes = np.broadcast_to(low < high, early.shape) & (early < late)
         early, late, width = early[changes], late[changes], width / _PARTS
     return late
@@ -100,9 +100,9 @@ def _bumps(curve: sympy.Basic, values: Mapping[str, float], edges: np.ndarray) -
     early, late = edges[:-1] + SIMULTANEOUS, edges[1:] - SIMULTANEOUS
     found, least, most = [np.empty(0)], np.inf, -np.inf
     while len(early):
-        low, high = Enclosure(values, early, late)(curve)
+        low, high = enclosure(curve, values, early, late)
         times = np.array([early, late])
-        ends = np.asarray(Enclosure(values, times, times)(curve)[0])
+        ends = np.asarray(enclosure(curve, values, times, times)[0])
         seen = ends[np.isfinite(ends)]
         least, most = seen.min(initial=least), seen.max(initial=most)
         negligible = 1e-12 * max(abs(least), abs(most))
@@ -120,19 +120,12 @@ def distinct(times: np.ndarray) -> np.ndarray:
     return times[np.diff(times, prepend=-np.inf) > SIMULTANEOUS]
 
 
-def stops(
-    dependence: TimeDependence, values: Mapping[str, float], begin: float, end: float
-) -> np.ndarray:
-    """Return the rising times, from `begin` to `end`, that no step may pass."""
-    used = names_in(*dependence.switches, *dependence.curves)
-    return _stops(dependence, tuple((n, v) for n, v in values.items() if n in used), begin, end)
-
-
 # Runs that differ only in other parameters, as those of a fit do, share the search.
 @lru_cache(maxsize=16)
-def _stops(
+def stops(
     dependence: TimeDependence, constants: tuple[tuple[str, float], ...], begin: float, end: float
 ) -> np.ndarray:
+    """Return the rising times, from `begin` to `end`, that no step may pass."""
     values = dict(constants)
     with np.errstate(all="ignore"):
         jumps = [_jumps(switch, values, begin, end) for switch in dependence.switches]

@@ -64,8 +64,8 @@ def present_sources(tiles: tuple[Tile, ...], arrays: Mapping[str, np.ndarray]) -
         return np.array(_tiled_function(tiles, "sources")(*arguments), dtype=float)[:, None]
 
 
-class _RanAway(Exception):
-    """Leaves SciPy's loop."""
+class _Halted(Exception):
+    """The steps cannot go on. The clock and the state say where."""
 
 
 class ScipySteps:
@@ -110,7 +110,7 @@ class ScipySteps:
     ) -> bool:
         """Go to the last of the times, and return whether that could be reached."""
         clock, state, done = self._arrays["clock"], self._arrays["state"], 0
-        restarts = bool(self._arrays["controls"][3]) and len(breaks) > 0
+        self._restarts = bool(self._arrays["controls"][3]) and len(breaks) > 0
         self._watch, self._calls = RunawayWatch(clock[0], times[-1]), 0
         longest = self._history.shortest - 2.5 * self._history.spacing
         for end in [*breaks[breaks > clock[0] + SIMULTANEOUS], times[-1]]:
@@ -120,9 +120,8 @@ class ScipySteps:
                 stop = min(end, clock[0] + longest)
                 reached = int(np.searchsorted(times, stop - SIMULTANEOUS))
                 try:
-                    if not self._step(span, stop, times[done:reached], out[done:reached], restarts):
-                        return False
-                except _RanAway:
+                    self._step(span, stop, times[done:reached], out[done:reached])
+                except _Halted:
                     return False
                 done = reached
                 on_the_way()
@@ -130,13 +129,8 @@ class ScipySteps:
         return True
 
     def _step(
-        self,
-        span: tuple[float, float],
-        stop: float,
-        times: np.ndarray,
-        out: np.ndarray,
-        restarts: bool,
-    ) -> bool:
+        self, span: tuple[float, float], stop: float, times: np.ndarray, out: np.ndarray
+    ) -> None:
         clock, state, history = self._arrays["clock"], self._arrays["state"], self._history
         margin = 1e-9 * (span[1] - span[0]) + 1e-14 * span[1]
         early, late, parameters = span[0] + margin, span[1] - margin, self._arrays["parameters"]
@@ -145,7 +139,7 @@ class ScipySteps:
             self._calls += 1
             if not self._calls % _CALLS_BETWEEN_PAUSES and self._watch.runs_away(t, values):
                 clock[0], state[:] = t, values
-                raise _RanAway
+                raise _Halted
             inside = t if early <= t <= late else min(max(t, early), late)
             return self._rhs(inside, values, parameters, self._inputs(inside, values))
 
@@ -164,15 +158,14 @@ class ScipySteps:
                 full_output=True,
                 rtol=self._arrays["controls"][0],
                 atol=self._arrays["tolerances"],
-                h0=min(_FIRST_STEP, (grid[-1] - grid[0]) / 2) if restarts else 0.0,
+                h0=min(_FIRST_STEP, (grid[-1] - grid[0]) / 2) if self._restarts else 0.0,
             )
         short = np.flatnonzero((info["tcur"] < grid[1:] - 1e-9) | ~np.isfinite(states[1:]).all(1))
         if len(short):
             clock[0], state[:] = grid[short[0]], states[short[0]]
-            return False
+            raise _Halted
         self._sample(times, states[np.searchsorted(grid, np.round(sampled, 11))], out)
         if len(slots):
             passed = zip(kept, states[np.searchsorted(grid, np.round(kept, 11))], strict=True)
             history.write(slots, np.transpose([self._present(*point) for point in passed]))
         clock[0], state[:] = stop, states[-1]
-        return True
