@@ -18,7 +18,7 @@ from ..form.cell import CellForm
 from ..model.cell import Cell, cell_form
 from ..reduction.model_systems import Model, as_system, model_name
 from ..symbolic.units import TIME, Array, display_unit, from_working, to_working
-from ..systems.checks import check_autonomous, check_range
+from ..systems.checks import check_constant_input, check_no_delays, check_range
 from ..systems.extended_field import ExtendedField
 from .continuation.api import equilibria_of
 from .continuation.diagram.solution import Solution, node_of
@@ -114,7 +114,8 @@ def phase_plane(
     >>> phase_plane(cell, duration=300*ms, max_spikes=3).plot()
     """
     system = as_system(model, namespace)
-    check_autonomous(system, "a phase plane")
+    check_no_delays(system, "a phase plane", "simulate or sweep the circuit")
+    check_constant_input(system, "a phase plane")
     flow = ExtendedField(system)
     if flow.size != 2:
         raise InputError(

@@ -1,7 +1,5 @@
 """A mean field as the input of other programs."""
 
-from __future__ import annotations
-
 import re
 from os import PathLike
 from pathlib import Path
@@ -12,6 +10,7 @@ from ..fields.common_noise import check_drawn
 from ..model.circuit import Circuit
 from ..reduction.derivation import Derivation
 from ..reduction.mean_field import MeanField, derivation_of
+from ..results.files import replacing
 from ..symbolic.units import si_name
 from ..systems.checks import check_no_delays
 from .auto import auto_constants, auto_source
@@ -72,17 +71,13 @@ def export_equations(
 
 
 def _write(path: Path, text: str) -> None:
-    draft = path.with_name(f".{path.name}.partial")
     try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        with replacing(path) as scratch:
+            scratch.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(
             f"path={str(path)!r} cannot be written: {error.strerror}. Choose another place."
         ) from None
-    finally:
-        if draft.is_file():
-            draft.unlink()
 
 
 def _title(field: Derivation) -> str:

@@ -1,7 +1,5 @@
 """A mean field as the equations and constants of AUTO-07p."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable
 from itertools import count
@@ -14,12 +12,11 @@ from sympy.printing.precedence import PRECEDENCE
 from ..errors import InputError
 from ..reduction.derivation import Derivation
 from ..symbolic.units import Array
-from ..systems.checks import check_autonomous
+from ..systems.checks import check_constant_input
 from ..systems.vector_field import VectorField, find_equilibria
 from .listing import SHARED_FUNCTIONS, Listing, Printer, own_first
 
 _FORTRAN_OWN = "t pi sign merge modulo aint func ndim state icp par ijac slope dfdu dfdp"
-_FORTRAN_WORDS = {*SHARED_FUNCTIONS, *_FORTRAN_OWN.split()}
 # AUTO keeps the period and other results in PAR(11) to PAR(14).
 _AUTO_RESERVED = range(11, 15)
 # AUTO reads 2,048 characters of a line, and its Python front end puts all names in one.
@@ -28,6 +25,8 @@ _ROOM_FOR_NAMES, _ROOM_FOR_PARAMETERS = 2020, 1950
 
 class _FortranPrinter(Printer):
     language = "AUTO"
+    reserved = SHARED_FUNCTIONS.union(_FORTRAN_OWN.split())
+    longest_name = 13  # AUTO keeps only this many characters of a name in its constants.
     forms: ClassVar = {
         "int_": "merge(1d0, 0d0, {})",
         "truncate": "aint({})",
@@ -58,12 +57,6 @@ def _numbered(parameters: Iterable[str]) -> dict[int, str]:
     return {slot: name for name, slot in zip(parameters, slots, strict=False)}
 
 
-def _fortran_listing(field: Derivation) -> Listing:
-    check_autonomous(field.system, "the auto export")
-    # AUTO keeps only this many characters of a name in its constants.
-    return Listing(field, _FortranPrinter, _FORTRAN_WORDS, longest=13)
-
-
 def _first_names(names: Iterable[tuple[int, str]], room: int) -> dict[int, str]:
     """Return as many names as AUTO can read. It knows the others by their numbers."""
     kept: dict[int, str] = {}
@@ -76,7 +69,7 @@ def _first_names(names: Iterable[tuple[int, str]], room: int) -> dict[int, str]:
 
 def auto_constants(field: Derivation) -> str:
     """Return a constants file that follows the equilibria in the first parameter."""
-    listing = _fortran_listing(field)
+    listing = Listing(field, _FortranPrinter)
     slots = _numbered(listing.parameters)
     slot_of = {name: slot for slot, name in slots.items()}
     names = [listing.names[name] for name in own_first(field)]
@@ -110,7 +103,8 @@ def _starting_equilibrium(field: Derivation) -> Array:
 
 def auto_source(field: Derivation) -> str:
     """Return an equations file in Fortran."""
-    listing = _fortran_listing(field)
+    check_constant_input(field.system, "the auto export")
+    listing = Listing(field, _FortranPrinter)
     slots, variables = _numbered(listing.parameters), dict(enumerate(listing.derivatives, 1))
     func = [
         "integer, intent(in) :: ndim, icp(*), ijac",

@@ -1,7 +1,5 @@
 """What the XPPAUT and AUTO exports share: short names, and formulas in their languages."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable
@@ -44,11 +42,16 @@ def short_names(names: Iterable[str], reserved: set[str], longest: int) -> dict[
 
 
 class Printer(StrPrinter):
-    """Writes SymPy expressions. XPPAUT and AUTO each add their own `forms`."""
+    """Writes SymPy expressions. XPPAUT and AUTO each add their own forms and limits."""
 
     language: ClassVar[str]
     #: How each function, comparison or connective beyond the shared ones is written.
     forms: ClassVar[dict[str, str]]
+    #: The names that the language keeps for itself, and the most characters of a name.
+    reserved: ClassVar[set[str]]
+    longest_name: ClassVar[int]
+    most_parameters: ClassVar[int | None] = None
+    widest: ClassVar[int | None] = None
 
     def __init__(self, names: dict[str, str]) -> None:
         super().__init__()
@@ -112,26 +115,18 @@ def own_first(field: Derivation) -> list[str]:
 class Listing:
     """A mean field's parameters, quantities and derivatives, in another language.
 
-    Parameters beyond `most_parameters` are written as numbers. A formula of more than `widest`
-    characters is written in parts, which are quantities of their own.
+    Parameters beyond the printer's `most_parameters` are written as numbers. A formula of more than
+    its `widest` characters is written in parts, which are quantities of their own.
     """
 
-    def __init__(
-        self,
-        field: Derivation,
-        printer: type[Printer],
-        reserved: set[str],
-        longest: int,
-        most_parameters: int | None = None,
-        widest: int | None = None,
-    ) -> None:
+    def __init__(self, field: Derivation, printer: type[Printer]) -> None:
         system = field.system
         formulas = {n: units_to_working(d.expression) for n, d in field.terms.definitions.items()}
         formulas |= {name: _past_value(system, past) for name, past in system.delays.items()}
         named = formulas.keys() - system.derivatives.keys()
         needs = {n: sorted(names_in(f) & named) for n, f in formulas.items() if n in named}
         ordered = list(TopologicalSorter(needs).static_order())
-        kept = set(own_first(field)[:most_parameters])
+        kept = set(own_first(field)[: printer.most_parameters])
         parameters = [name for name in system.parameters if name in kept]
         numbers = {n: f"({float(system.parameters[n])!r})" for n in own_first(field)[len(kept) :]}
         shown = [
@@ -140,9 +135,11 @@ class Listing:
             if system.dimensions[name] is RATE and name not in system.delays
         ]
         self.names = short_names(
-            [*system.derivatives, *parameters, *ordered, *shown], reserved, longest
+            [*system.derivatives, *parameters, *ordered, *shown],
+            printer.reserved,
+            printer.longest_name,
         )
-        self._printer, self._widest = printer(self.names | numbers), widest
+        self._printer, self._widest = printer(self.names | numbers), printer.widest
         taken = {name.lower() for name in self.names.values()}
         self._spare_names = (f"part{k}" for k in count(1) if f"part{k}" not in taken)
         self.write = self._printer.doprint

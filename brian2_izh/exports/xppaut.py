@@ -1,7 +1,5 @@
 """A mean field as an ODE file of XPPAUT."""
 
-from __future__ import annotations
-
 import textwrap
 from typing import ClassVar
 
@@ -9,7 +7,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..reduction.derivation import Derivation
-from ..symbolic.expressions import evaluate
 from ..symbolic.units import to_working
 from ..systems.magnitudes import magnitudes
 from ..systems.system import System
@@ -18,7 +15,6 @@ from .listing import SHARED_FUNCTIONS, Listing, Printer
 _XPP_OWN = """t pi if then else not sum of int mod flr ceil ln log10 atan2 heav sign ran normal
     delay shift ishift del_shft hom_bcs erf erfc lgamma poisson besselj bessely besseli start end
     set mouse_x mouse_y mouse_vx mouse_vy nxxqq"""
-_XPP_WORDS = {*SHARED_FUNCTIONS, *_XPP_OWN.split(), *(f"arg{k}" for k in range(1, 21))}
 # In ms. XPPAUT reads the past once in a fixed step, which lengthens each delay by half of that.
 _STEP_WITH_DELAYS = 0.001
 # XPPAUT 6.11 fails beyond these. A formula has 1,024 places, and a character can fill two.
@@ -27,6 +23,8 @@ _MOST_PARAMETERS, _WIDEST, _MOST_FORMULAS, _MOST_LINES = 290, 500, 1940, 4990
 
 class _XppPrinter(Printer):
     language = "XPPAUT"
+    reserved = SHARED_FUNCTIONS.union(_XPP_OWN.split(), (f"arg{k}" for k in range(1, 21)))
+    longest_name, most_parameters, widest = 9, _MOST_PARAMETERS, _WIDEST
     forms: ClassVar = {
         "int_": "{}",
         "floor": "flr({})",
@@ -43,7 +41,7 @@ class _XppPrinter(Printer):
 
 def xpp_source(field: Derivation) -> str:
     """Return an ODE file."""
-    listing = Listing(field, _XppPrinter, _XPP_WORDS, 9, _MOST_PARAMETERS, _WIDEST)
+    listing = Listing(field, _XppPrinter)
     duration = to_working(field.form.duration) if field.form.duration is not None else 1000.0
     starts = zip(listing.derivatives, field.system.initial.values(), strict=True)
     lines = [f"# {comment}" for comment in listing.comments]
@@ -85,7 +83,7 @@ def _check_room(what: str, count: int, most: int) -> None:
 
 def _stepping_with_delays(system: System, duration: float) -> str:
     """Return options that leave room for the delays to be doubled in XPPAUT."""
-    delays = [float(evaluate(past.delay, system.parameters)) for past in system.delays.values()]
+    delays = system.delay_values().values()
     step = min([_STEP_WITH_DELAYS, *(delay / 100 for delay in delays if delay > 0)])
     skipped, longest = int(np.ceil(duration / 20000 / step)), max(2 * max(delays), 1.0)
     return f"@ meth=rungekutta, total={duration:g}, dt={step:g}, nout={skipped}, delay={longest:g}"

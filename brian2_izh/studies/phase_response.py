@@ -9,7 +9,7 @@ from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..dynamics.responses.adjoint import adjoint_response
-from ..dynamics.responses.past import resolution_for
+from ..dynamics.responses.lyapunov import resolution_for
 from ..errors import AccuracyWarning, InputError, unknown_name
 from ..fields.arrays import check_array, length_of
 from ..fields.checks import Option, check_count, check_number, check_type, show, within

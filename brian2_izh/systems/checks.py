@@ -9,21 +9,13 @@ from .forcing import depends_on_time, driving_formulas, unforced
 from .system import System
 
 
-def check_no_delays(
-    system: System, purpose: str, remedy: str = "simulate or sweep the circuit"
-) -> None:
+def check_no_delays(system: System, purpose: str, remedy: str) -> None:
     """Raise `InputError` if the equations read past values."""
     for past in system.delays.values():
         raise InputError(
             f"The model has a transmission delay on {past.variable}, which {purpose} cannot take. "
             f"Remove the delay, or {remedy} instead."
         )
-
-
-def check_autonomous(system: System, purpose: str) -> None:
-    """Raise `InputError` unless the equations are ordinary and free of time."""
-    check_no_delays(system, purpose)
-    check_constant_input(system, purpose)
 
 
 def check_constant_input(system: System, purpose: str) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from ..symbolic.expressions import evaluate, substitute
+from ..symbolic.expressions import substitute
 from .system import System
 
 
@@ -51,10 +51,7 @@ def alone(system: System, readouts: Sequence[sympy.Expr] = ()) -> Coupled:
     """Return a System as one member, with a link to itself for each of its delays."""
     kept = list(dict.fromkeys(past.variable for past in system.delays.values()))
     present = {name: system.value_of(name) for name in kept}
-    lags = {
-        name: float(delay if delay.is_number else evaluate(delay, system.parameters))
-        for name, (_, delay) in system.delays.items()
-    }
+    lags = system.delay_values()
     if at_once := {n: present[system.delays[n].variable] for n, lag in lags.items() if lag == 0}:
         derivatives = {name: substitute(rhs, at_once) for name, rhs in system.derivatives.items()}
         system = replace(system, derivatives=derivatives)

@@ -33,9 +33,9 @@ class _Wave(NamedTuple):
 
 
 def driving_formulas(system: System) -> list[sympy.Expr]:
-    """Return the right-hand sides, and the outputs that act on them after a delay."""
-    sources = (system.outputs.get(past.variable) for past in system.delays.values())
-    return [*system.derivatives.values(), *(source for source in sources if source is not None)]
+    """Return the right-hand sides, and the values that act on them after a delay."""
+    sources = (system.value_of(past.variable) for past in system.delays.values())
+    return [*system.derivatives.values(), *sources]
 
 
 def depends_on_time(system: System) -> bool:

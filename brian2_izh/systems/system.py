@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..fields.checks import check_number
 from ..fields.field import Sampled
 from ..symbolic.equations import check_units, inline, read_equations
-from ..symbolic.expressions import names_in, symbol, units_to_working
+from ..symbolic.expressions import evaluate, names_in, symbol, units_to_working
 from ..symbolic.units import to_working
 
 
@@ -72,6 +72,13 @@ class System:
     def value_of(self, name: str) -> sympy.Expr:
         """Return the formula of an output, or the symbol of any other name."""
         return self.outputs.get(name, symbol(name))
+
+    def delay_values(self) -> dict[str, float]:
+        """Return the delay of each symbol that stands for a past value, in ms."""
+        return {
+            name: float(delay if delay.is_number else evaluate(delay, self.parameters))
+            for name, (_, delay) in self.delays.items()
+        }
 
     def with_values(self, parameters: Mapping[str, float], initial: Mapping[str, float]) -> System:
         """Return the same equations with some other parameters and starting values."""

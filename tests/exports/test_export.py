@@ -253,7 +253,7 @@ def test_bad_input_is_refused(tmp_path):
     for model, format, path, message in [
         (circuit, "xppaut", None, "Did you mean 'xpp'"),
         (circuit, "auto", tmp_path / "model.txt", "must end in .f90"),
-        (circuit, "xpp", tmp_path / "missing" / "model.ode", "cannot be written"),
+        (circuit, "xpp", tmp_path / "missing" / "model.ode", "folder .* does not exist"),
         (stimulated(), "auto", None, "depends on time"),
         (sampled, "xpp", None, "sampled stimulus"),
         ("montbrio", "xpp", None, "wrong type"),

@@ -16,13 +16,11 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from ...errors import SimulationError
 from ...simulation.progress import Report
-from ...symbolic.expressions import symbol
 from ...symbolic.units import Array
 from ...systems.derivatives import derivative_table
 from ...systems.system import System
 from ..continuation.cycles.collocation import DEGREE, GAUSS, Mesh
 from .orbit import Orbit, Rhythm, find_rhythm, values_of
-from .past import delays_of
 from .ramps import with_ramps
 
 _WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)[1] / 2
@@ -64,11 +62,8 @@ class _Linearised:
 
     def __init__(self, system: System, parameter: str, ranges: Array) -> None:
         self.system, self.ranges, self.size = system, ranges, len(ranges)
-        self.lags = list(delays_of(system).values())
-        self._sources = tuple(
-            system.outputs.get(past.variable, symbol(past.variable))
-            for past in system.delays.values()
-        )
+        self.lags = list(system.delay_values().values())
+        self._sources = [system.value_of(past.variable) for past in system.delays.values()]
         constants = {parameter: system.parameters[parameter]} | system.parameters
         self._constants = [np.float64(value) for value in constants.values()]
         names = (*system.derivatives, *system.delays, *constants)

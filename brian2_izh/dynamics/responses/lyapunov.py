@@ -11,14 +11,14 @@ from ...errors import AccuracyWarning, InputError, SimulationError
 from ...fields.checks import check_count, check_number, check_type, show
 from ...fields.common_noise import check_drawn
 from ...fields.lowering import warn_if_outlasted
-from ...model.circuit import Circuit
-from ...reduction.mean_field import MeanField, derivation_of, mean_field
+from ...model.circuit import Circuit, circuit_form
+from ...reduction.mean_field import MeanField, declared, derivation_of, mean_field
 from ...reduction.model_systems import as_system, model_name
 from ...reduction.violations import violations
 from ...simulation.partial import keeping
 from ...simulation.progress import progress_bar
+from ...simulation.time_step import natural_step
 from ...symbolic.units import RATE, TIME, Array, from_working, to_working
-from .past import delays_of, resolution_for
 from .ramps import with_ramps
 from .tangents import Tangents
 
@@ -90,7 +90,7 @@ def lyapunov_exponents(
             f"discard={show(discard)} leaves nothing of duration={show(duration)}. Lower it."
         )
     check_type("progress", progress, bool, "True or False")
-    memory, size = max(delays_of(system).values(), default=0.0), len(system.derivatives)
+    memory, size = max(system.delay_values().values(), default=0.0), len(system.derivatives)
     if (count := check_count("count", count)) > size and not memory:
         raise InputError(f"count={count} exceeds the {size} variables. Give at most {size}.")
     resolution = min(resolution_for(model), memory / 20 if memory else np.inf)
@@ -129,7 +129,7 @@ def lyapunov_exponents(
                 _check_clearance(clearance, run.time, memory)
                 times.append(run.time)
                 totals.append(total)
-                visited.append(np.append(tangents.state, run.time))
+                visited.append(np.append(run.state[:size], run.time))
             # The fastest recent change sets the stretch, because it will come again.
             pace = max(0.98 * pace, max(np.abs(growth).max(), np.ptp(growth)) / length)
             stretch = min(1.5 * length, longest, _GROWTH_PER_STRETCH / (pace + 1e-300))
@@ -140,6 +140,13 @@ def lyapunov_exponents(
             warnings.warn(warning, AccuracyWarning, stacklevel=2)
     _warn_if_uncertain(np.array(times), np.array(totals), duration)
     return estimate()
+
+
+def resolution_for(model: MeanField | str) -> float:
+    """Return the spacing of past values, in ms. Derivatives need a finer one than a run does."""
+    if isinstance(model, str):
+        return 1.0  # An equation string has no delays.
+    return to_working(natural_step(circuit_form(declared(model)))) / 20
 
 
 def _growth_rates(times: Array, totals: Array) -> Array:

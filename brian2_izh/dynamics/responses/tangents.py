@@ -32,10 +32,7 @@ def _extended(system: System, count: int) -> System:
     )
     linearised = {n: change(e) for n, e in system.derivatives.items()}
     linearised = {n: e if sizes[n] == 1 else e / sizes[n] for n, e in linearised.items()}
-    sources = {
-        past.variable: change(system.outputs.get(past.variable, symbol(past.variable)))
-        for past in system.delays.values()
-    }
+    sources = {name: change(system.value_of(name)) for name, _ in system.delays.values()}
     own = [{stand_ins[n].name: symbol(_vector(n, k)) for n in sizes} for k in range(count)]
     derivatives, outputs, delays = dict(system.derivatives), dict(system.outputs), {}
     parameters, gate = dict(system.parameters), symbol("_record")
@@ -71,17 +68,13 @@ class Tangents:
 
     With delays, a perturbation has a past, and that must be recombined with it. So the past is
     recorded twice. The equations read one record, while the other fills with the next combination,
-    and after each stretch the two change places. A stretch must outlast the `memory`.
-
-    Attributes
-    ----------
-    memory
-        The longest delay.
+    and after each stretch the two change places. A stretch must outlast the `memory`, which is
+    the longest delay.
     """
 
     def __init__(self, system: System, count: int, memory: float, resolution: float) -> None:
         self.integrator = Integrator(_extended(system, count), resolution=resolution)
-        self.memory, self._size, self._count = memory, len(system.derivatives), count
+        self._memory, self._size, self._count = memory, len(system.derivatives), count
         self._record, self._pending = 0, np.eye(count)
         self._window = np.linspace(-memory, 0, 4 * count + 16) if memory else np.zeros(1)
         random = np.random.default_rng(0)
@@ -89,11 +82,6 @@ class Tangents:
         for time in self._window + memory:
             self._run(np.array([time]))
             self._vectors[:] = random.standard_normal((count, self._size))
-
-    @property
-    def state(self) -> Array:
-        """A copy of the trajectory's own variables."""
-        return self.integrator.state[: self._size].copy()
 
     @property
     def _vectors(self) -> Array:
@@ -125,8 +113,8 @@ class Tangents:
         lengths = np.maximum(np.linalg.norm(columns, axis=0), 1.0)
         clearance = growth / np.abs(self._pending.diagonal()) / lengths
         undo = np.linalg.inv(triangle)
-        self._vectors[:] = (self._pending if self.memory else undo).T @ self._vectors
-        if self.memory:
+        self._vectors[:] = (self._pending if self._memory else undo).T @ self._vectors
+        if self._memory:
             self._pending, self._record = undo, 1 - self._record
             self.integrator.set_parameter("_record", self._record)
             self._set_weights(self._record, np.eye(self._count))
