@@ -119,6 +119,8 @@ def parse_generated(text: str) -> sympy.Expr:
         return sympy.true if expression else sympy.false
     if "int" in text:
         expression = expression.replace(sympy.Function("int_"), indicator)
+    if "sqrt" in text:  # Brian2 leaves it a function that SymPy cannot differentiate.
+        expression = expression.replace(sympy.Function("sqrt"), sympy.sqrt)
     # Brian2 assumes that t and dt are positive, which would make them different symbols.
     return expression.xreplace({s: symbol(s.name) for s in expression.free_symbols})
 

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 import brian2_izh as izh
 from brian2_izh.reduction.model_systems import as_system
-from brian2_izh.symbolic.expressions import symbol
+from brian2_izh.symbolic.expressions import FUNCTIONS, symbol
 from brian2_izh.systems.vector_field import VectorField
 
 
@@ -54,3 +54,11 @@ def test_exprel_has_three_derivatives_on_both_sides_of_its_series(x):
 def test_a_remainder_rises_between_its_jumps():
     field = VectorField(as_system("dx/dt = (3*x % 2 + floor(x))/ms : 1"))
     assert field.jacobian(np.array([1.1]), ()) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"rand", "randn", "clip"}))
+def test_each_function_of_brian2_has_its_derivative(name):
+    field = VectorField(as_system(f"dx/dt = {name}(x/2)/ms : 1"))
+    x, step = np.array([0.7]) / field.unit, 1e-6
+    difference = (field.linearise(x + step, ())[0] - field.linearise(x - step, ())[0]) / (2 * step)
+    assert field.jacobian(x, ()).item() == pytest.approx(difference.item(), rel=1e-6, abs=1e-8)
