@@ -102,7 +102,8 @@ def with_call(value, call):
 
 
 def results_with_call(result, call):
-    for name, value in result.attrs.items():
+    """Every kind stores its circuit alike, and another test changes each string of that."""
+    for name, value in (item for item in result.attrs.items() if item[0] != "circuit"):
         yield from (result.assign_attrs({name: new}) for new in with_call(value, call))
     for name, variable in result.variables.items():
         units = variable.copy()

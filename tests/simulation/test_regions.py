@@ -5,6 +5,7 @@ import pytest
 from brian2 import Hz, metre, mmetre, ms, second
 
 import brian2_izh as izh
+from brian2_izh.reduction import parts
 from brian2_izh.reduction.mean_field import derivation_of
 
 RNG = np.random.default_rng(0)
@@ -75,12 +76,14 @@ def test_parts_give_what_the_whole_gives(monkeypatch, spiking):
     options |= {"device": "numpy" if spiking else "cpp"}
     field = izh.mean_field(mixed())
     assert derivation_of(field).links is not None
-    parts = izh.simulate(field, 30 * ms, **options)
+    linked = izh.simulate(field, 30 * ms, **options)
     monkeypatch.setattr(parts, "_FEWEST_POPULATIONS", 100)
     whole = izh.simulate(izh.mean_field(mixed()), 30 * ms, **options)
-    assert set(parts) == set(whole)
+    assert set(linked) == set(whole)
     for name, values in whole.items():
-        np.testing.assert_allclose(parts[name], values, atol=1e-4 * abs(values).max(), err_msg=name)
+        np.testing.assert_allclose(
+            linked[name], values, atol=1e-4 * abs(values).max(), err_msg=name
+        )
 
 
 @pytest.mark.long
