@@ -39,6 +39,8 @@ from .model.izhikevich import BiophysicalIzhikevich as BiophysicalIzhikevich
 from .model.izhikevich import DimensionlessIzhikevich as DimensionlessIzhikevich
 from .model.izhikevich import Izhikevich as Izhikevich
 from .model.izhikevich import MemristiveIzhikevich as MemristiveIzhikevich
+from .model.learning import STDP as STDP
+from .model.learning import LearningRule as LearningRule
 from .model.projection import Projection as Projection
 from .model.qif import QIF as QIF
 from .model.qif import Theta as Theta
@@ -46,6 +48,7 @@ from .model.regions import regions as regions
 from .plotting.traces import plot as plot
 from .reduction.mean_field import MeanField as MeanField
 from .reduction.mean_field import mean_field as mean_field
+from .results.connections import connections as connections
 from .results.files import load as load
 from .results.files import save as save
 from .results.neo_export import to_neo as to_neo

@@ -26,6 +26,8 @@ from .checks import check_number, check_scalar, check_unit, show, within
 #: What users write for a parameter. Its kinds share no interface, and `Lowering` tells them apart.
 Field: TypeAlias = Any
 _Described = TypeVar("_Described", bound="Description")
+# Attributes whose text cannot read a circuit's parameters.
+_NO_EXPRESSIONS = {"source", "target", "model", "on_pre", "on_post"}
 
 
 def check_field(label: str, value: Field) -> Field:
@@ -157,8 +159,10 @@ def is_resolved(value: Field) -> bool:
     """Return whether a value is free of expressions."""
     if isinstance(value, tuple):
         return all(map(is_resolved, value))
+    if isinstance(value, Mapping):
+        return all(map(is_resolved, value.values()))
     if isinstance(value, Description):
-        names = [*scalars_of(value), "terms", "components", "weights"]
+        names = [*scalars_of(value), "terms", "components", "weights", "parameters"]
         return all(is_resolved(getattr(value, name, None)) for name in names)
     return not isinstance(value, str)
 
@@ -168,8 +172,10 @@ def words_in(value: Field) -> set[str]:
     if isinstance(value, str):
         return set(re.findall(r"\w+", value))
     if isinstance(value, Description):
-        names = {f.name for f in dataclasses.fields(value)} - {"source", "target"}
+        names = {f.name for f in dataclasses.fields(value)} - _NO_EXPRESSIONS
         value = tuple(getattr(value, name) for name in names)
+    if isinstance(value, Mapping):
+        value = tuple(value.values())
     return set().union(*map(words_in, value)) if isinstance(value, tuple) else set()
 
 

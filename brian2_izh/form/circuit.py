@@ -36,6 +36,7 @@ class PopulationForm:
     size: int
     cell: CellForm
     g_gap: Quantity | None
+    positions: Quantity | None = None
     trains: Trains | None = field(default=None, kw_only=True)
 
 

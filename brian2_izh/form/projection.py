@@ -4,24 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from operator import attrgetter
 
+import numpy as np
 import scipy.sparse
 from brian2 import Quantity, get_dimensions, second
 from brian2.units.fundamentalunits import Dimension
 
 from ..errors import InputError
 from ..fields.checks import Scalar, show
-from ..fields.distributions import Distribution, law_of
+from ..fields.distributions import Distribution, far_values, law_of
 from ..fields.field import Field, check_dimension, check_length
 from ..fields.plasticity import Plasticity
 from ..symbolic.expressions import evaluate, parse
 from .kinetics import Kinetics, release_kinetics, synapse_kinetics
+from .learning import RuleForm
+from .wiring import Ends, PairFormula, sampled_pairs
+
+#: The arguments that can differ between pairs of cells.
+OF_PAIRS = ("p", "weights", "delay")
 
 
 @dataclass(frozen=True, eq=False)
 class ProjectionForm:
-    """A projection as the network and the mean field read it. See `Projection`."""
+    """A projection as the network and the mean field read it. See `Projection`.
+
+    Once it is resolved, one with explicit connections also knows its `ends`.
+    """
 
     source: str
     target: str
@@ -32,9 +42,13 @@ class ProjectionForm:
     tau_rise: Scalar | None
     delay: Field
     plasticity: Plasticity | None
-    p: Scalar | None
+    p: Scalar | PairFormula | None
     weights: Field
     normalize: bool
+    indegree: Scalar | None
+    autapses: bool | None
+    learning: RuleForm | None
+    ends: Ends = Ends((1, 1))  # noqa: RUF009 (it is immutable)
 
     @property
     def is_instantaneous(self) -> bool:
@@ -45,19 +59,78 @@ class ProjectionForm:
     def is_sparse(self) -> bool:
         """Whether the connections are explicit, so that each target cell has its own s."""
         has_own_weights = not isinstance(self.weights, float | str | None)
-        return self.p is not None or has_own_weights or self.has_own_delays
+        is_chosen = self.p is not None or self.indegree is not None or self.lacks_autapses
+        return is_chosen or has_own_weights or self.has_own_delays or self.learning is not None
+
+    @property
+    def lacks_autapses(self) -> bool:
+        """Whether a cell's connection to itself must be left out."""
+        return self.autapses is False and self.source == self.target
 
     @property
     def has_own_delays(self) -> bool:
         """Whether the delay differs between connections."""
-        return isinstance(self.delay, Distribution) or getattr(self.delay, "ndim", 0) > 0
+        is_matrix = getattr(self.delay, "ndim", 0) > 0
+        return is_matrix or isinstance(self.delay, Distribution | PairFormula)
+
+    @property
+    def formulas(self) -> dict[str, PairFormula]:
+        """The arguments that are expressions of a pair of cells, once resolved."""
+        return {n: x for n in OF_PAIRS if isinstance(x := getattr(self, n), PairFormula)}
+
+    @cached_property
+    def _sample(self) -> dict[str, float]:
+        """What the formulas give on a sample of the pairs. Taking it checks them."""
+        if scipy.sparse.issparse(self.weights):
+            i, j = self.weights.row, self.weights.col
+        else:
+            i, j = sampled_pairs(*self.ends.sizes)
+        is_allowed = (j != i + self.ends.shift) | (not self.lacks_autapses)
+        total, i, j = max(len(i), 1), i[is_allowed], j[is_allowed]
+        p = self.p.sample("p", self.ends, i, j) if "p" in self.formulas else np.ones(len(i))
+        p, i, j = p[p > 0], i[p > 0], j[p > 0]
+        found = {"p": p.sum() / total}
+        for name in self.formulas.keys() - {"p"}:
+            values = self.formulas[name].sample(name, self.ends, i, j)
+            found[name], found[f"most_{name}"] = p @ values / (p.sum() or 1), values.max(initial=0)
+        return found
+
+    @property
+    def density(self) -> float:
+        """The share of all pairs that `p` or `indegree` connects, once resolved."""
+        if isinstance(self.p, PairFormula):
+            return self._sample["p"]
+        if self.indegree is not None:
+            return float(self.indegree) / self.ends.sizes[0]
+        return float(1 if self.p is None else self.p) * (
+            1 - self.lacks_autapses / max(self.ends.sizes)
+        )
+
+    def written_density(self, size: Scalar) -> Scalar | None:
+        """Return the same in the circuit's parameters, or None for all pairs."""
+        if self.indegree is not None:
+            return f"({self.indegree})/({size})"
+        if self.lacks_autapses:
+            return f"({1 if self.p is None else self.p})*(1 - 1/({size}))"
+        return self.p
 
     @property
     def mean_delay(self) -> Quantity | None:
         """The mean of the connections' delays, once resolved."""
         if isinstance(self.delay, Distribution):
             return evaluate(parse(law_of(self.delay).mean), vars(self.delay)) * second
+        if isinstance(self.delay, PairFormula):
+            return self._sample["delay"] * second
         return self.delay.mean() if self.has_own_delays else self.delay
+
+    @property
+    def longest_delay(self) -> Quantity:
+        """About the longest of them."""
+        if isinstance(delay := self.delay, PairFormula):
+            return self._sample["most_delay"] * second
+        return (
+            float(np.max(far_values(delay) if isinstance(delay, Distribution) else delay)) * second
+        )
 
     @property
     def mean_connection(self) -> float:
@@ -65,9 +138,16 @@ class ProjectionForm:
         weights, weight = self.weights, 1.0
         if isinstance(weights, Distribution):
             weight = evaluate(parse(law_of(weights).mean), vars(weights))
+        elif isinstance(weights, PairFormula):
+            weight = self._sample["weights"]
         elif scipy.sparse.issparse(weights):
             weight = weights.mean()
-        return float(weight) * (1.0 if self.p is None else float(self.p))
+        return float(weight) * self.density
+
+    @property
+    def common_weight(self) -> float | None:
+        """The weight that all connections have, and keep, if one was given."""
+        return self.weights if isinstance(self.weights, float) and self.learning is None else None
 
     @property
     def kinetics(self) -> Kinetics:
@@ -116,9 +196,21 @@ class ProjectionForm:
                     f"{name} has the shape {shape}. Give {sizes}: a row for each source cell and a "
                     "column for each target cell."
                 )
+        is_overlap = -sizes[0] < self.ends.shift < sizes[1]
+        most = sizes[0] - (self.lacks_autapses and is_overlap)
+        if float(self.indegree or 0) > most:
+            raise InputError(
+                f"indegree={show(self.indegree)} exceeds the {most} source cells that a target "
+                "cell can have. Lower it."
+            )
+        if self.formulas:
+            self._sample  # noqa: B018 (taking it raises what is wrong)
 
 
-_SHARED = attrgetter("g", "tau", "reversal", "jump", "tau_rise", "plasticity", "p", "normalize")
+_SHARED = attrgetter(
+    *("g", "tau", "reversal", "jump", "tau_rise", "plasticity", "normalize"),
+    *("p", "indegree", "autapses", "learning"),
+)
 
 
 def kinds_of(projections: Iterable[object]) -> list[int]:
@@ -139,4 +231,4 @@ def _value_of(value: Field) -> Hashable:
         return float(value), get_dimensions(value)
     if isinstance(value, Plasticity):
         return tuple(map(_value_of, vars(value).values()))
-    return value if isinstance(value, float | str | bool | None) else ("object", id(value))
+    return value if isinstance(value, float | int | str | None) else ("object", id(value))

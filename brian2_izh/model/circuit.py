@@ -13,6 +13,7 @@ from brian2 import Quantity, kHz
 from brian2.units.fundamentalunits import DIMENSIONLESS, get_dimensions
 
 from ..errors import InputError, unknown_name
+from ..fields.arrays import check_array
 from ..fields.checks import Scalar, check_count, check_name, check_number, check_type, show, within
 from ..fields.field import (
     Description,
@@ -28,6 +29,8 @@ from ..fields.field import (
 )
 from ..form.cell import INPUT
 from ..form.circuit import CircuitForm, PopulationForm, WrittenPopulation
+from ..form.projection import ProjectionForm
+from ..form.wiring import Ends
 from ..symbolic.units import RATE, TIME, Value
 from .cell import Cell, cell_form, resolved_cell
 from .frozen import FrozenDict
@@ -47,6 +50,9 @@ class Population(Description):
         All-to-all gap junctions, which give each cell the current ``g_gap*(mean(v) - v)``.
     f_min : Quantity or str
         The lowest rate within a burst. Only the lumped reduction reads it.
+    positions : array_like or Quantity, optional
+        A coordinate for each cell, or a row of up to three. A `Projection` can then read the
+        ``distance`` between two cells, in the same unit.
     """
 
     size: Scalar
@@ -54,6 +60,7 @@ class Population(Description):
     _: KW_ONLY
     g_gap: Scalar | None = None
     f_min: Scalar = field(default_factory=lambda: 0.1 * kHz)
+    positions: Quantity | None = None
 
     _scalars: ClassVar = {
         "size": (DIMENSIONLESS, None),
@@ -69,6 +76,14 @@ class Population(Description):
             self._set("size", check_count("size", self.size))
             for name, value in [*cell.parameters.items(), *cell.initial.items()]:
                 check_length(name, value, int(self.size))
+        if self.positions is not None:
+            self._set("positions", check_array("positions", self.positions, (1, 2)))
+            rows, columns = (*self.positions.shape, 1)[:2]
+            if columns > 3 or (self._known("size") and rows != self.size):
+                raise InputError(
+                    f"positions has the shape {self.positions.shape}. Give a row for each of the "
+                    f"{self.size} cells, with one to three coordinates."
+                )
         if self._known("g_gap") and cell.is_resolved:
             conductance = cell.input_dimension / cell.declared[cell.voltage]
             check_dimension("g_gap", self.g_gap, conductance)
@@ -181,9 +196,11 @@ class Circuit(Declaration):
             if population not in forms:
                 with within(f"Population {name!r}"):
                     forms[population] = population_form(population, self.parameters)
+        populations = {name: forms[p] for name, p in self.populations.items()}
+        projections = resolved_forms(self.projections, self.parameters)
         return CircuitForm(
-            populations={name: forms[p] for name, p in self.populations.items()},
-            projections=resolved_forms(self.projections, self.parameters),
+            populations=populations,
+            projections=[_with_ends(projection, populations) for projection in projections],
             written_populations={
                 name: WrittenPopulation(p.size, cell_form(p.cell), p.g_gap, p.f_min)
                 for name, p in self.populations.items()
@@ -286,7 +303,15 @@ def circuit_form(circuit: Declaration) -> CircuitForm:
 def population_form(population: Population, parameters: Mapping[str, Value]) -> PopulationForm:
     """Return what a population means for these values of a circuit's parameters."""
     own = resolved(population, parameters)
-    return PopulationForm(int(own.size), cell_form(own.cell), own.g_gap)
+    return PopulationForm(int(own.size), cell_form(own.cell), own.g_gap, own.positions)
+
+
+def _with_ends(link: ProjectionForm, populations: Mapping[str, PopulationForm]) -> ProjectionForm:
+    if not link.is_sparse:
+        return link
+    source, target = populations[link.source], populations[link.target]
+    ends = Ends((source.size, target.size), (source.positions, target.positions))
+    return dataclasses.replace(link, ends=ends)
 
 
 def check_parameter(circuit: Declaration, name: str) -> None:

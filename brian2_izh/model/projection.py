@@ -15,7 +15,15 @@ from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import InputError
 from ..fields.arrays import check_array
-from ..fields.checks import Scalar, check_number, check_scalar, check_type, show, within
+from ..fields.checks import (
+    Scalar,
+    check_count,
+    check_number,
+    check_scalar,
+    check_type,
+    show,
+    within,
+)
 from ..fields.distributions import Distribution, Mixture, far_values
 from ..fields.field import (
     Description,
@@ -27,13 +35,16 @@ from ..fields.field import (
     resolved,
 )
 from ..fields.plasticity import Plasticity
-from ..form.projection import ProjectionForm, kinds_of
+from ..form.projection import OF_PAIRS, ProjectionForm, kinds_of
+from ..form.wiring import PairFormula, pair_formula
 from ..symbolic.units import TIME
+from .learning import LearningRule, rule_form
 
 # A positive number times a product of names, such as a length over a speed.
 _MULTIPLE = re.compile(
     r"(\d+\.\d*[1-9]\d*(?:e-\d+)?|[1-9]\d*\.0)\*([a-zA-Z]\w*(?:[*/][a-zA-Z]\w*)*)"
 )
+_PAIR_NAME = re.compile(r"\b(i|j|distance)\b")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +53,9 @@ class Projection(Description):
 
     Each spike of the N source cells adds ``jump/N`` to an activation s, which decays with `tau`.
     The target cells receive ``g*s*(reversal - v)``, or ``g*s`` without a reversal potential.
+
+    `p`, `weights` and `delay` can be expressions of the source cell's index ``i``, the target
+    cell's index ``j``, the ``distance`` between their positions, ``rand()`` and ``randn()``.
 
     Parameters
     ----------
@@ -66,12 +80,17 @@ class Projection(Description):
         Short-term plasticity.
     p : float or str, optional
         The probability that a pair of cells is connected. Each target cell then has its own s.
-        Within one population a cell connects to itself (an autapse) with this probability too.
-    weights : float, distribution or array, optional
+    weights : float, str, distribution or array, optional
         A factor on `jump` for each connection. A matrix, dense or sparse, has a row for each
         source cell, and its zeros are not connected.
     normalize : bool
         Whether a spike adds ``jump/N``, or `jump` itself.
+    indegree : int or str, optional
+        In the place of `p`: each target cell gets this many different source cells, at random.
+    autapses : bool, optional
+        ``False`` keeps a cell from connecting to itself, which by default it can.
+    learning : LearningRule, optional
+        How spikes change the weights, such as `STDP`. They start at `weights`, or at 1.
     """
 
     source: str
@@ -87,12 +106,15 @@ class Projection(Description):
     p: Scalar | None = None
     weights: Field = None
     normalize: bool = True
+    indegree: Scalar | None = None
+    autapses: bool | None = None
+    learning: LearningRule | None = None
 
     _scalars: ClassVar = {
         "tau": (TIME, "non-negative"),
         "jump": (DIMENSIONLESS, None),
         "tau_rise": (TIME, "positive"),
-        "p": (DIMENSIONLESS, "non-negative"),
+        "indegree": (DIMENSIONLESS, "non-negative"),
     }
 
     def _check(self) -> None:
@@ -100,34 +122,47 @@ class Projection(Description):
             check_type(end, getattr(self, end), str, "the name of a population")
         check_type("normalize", self.normalize, bool, "True or False")
         check_type("plasticity", self.plasticity, Plasticity | None, "a Plasticity")
+        check_type("autapses", self.autapses, bool | None, "True or False")
+        check_type("learning", self.learning, LearningRule | None, "STDP(...) or a LearningRule")
         self._set("g", check_field("g", self.g))
         if self.reversal is not None:
             self._set("reversal", check_field("reversal", self.reversal))
-        if self.delay is not None:
-            self._set("delay", _check_delay(self.delay))
-        if self.weights is not None:
-            self._set("weights", _check_weights(self.weights))
-        if self._known("p") and float(self.p or 0) > 1:
-            raise InputError(f"p={show(self.p)} is a probability. Give a value up to 1.")
-        if self.p is not None and scipy.sparse.issparse(self.weights):
-            raise InputError(f"p={show(self.p)} and a weight matrix both say who connects. Drop p.")
+        for name, check in zip(OF_PAIRS, (_check_p, _check_weights, _check_delay), strict=True):
+            if not isinstance(getattr(self, name), PairFormula | None):
+                self._set(name, check(getattr(self, name)))
+        if self._known("indegree"):
+            self._set("indegree", check_count("indegree", self.indegree, 0))
+        self._check_one_choice()
         form = projection_form(self)
         if form.is_instantaneous and self.tau_rise is not None:
             raise InputError(f"tau_rise={show(self.tau_rise)} needs a decay. Give tau above zero.")
-        if self.p is not None and np.ndim(self.delay):
-            raise InputError(f"p={show(self.p)} cannot go with a matrix of delays. Give weights.")
         is_shared = self.plasticity is not None and not self.plasticity.per_cell
         if is_shared and form.is_sparse and self.delay is not None:
             raise InputError(
                 "Delayed explicit connections cannot share their plasticity. Give per_cell=True."
             )
 
+    def _check_one_choice(self) -> None:
+        """Refuse two arguments that both say which cells connect."""
+        given = [f"{n}={show(x)}" for n in ("p", "indegree") if (x := getattr(self, n)) is not None]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} both say who connects. Drop one.")
+        if given and np.ndim(self.delay) and not scipy.sparse.issparse(self.weights):
+            raise InputError(f"{given[0]} cannot go with a matrix of delays. Give weights.")
+        given += ["autapses=False"] * (self.autapses is False and self.source == self.target)
+        if given and scipy.sparse.issparse(self.weights):
+            name = given[0].partition("=")[0]
+            raise InputError(f"{given[0]} and a weight matrix both say who connects. Drop {name}.")
+
     def _resolved(self, parameters: Mapping[str, Quantity]) -> Self:
-        names = [*self._scalars, "g", "reversal", "delay", "weights", "plasticity"]
+        names = [*self._scalars, *OF_PAIRS, "g", "reversal", "plasticity", "learning"]
         old = {name: getattr(self, name) for name in names}
         if is_resolved(tuple(old.values())):
             return self
+        old |= {name: pair_formula(old[name], parameters) or old[name] for name in OF_PAIRS}
         new = {name: resolve(name, value, parameters) for name, value in old.items()}
+        if isinstance(self.indegree, str) and self.indegree not in parameters:
+            new["indegree"] = round(check_number("indegree", new["indegree"], DIMENSIONLESS))
         if isinstance(self.tau, str) and float(new["tau"]) == 0:
             raise InputError(
                 f"tau={self.tau!r} is zero. Give it a positive value; an instantaneous synapse is "
@@ -138,7 +173,8 @@ class Projection(Description):
 
 def projection_form(projection: Projection) -> ProjectionForm:
     """Return what a projection's declaration means."""
-    return ProjectionForm(**vars(projection))
+    rule = projection.learning and rule_form(projection.learning)
+    return ProjectionForm(**vars(projection) | {"learning": rule})
 
 
 def between(
@@ -160,6 +196,8 @@ def resolved_forms(
         weight, delay = projection.weights, projection.delay
         ends = projection.source, projection.target
         multiple = _MULTIPLE.fullmatch(delay) if isinstance(delay, str) else None
+        if multiple and _PAIR_NAME.search(delay):
+            multiple = None
         is_number = delay is None or (isinstance(delay, Quantity) and not delay.ndim)
         if not isinstance(weight, float | None) or not (multiple or is_number):
             forms.append(projection_form(_resolved_link(projection, parameters)))
@@ -176,6 +214,13 @@ def resolved_forms(
 def _resolved_link(projection: Projection, parameters: Mapping[str, Quantity]) -> Projection:
     with within(f"Projection {projection.source} → {projection.target}"):
         return resolved(projection, parameters)
+
+
+def _check_p(p: Scalar) -> Scalar:
+    p = check_scalar("p", p, DIMENSIONLESS, "non-negative")
+    if not isinstance(p, str) and p > 1:
+        raise InputError(f"p={show(p)} is a probability. Give a value up to 1.")
+    return p
 
 
 def _check_delay(delay: Field) -> Field:

@@ -230,7 +230,20 @@ def _derive_terms(
     form: CircuitForm, recipe: Recipe, spiking: Collection[str]
 ) -> tuple[Terms, set[str]]:
     for link in form.projections:
-        if link.has_own_delays and not (link.source in spiking and link.target in spiking):
+        if link.source in spiking and link.target in spiking:
+            continue
+        if link.learning is not None:
+            raise ReductionError(
+                f"Projection {link.source} → {link.target} learns from the times of single spikes, "
+                "which a mean field lacks. Leave out learning, or let both populations spike."
+            )
+        for name in sorted(link.formulas.keys() - {"delay"}):
+            raise ReductionError(
+                f"Projection {link.source} → {link.target} has {name}={link.formulas[name]}, which "
+                "differs between pairs of cells, and a mean field has only their mean. Give a "
+                "number, or make each group of like cells a population, as regions does."
+            )
+        if link.has_own_delays:
             raise ReductionError(
                 f"Projection {link.source} → {link.target} has a delay for each connection, which "
                 f"a mean field cannot follow. Give one delay, such as {show(link.mean_delay)}."

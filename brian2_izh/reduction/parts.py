@@ -14,7 +14,7 @@ from brian2 import ms
 from ..fields.distributions import Distribution
 from ..fields.field import terms_of
 from ..form.circuit import CircuitForm
-from ..form.projection import ProjectionForm
+from ..form.projection import OF_PAIRS, ProjectionForm
 from ..symbolic.units import to_working
 from ..systems.coupled import Links
 
@@ -136,10 +136,8 @@ def _part_form(circuit: CircuitForm, name: str, inputs: list[int], sent: list[in
     ends = [(k, f"_{k}", name) for k in inputs] + [(k, name, "_") for k in sent]
 
     def attached(projections: Sequence[ProjectionForm]) -> list[ProjectionForm]:
-        return [
-            replace(projections[k], source=source, target=target, weights=None, p=None, delay=None)
-            for k, source, target in ends
-        ]
+        bare = dict.fromkeys([*OF_PAIRS, "indegree", "autapses", "learning"])
+        return [replace(projections[k], source=a, target=b, **bare) for k, a, b in ends]
 
     return replace(
         _PartForm(**{field.name: getattr(circuit, field.name) for field in fields(circuit)}),

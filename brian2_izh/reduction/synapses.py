@@ -289,4 +289,7 @@ def _arriving(
             f"weights={show(weights)} do not average out over a cell's inputs, and only a target "
             "with the Lorentzian reduction can follow their spread. Use Normal weights."
         )
-    return weight if projection.p is None else weight * terms.formula("p", projection.p), activation
+    if not projection.is_sparse:
+        return weight, activation
+    p = projection.written_density(terms.circuit.written_populations[projection.source].size)
+    return weight if p is None else weight * terms.formula("p", p), activation

@@ -71,7 +71,9 @@ def weight_spread(circuit: CircuitForm, projection: ProjectionForm) -> tuple[sym
     weights = projection.weights
     if scipy.sparse.issparse(weights):
         return _matrix_spread(weights)
-    p = sympy.S.One if projection.p is None else _formula(projection.p)
+    # A fixed indegree counts as its p, since each cell still hears only a sample of the sources.
+    density = projection.written_density(circuit.written_populations[projection.source].size)
+    p = sympy.S.One if density is None else _formula(density)
     if isinstance(weights, Lorentzian):
         mean, std = _formula(weights.center), sympy.S.Zero  # The reduction follows their spread.
     elif isinstance(weights, Distribution):

@@ -8,7 +8,7 @@ from brian2 import Clock, Network, NeuronGroup, SpikeMonitor, StateMonitor, link
 from brian2.units.fundamentalunits import get_dimensions
 
 from ..errors import InputError
-from ..fields.checks import Option, check_distinct, within
+from ..fields.checks import check_distinct, within
 from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..form.sources import Trains
@@ -19,7 +19,7 @@ from ..spiking.brian.generators import NumpyGenerator, StandaloneGenerator
 from ..spiking.brian.objects import mark_as_used
 from ..spiking.cells.group import CircuitGroup
 from ..spiking.cells.noise import has_own_draws
-from ..spiking.kept_state import Arrays, read_state, write_state
+from ..spiking.kept_state import Arrays, read_connections, read_state, write_state
 from ..spiking.monitor import WholeRunMonitor
 from ..spiking.sources import (
     ExpectedRateMonitor,
@@ -154,10 +154,9 @@ class Assembly:
                 if name in built:
                     built[name].add_target(target, projection, seed)
                     continue
-                options: dict[str, Option] = vars(projection) | {"source": source, "target": target}
                 is_counted = isinstance(source, IndependentTrains)
                 kind = IndependentSynapses if is_counted else CircuitSynapses
-                built[name] = kind(**options, seed=seed, name=f"synapses{len(built)}")
+                built[name] = kind(source, target, projection, seed, f"synapses{len(built)}")
         clock = self.sample_clock
         for name, synapses in built.items():
             keys = {own: name + suffix for own, suffix in synapses.suffixes.items()}
@@ -167,6 +166,8 @@ class Assembly:
             record = StateMonitor(synapses, [*keys], 0, clock=clock, name=f"{synapses.name}_record")
             self._activations.append((record, keys))
             self._synapses.append(synapses)
+            if self.settings.keep_state:
+                synapses.keep_connections()
             self.network.add(synapses, record)
 
     def _generator_to_carry(self) -> NumpyGenerator | StandaloneGenerator | None:
@@ -193,6 +194,7 @@ class Assembly:
         if not self.settings.keep_state:
             return None
         arrays = read_state([*self.groups.values(), *self._synapses])
+        arrays |= read_connections(self._synapses, self.circuit.projections)
         return arrays if self._generator is None else arrays | self._generator.read()
 
     def warn_if_outlasted(self) -> None:

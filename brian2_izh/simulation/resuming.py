@@ -15,11 +15,13 @@ from ..fields.field import Field, terms_of
 from ..form.cell import CellForm
 from ..form.circuit import CircuitForm
 from ..form.projection import ProjectionForm
+from ..form.wiring import PairFormula
 from ..model.circuit import Circuit, circuit_form
 from ..reduction.derivation import Derivation
 from ..results.state import State
 from ..spiking.cells.methods import choose_method
 from ..spiking.cells.noise import has_noise, has_own_draws
+from ..symbolic.units import UNITS
 from .settings import Settings
 from .time_step import default_step
 
@@ -66,7 +68,8 @@ def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, s
     if spiking:
         found |= {name: show(getattr(settings, name)) for name in _OPTIONS}
         # Each thread has one of Brian2's generators. This package's own draws need none.
-        if not any(has_own_draws(circuit.populations[name].cell) for name in spiking):
+        is_drawing = any(has_own_draws(circuit.populations[name].cell) for name in spiking)
+        if not is_drawing and not any(projection.formulas for projection in circuit.projections):
             del found["threads"]
     return found
 
@@ -96,7 +99,8 @@ def _projection_in_words(projection: ProjectionForm, activation: str, is_built: 
         return ", ".join(parts)
     plasticity, weights = projection.plasticity, projection.weights
     parts += ["plasticity per cell"] * (plasticity is not None and plasticity.per_cell)
-    parts += [] if projection.p is None else [f"p={float(projection.p)!r}"]
+    parts += [f"p={float(projection.p)!r}"] if isinstance(projection.p, float) else []
+    parts += _wiring_in_words(projection)
     if scipy.sparse.issparse(weights):
         pairs = np.array([weights.row, weights.col], "<i8").tobytes()
         parts.append(f"{weights.nnz} connections ({hashlib.sha256(pairs).hexdigest()[:8]})")
@@ -104,6 +108,33 @@ def _projection_in_words(projection: ProjectionForm, activation: str, is_built: 
         parts.append("explicit connections")
     values = {name: getattr(projection, name) for name in ("g", "reversal", "weights", "delay")}
     return ", ".join(filter(None, [*parts, _drawn(values)]))
+
+
+def _wiring_in_words(projection: ProjectionForm) -> list[str]:
+    formulas, rule = projection.formulas, projection.learning
+    parts = [f"{name}={formula}" for name, formula in formulas.items()]
+    parts += [f"indegree={projection.indegree}"] * (projection.indegree is not None)
+    parts += ["no autapses"] * projection.lacks_autapses
+    if any(formula.reads_distance for formula in formulas.values()):
+        parts.append(f"positions ({_digest(*projection.ends.coordinates)})")
+    # Other values would give other connections, or lose a spike that has yet to reach its weight.
+    fixed = {"p": formulas["p"]} if "p" in formulas else {}
+    if rule is not None:
+        texts = rule.model, rule.on_pre, rule.on_post
+        parts.append(f"learning by {' '.join('; '.join(texts).split())}")
+        fixed |= {} if projection.delay is None else {"delay": projection.delay}
+    for name, value in fixed.items():
+        if isinstance(value, PairFormula):
+            parts += [
+                f"{key}={show(x)} in {name}" for key, x in value.values.items() if key not in UNITS
+            ]
+        else:
+            parts.append(f"{name}={_digest(value) if np.ndim(value) else show(value)}")
+    return parts
+
+
+def _digest(*arrays: np.ndarray) -> str:
+    return hashlib.sha256(b"".join(np.asarray(x, "<f8").tobytes() for x in arrays)).hexdigest()[:8]
 
 
 def check_resumable(model: Circuit | Derivation, settings: Settings) -> None:

@@ -212,7 +212,10 @@ def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = Tr
         parts["synapses"] = per_synapse * sum(
             4 * p.weights.nnz
             if scipy.sparse.issparse(p.weights)
-            else sizes[p.source] * sizes[p.target] * float(1 if p.p is None else p.p)
+            else sizes[p.source]
+            * sizes[p.target]
+            * p.density
+            * (3 if p.formulas or p.learning else 1)
             for p in circuit.projections
             if p.is_sparse
         )

@@ -1,14 +1,19 @@
 """Reads a network's variables and its spikes in transit, so that another run can go on."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
+import scipy.sparse
 from brian2 import BrianObject, Synapses
-from brian2.core.variables import ArrayVariable
+from brian2.core.variables import ArrayVariable, DynamicArrayVariable
 
+from ..form.projection import ProjectionForm
 from ..model.cell import cell_form
+from .brian.devices import is_standalone
 from .brian.synapses import enqueue, queued
 from .cells.group import CellGroup
+from .synapses.circuit import CircuitSynapses
+from .synapses.connections import Connections
 
 Arrays = dict[str, np.ndarray]
 
@@ -19,6 +24,7 @@ _OF_OTHERS = (
     *("delayed", "_age", "_history", "_ring", "_head", "_ring_dt"),  # delays
     "_previous",  # gap junctions
 )
+_OF_MATRICES = ("data", "indices", "indptr")
 
 
 def _within(parts: Iterable[BrianObject]) -> Iterator[BrianObject]:
@@ -41,6 +47,8 @@ def _variables(parts: Iterable[BrianObject]) -> dict[str, ArrayVariable]:
                 variable = getattr(part, "variables", {}).get(name)
                 if isinstance(variable, ArrayVariable) and variable.owner.name == part.name:
                     found[f"{part.name}.{name}"] = variable
+            if isinstance(part, Connections):
+                found |= {f"{part.name}.{name}": x for name, x in part.learned().items()}
     return found
 
 
@@ -73,7 +81,10 @@ def write_state(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) -> N
             _fit_delay_line(arrays, key, variable.size)
         if variable.name == "_sudden":  # which the states of earlier releases lack
             arrays.setdefault(key, np.zeros(1))
-        if variable.name == "_ring":
+        if variable.name == "_pending":  # Its length is part of the program, so few must occur.
+            room = max(2 ** len(arrays[key]).bit_length(), 4096) - len(arrays[key])
+            arrays[key] = np.pad(arrays[key], (0, room), constant_values=-1)
+        if isinstance(variable, DynamicArrayVariable) and is_standalone():
             variable.resize(len(arrays[key]))
         # A standalone device does not know how many connections it will make.
         if variable.size and arrays[key].shape != (variable.size,):
@@ -81,6 +92,29 @@ def write_state(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) -> N
         variable.set_value(arrays[key].astype(variable.dtype))
     for key, synapses in _queues(parts).items():
         enqueue(synapses, arrays[key])
+
+
+def read_connections(
+    parts: Iterable[CircuitSynapses], projections: Sequence[ProjectionForm]
+) -> Arrays:
+    """Return the weights of all explicit connections after a run, for `kept_connections`."""
+    arrays = {}
+    for projection, held in (pair for part in parts for pair in part.explicit.items()):
+        for name, values in zip(_OF_MATRICES, held.rows(), strict=True):
+            arrays[f"projection{projections.index(projection)}.{name}"] = values
+    return arrays
+
+
+def kept_connections(
+    arrays: Mapping[str, np.ndarray], number: int, shape: tuple[int, int]
+) -> scipy.sparse.csr_array:
+    """Return the weights of one of a circuit's projections. Raises `KeyError` or `ValueError`."""
+    weights, targets, starts = (arrays[f"projection{number}.{name}"] for name in _OF_MATRICES)
+    weights = np.broadcast_to(weights, targets.shape).astype(float)
+    matrix = scipy.sparse.csr_array((weights, targets.astype(np.int32), starts.copy()), shape)
+    matrix.check_format()
+    matrix.sum_duplicates()
+    return matrix
 
 
 def _fit_delay_line(arrays: Arrays, age: str, length: int) -> None:

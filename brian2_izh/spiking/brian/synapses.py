@@ -6,6 +6,7 @@ import numpy as np
 from brian2 import Group, Synapses, get_device
 
 from .objects import mark_as_used
+from .variables import SPIKES
 
 
 def show_target(synapses: Synapses, group: Group, keep: str) -> None:
@@ -20,6 +21,12 @@ def show_target(synapses: Synapses, group: Group, keep: str) -> None:
             index = "0" if variable.scalar else "_postsynaptic_idx"
             with suppress(TypeError):  # a linked variable, which Brian2 leaves out too
                 synapses.variables.add_reference(alias, group, name, index)
+
+
+def mirror_spikes(mirror: Group, group: Group) -> None:
+    """Let synapses that end on a mirror of a group run their ``on_post`` at that group's spikes."""
+    mirror.variables.add_reference(SPIKES, group)
+    mirror.events["spike"] = ""
 
 
 def announce_synapses(synapses: Synapses) -> None:

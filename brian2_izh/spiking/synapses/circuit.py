@@ -8,6 +8,7 @@ from ...fields.field import Sampled
 from ...form.projection import ProjectionForm
 from ...symbolic.expressions import evaluate
 from ..brian.stores import Store
+from .connections import Connections
 from .delay_line import DelayLine
 from .exponential import ExponentialSynapses
 
@@ -16,6 +17,22 @@ class CircuitSynapses(ExponentialSynapses):
     """One activation of a circuit, which can drive several targets."""
 
     _is_open = False
+
+    def __init__(
+        self, source: Group, target: Group, projection: ProjectionForm, seed: int, name: str
+    ) -> None:
+        self._build(source, target, projection, seed, name)
+
+    @property
+    def explicit(self) -> dict[ProjectionForm, Connections]:
+        """The connections of each projection that has explicit ones."""
+        return {link: part for link, part in self._branches if isinstance(part, Connections)}
+
+    def keep_connections(self) -> None:
+        """Let those be read after the run."""
+        for part in self._explicit():
+            if part.delivery is not None:
+                part.variables["_is_kept"].set_value(1)
 
     @property
     def tables(self) -> list[Sampled]:
@@ -54,7 +71,10 @@ class CircuitSynapses(ExponentialSynapses):
                 continue
             holder.start_plasticity(given)
             names = sorted(state.keys() & holder.variables.keys())
+            mean = projection.mean_connection
+            if projection.learning is not None and isinstance(projection.weights, float):
+                mean *= projection.weights  # which is then no factor of g
             for name in names:
-                holder.variables[name].set_value(state[name] * projection.mean_connection)
+                holder.variables[name].set_value(state[name] * mean)
             if projection.delay is not None and any(state[name] for name in names):
                 holder.hold_until(projection.mean_delay)

@@ -6,15 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 import scipy.sparse
 from brian2 import Group, Quantity, Subgroup, Synapses, second
-from brian2.units.fundamentalunits import get_dimensions
+from brian2.core.spikesource import SpikeSource
+from brian2.core.variables import ArrayVariable
 
-from ...errors import AccuracyWarning
+from ...errors import AccuracyWarning, InputError
 from ...fields.checks import show
-from ...fields.distributions import Distribution, random_formula
-from ...fields.field import scalars_of
 from ...form.projection import ProjectionForm
-from ...symbolic.expressions import Namespace, symbol, to_brian
-from ...symbolic.units import TIME, si_name
+from ...symbolic.expressions import Namespace
+from ...symbolic.units import TIME
 from ..brian.code_objects import targets_cpp_standalone
 from ..brian.stores import Store, add_scalar, run_each_step, whole_group
 from ..brian.synapses import announce_synapses, show_target
@@ -22,13 +21,16 @@ from ..brian.variables import known_values
 from ..cells.health import SLOWEST_IN_FLOAT32
 from .delivery import Delivery
 from .filters import filter_code, spike_release_code
+from .learning import Learning
 from .limits import check_buffer
+from .wiring import connect, shared_values
 
 
-class Connections(Store):
+class Connections(Store, SpikeSource):
     """The activations of a group's cells, and the connections that feed them.
 
-    Those are Brian2 ``Synapses``, whose own code C++ standalone replaces by a `Delivery`.
+    Those are Brian2 ``Synapses``, whose own code C++ standalone replaces by a `Delivery`. If they
+    learn, this group also shows them the target's spikes.
 
     Parameters
     ----------
@@ -74,15 +76,20 @@ class Connections(Store):
         code = f"_amount = _arrived*{scale}\n{filter_code(kinetics, is_first_order)}"
         is_delivered = targets_cpp_standalone()
         has_matrix = scipy.sparse.issparse(projection.weights) or np.ndim(projection.delay) > 0
+        learning = projection.learning and Learning(self, whole, projection.learning)
         self.__dict__.update(synapses=None, delivery=None, _part=None)
+        self.__dict__.update(learning=learning, _projection=projection)
         if not is_delivered:
             self.variables.add_array("arrived", len(whole))
-        if not is_delivered or seed is None or has_matrix:
+        if not is_delivered or seed is None or has_matrix or projection.formulas:
             if stop - start < len(whole):
                 self._part = Subgroup(self, start, stop, name=f"{name}_part")
             cells = self if self._part is None else self._part
             roles = {"runs_itself": not is_delivered, "is_open": seed is None}
-            self.synapses = _synapses(activation, source, cells, projection, name, **roles)
+            self.synapses = _synapses(self, source, cells, projection, **roles)
+            connect(self.synapses, self, projection, seed)
+            if self.synapses.active:
+                _start(self.synapses, activation, projection)
             if seed is None:
                 show_target(self.synapses, whole, keep="arrived")
             self.contained_objects.append(self.synapses)
@@ -100,6 +107,32 @@ class Connections(Store):
         if self.delivery is not None:
             self.delivery.template_kwds["is_weighted"] = True
         return self.synapses
+
+    def learned(self) -> dict[str, ArrayVariable]:
+        """Return the weights and the other variables of a learning rule, if there is one."""
+        if self.learning is None:
+            return {}
+        if self.delivery is None:
+            return {n: self.synapses.variables[n] for n in ["w_syn", *self.learning.state]}
+        return {name: self.variables[name] for name in ["_weights", *self.learning.state]}
+
+    def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the weights after a run, their targets, and where each source cell's begin.
+
+        Equal weights come as one number.
+        """
+        projection, sources = self._projection, self._projection.ends.sizes[0]
+        weights = np.array([1.0 if projection.common_weight is None else projection.common_weight])
+        if self.synapses is None:
+            starts, targets = (self.variables[n].get_value() for n in ("_starts", "_targets"))
+            if "_weights" in self.variables:
+                weights = self.variables["_weights"].get_value()
+            return weights, targets, starts[:: (len(starts) - 1) // sources]
+        i, j = (self.synapses.variables[name].get_value() for name in "ij")
+        order = np.argsort(i, kind="stable")
+        if "w_syn" in self.synapses.variables:
+            weights = self.synapses.variables["w_syn"].get_value()[order]
+        return weights, j[order], np.searchsorted(i[order], np.arange(sources + 1))
 
     def pass_spikes_on(self, value: bool) -> None:
         """Switch the connections on or off."""
@@ -130,80 +163,58 @@ class Connections(Store):
             announce_synapses(self.synapses)
             delays = known_values(self.synapses.pre.variables["delay"])
             if delays is not None and delays.size:
+                if not delays.min() >= 0:
+                    shortest = show(delays.min() * second)
+                    raise InputError(f"A delay of {self.name} is {shortest}. Give zero or more.")
                 check_buffer(delays.max() * second, self.clock.dt, len(self))
         super().before_run(run_namespace)
 
 
 def _synapses(
-    activation: Group,
+    owner: Connections,
     source: Group,
     target: Group,
     projection: ProjectionForm,
-    name: str,
     *,
     runs_itself: bool,
     is_open: bool,
 ) -> Synapses:
-    weights, delay, plasticity = projection.weights, projection.delay, projection.plasticity
-    is_even = isinstance(weights, float | None)
-    is_weighted = is_open or not is_even
-    drawn = {n: d for n, d in (("w_syn", weights), ("delay", delay)) if isinstance(d, Distribution)}
-    shared = {} if projection.p is None else {"p_connect": projection.p}
-    shared |= {f"{n}_{key}": getattr(d, key) for n, d in drawn.items() for key in scalars_of(d)}
-    lines = [f"{n} : {si_name(get_dimensions(value))} (shared)" for n, value in shared.items()]
+    delay, plasticity, learning = projection.delay, projection.plasticity, owner.learning
+    is_weighted = (
+        is_open or learning is not None or not isinstance(projection.weights, float | None)
+    )
+    lines = [f"{name} : 1 (shared)" for name in shared_values(projection)]
     lines += ["w_syn : 1"] * is_weighted
-    increment, on_pre, own = "w_syn" if is_weighted else "1", "", {}
+    on_pre, on_post = f"arrived_post += {'w_syn' if is_weighted else 1}", ""
     if runs_itself and plasticity is not None and plasticity.per_cell:
         # A cell may fire again before its spike arrives, so each connection keeps its own copy.
-        own = {f"stp_{key}": value for key, value in projection.release.rest_values.items()}
-        lines += ["stp_time : second", *(f"{key} : 1" for key in own)]
-        on_pre = spike_release_code(projection.release, "stp_") + "\n"
-        increment += "*stp_released"
-    synapses = Synapses(
+        lines += ["stp_time : second", *(f"stp_{n} : 1" for n in projection.release.rest_values)]
+        on_pre = f"{spike_release_code(projection.release, 'stp_')}\n{on_pre}*stp_released"
+    if runs_itself and learning is not None:
+        model, learned, on_post = learning.synapses_code()
+        lines, on_pre = lines + model, f"{on_pre}\n{learned}"
+    if learning is not None and delay is None:
+        delay = 0 * second  # which nobody can change for single connections, as traces need
+    return Synapses(
         source,
         target,
         "\n".join(lines),
-        on_pre=f"{on_pre}arrived_post += {increment}" if runs_itself else "\n",
+        on_pre=on_pre if runs_itself else "\n",
+        on_post=on_post or None,
         delay=None if projection.has_own_delays else delay,
         namespace={},
         clock=source.clock,
-        name=f"{name}_synapses",
+        name=f"{owner.name}_synapses",
     )
-    for variable, value in shared.items():
-        synapses.variables[variable].set_value(float(value))
-    _connect(synapses, projection)
-    for variable, distribution in drawn.items() if synapses.active else ():
-        names = {key: symbol(f"{variable}_{key}") for key in scalars_of(distribution)}
-        text = to_brian(random_formula(distribution, names))
-        text = f"clip({text}, 0*ms, inf*ms)" if variable == "delay" else text
-        getattr(synapses, variable).set_item(slice(None), text, namespace={})
-    if is_open and is_even:
-        weight = 1.0 if weights is None else weights
-        synapses.w_syn.set_item("True", repr(weight), namespace={})
-    if own and synapses.active:
+
+
+def _start(synapses: Synapses, activation: Group, projection: ProjectionForm) -> None:
+    """Give new connections their common weight, and their plasticity its state of rest."""
+    if "w_syn" in synapses.variables and isinstance(projection.weights, float | None):
+        text = "1.0" if projection.weights is None else "weights_common"
+        synapses.w_syn.set_item("True", text, namespace={})
+    if "stp_time" in synapses.variables:
         for key in projection.release.parameters:
             synapses.variables.add_reference(f"stp_{key}", activation, key)
-        for key, value in own.items():
-            getattr(synapses, key).set_item("True", repr(value), namespace={})
-    return synapses
-
-
-def _connect(synapses: Synapses, projection: ProjectionForm) -> None:
-    weights, delay = projection.weights, projection.delay
-    if scipy.sparse.issparse(weights):
-        rows, columns = weights.row, weights.col
-    elif np.ndim(delay):
-        rows, columns = np.indices(delay.shape).reshape(2, -1)
-    else:
-        chosen = "range(N_post)" if projection.p is None else "sample(N_post, p=p_connect)"
-        synapses.connect(j=f"k for k in {chosen}", namespace={})
-        return
-    if not len(rows):
-        synapses.connect(False, namespace={})
-        synapses.active = False
-        return
-    synapses.connect(i=rows, j=columns, namespace={})
-    if scipy.sparse.issparse(weights):
-        synapses.variables["w_syn"].set_value(np.asarray(weights.data))
-    if np.ndim(delay):
-        synapses.pre.variables["delay"].set_value(np.asarray(delay)[rows, columns])
+        for key, value in projection.release.rest_values.items():
+            getattr(synapses, f"stp_{key}").set_item("True", repr(value), namespace={})

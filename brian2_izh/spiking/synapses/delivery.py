@@ -18,7 +18,7 @@ _USE_OF_BEFORE = re.compile(r"\b_before\b(?: =)?")
 
 
 class Delivery(CodeRunner):
-    """Runs ``templates/deliver.cpp`` for some `Connections`.
+    """Runs ``templates/deliver.cpp`` for some `Connections`, or ``learn.cpp`` if they learn.
 
     It reads the arrays of their ``Synapses``, or without any, draws connections from `seed`. The
     code under ``"filter"`` gets what reaches each cell in a step as ``_arrived``.
@@ -35,13 +35,13 @@ class Delivery(CodeRunner):
     ) -> None:
         whole, start, stop = whole_group("source", source)
         self._synapses, variables = owner.synapses, owner.variables
-        needed = ["_targets", "izh_draws"]
+        needed = ["_targets", "_is_kept", "izh_draws"]
         variables.add_reference("_source_spikes", whole, SPIKES)
         variables.add_auxiliary_variable("_arrived", dtype=np.float64)
         for name, dtype in {"_starts": np.int64, "_order": np.int32, "_steps": np.int32}.items():
             variables.add_dynamic_array(name, size=0, dtype=dtype)
         variables.add_dynamic_array("_ring", size=0, dtype=np.float64)
-        for name in ("_head", "_slots", "_ring_dt"):
+        for name in ("_head", "_slots", "_ring_dt", "_is_kept"):
             add_scalar(owner, name)
         is_plastic = "_released_by" in activation.variables
         if is_plastic:
@@ -52,10 +52,15 @@ class Delivery(CodeRunner):
         else:
             take_over_delivery(owner, self._synapses)
             needed += ["_sources", "_delays"]
-        has_weights = "_weights" in variables
+        has_weights, learns, of_rule = "_weights" in variables, owner.learning is not None, {}
+        if learns:
+            blocks, of_rule, arrays = owner.learning.template_code(
+                owner, len(source), projection.has_own_delays
+            )
+            code, needed = code | blocks, needed + arrays
         super().__init__(
             owner,
-            "deliver",
+            "learn" if learns else "deliver",
             code,
             user_code=dict.fromkeys(code, ""),
             clock=owner.clock,
@@ -67,7 +72,10 @@ class Delivery(CodeRunner):
             template_kwds={
                 "is_drawn": self._synapses is None,
                 # Weights that nobody has touched are all 1, and reading them would cost time.
-                "is_weighted": has_weights and projection.weights is not None,
+                "is_weighted": has_weights and (learns or projection.weights is not None),
+                "learns": learns,
+                "has_indegree": projection.indegree is not None,
+                "lacks_autapses": projection.lacks_autapses,
                 "is_plastic": is_plastic,
                 "has_own_delays": projection.has_own_delays,
                 "source_start": start,
@@ -75,6 +83,7 @@ class Delivery(CodeRunner):
                 "source_size": len(whole),
                 "target_start": targets.start,
                 "target_stop": targets.stop,
+                **of_rule,
             },
         )
 
@@ -82,7 +91,9 @@ class Delivery(CodeRunner):
         self.codeobj_class = code_object_class()
         self.template_kwds["is_active"] = self._synapses is None or self._synapses.active
         uses = _USE_OF_BEFORE.findall(self.abstract_code["filter"])
-        self.template_kwds["overwrites_before"] = uses == ["_before ="]
+        self.template_kwds["overwrites_before"] = (
+            uses == ["_before ="] and self.template == "deliver"
+        )
         super().before_run({})
 
 
@@ -93,6 +104,9 @@ def _drawing(owner: Group, projection: ProjectionForm, seed: int | None) -> str:
     add_scalar(owner, "_given_seed", seed or 0)
     add_scalar(owner, "_given_p", 1 if projection.p is None else float(projection.p))
     lines = ["_seed = _given_seed", "_chance = _given_p"]
+    if projection.indegree is not None:
+        add_scalar(owner, "_given_indegree", float(projection.indegree))
+        lines.append("_indegree = _given_indegree")
 
     def formula(role: str, distribution: Distribution) -> str:
         names = {key: f"_{role}_{key}" for key in ("uniform", "normal", *scalars_of(distribution))}
@@ -104,9 +118,17 @@ def _drawing(owner: Group, projection: ProjectionForm, seed: int | None) -> str:
         symbols = {key: symbol(name) for key, name in names.items()}
         return to_brian(substitute(parse(law_of(distribution).value), symbols))
 
-    if isinstance(projection.weights, Distribution):
-        owner.variables.add_dynamic_array("_weights", size=0, dtype=np.float32)
-        lines.append(f"_weight = {formula('weight', projection.weights)}")
+    weights, learns = projection.weights, projection.learning is not None
+    if learns or isinstance(weights, Distribution):
+        # Small changes of a weight would be lost in float32.
+        owner.variables.add_dynamic_array(
+            "_weights", size=0, dtype=np.float64 if learns else np.float32
+        )
+    if isinstance(weights, Distribution):
+        lines.append(f"_weight = {formula('weight', weights)}")
+    elif learns:
+        add_scalar(owner, "_given_weight", 1 if weights is None else weights)
+        lines.insert(0, "_weight = _given_weight")
     if projection.has_own_delays:
         lines.append(f"_lag = izh_larger({formula('delay', projection.delay)}, 0)")
     else:

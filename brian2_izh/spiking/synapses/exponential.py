@@ -19,6 +19,8 @@ from ...fields.plasticity import Plasticity
 from ...form.kicks import kick_gain
 from ...form.kinetics import Kinetics
 from ...form.projection import ProjectionForm
+from ...form.wiring import Ends
+from ...model.learning import LearningRule
 from ...model.projection import Projection, projection_form
 from ...symbolic.expressions import DT, Namespace, indicator, names_in, substitute, symbol
 from ...symbolic.units import RATE, TIME, with_dimension
@@ -71,8 +73,11 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
     target : Group
         A `CellGroup`, a ``NeuronGroup`` with a variable ``I_syn`` of its own, or a subgroup of
         either. It must have the source's time step.
-    g, tau, reversal, jump, tau_rise, delay, plasticity, p, weights, normalize
-        As for `Projection`. Within one group, `p` also connects a cell to itself.
+    g, tau, reversal, jump, tau_rise, delay, plasticity, normalize
+        As for `Projection`.
+    p, weights, indegree, autapses, learning
+        As for `Projection`. An expression can read ``i`` and ``j``, which count from the start of
+        a subgroup, but not ``distance``.
     seed : int, optional
         The seed of a distribution in `g` or `reversal`. Connections follow Brian2's ``seed``.
     name : str
@@ -103,21 +108,23 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         reversal: Field | None = None,
         jump: float = 1.0,
         tau_rise: Quantity | None = None,
-        delay: Quantity | None = None,
+        delay: Field = None,
         plasticity: Plasticity | None = None,
-        p: float | None = None,
+        p: float | str | None = None,
         weights: Field = None,
         normalize: bool = True,
+        indegree: int | None = None,
+        autapses: bool | None = None,
+        learning: LearningRule | None = None,
         seed: int | None = None,
         name: str = "exponentialsynapses*",
     ) -> None:
         with within("ExponentialSynapses"):
-            whole = whole_group("source", source)[0]
-            if SPIKES not in whole.variables:
-                raise InputError(f"The source {source.name} never spikes. Give it a threshold.")
+            whole, first, _ = whole_group("source", source)
+            other, start, _ = whole_group("target", target)
             declared = Projection(
                 "source",
-                "target",
+                "source" if other is whole else "target",
                 g=g,
                 tau=tau,
                 reversal=reversal,
@@ -128,8 +135,21 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
                 p=p,
                 weights=weights,
                 normalize=normalize,
+                indegree=indegree,
+                autapses=autapses,
+                learning=learning,
             )
-            projection = projection_form(resolved(declared, {}))
+            ends = Ends((len(source), len(target)), shift=first - start)
+            projection = replace(projection_form(resolved(declared, {})), ends=ends)
+        self._build(source, target, projection, seed, name)
+
+    def _build(
+        self, source: Group, target: Group, projection: ProjectionForm, seed: int | None, name: str
+    ) -> None:
+        with within("ExponentialSynapses"):
+            whole = whole_group("source", source)[0]
+            if SPIKES not in whole.variables:
+                raise InputError(f"The source {source.name} never spikes. Give it a threshold.")
             self._is_first_order = checked_target(source, target, projection).is_first_order
             check_type("name", name, str, "a string")
             if self._is_open:
@@ -137,7 +157,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         # As in Brian2's own synapses, which keep no group alive.
         self._source = source if isinstance(source, Subgroup) else weakref.proxy(source)
         self._projection = projection
-        self._scale = f"jump/{len(source)}" if normalize else "jump"
+        self._scale = f"jump/{len(source)}" if projection.normalize else "jump"
         self._links: list[_Link] = []
         self._branches: list[tuple[ProjectionForm, Store]] = []
         self._summaries: set[str] = set()  # variables that only report what others hold
@@ -150,7 +170,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
 
     @property
     def connections(self) -> Synapses | None:
-        """The Brian2 ``Synapses`` that `p` or `weights` made, with the weights in ``w_syn``.
+        """The Brian2 ``Synapses`` of explicit connections, with the weights in ``w_syn``.
 
         They see the variables of both groups, as in ``"x_pre - x_post"``. It is None for
         all-to-all coupling.
@@ -292,7 +312,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         strength = substitute(
             projection.kinetics.output, names | {"s": 1, "v": symbol(receiver.voltage)}
         )
-        if isinstance(projection.weights, float) and not (self._is_open and projection.is_sparse):
+        if projection.common_weight is not None and not (self._is_open and projection.is_sparse):
             strength *= factor("weight", projection.weights)
         if len(target) < len(whole):
             strength *= indicator(symbol("i") >= start) * indicator(symbol("i") < stop)

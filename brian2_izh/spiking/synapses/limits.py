@@ -1,13 +1,11 @@
 """Refuses connections and delays that cannot be held, before anything is allocated for them."""
 
-import numpy as np
 import psutil
 import scipy.sparse
-from brian2 import Quantity, second
+from brian2 import Quantity
 
 from ...errors import InputError
 from ...fields.checks import show
-from ...fields.distributions import Distribution, far_values
 from ...form.projection import ProjectionForm
 from ..brian.code_objects import targets_cpp_standalone
 from ..brian.reusable import runs_here
@@ -20,17 +18,18 @@ _PER_CONNECTION, _PER_STEP, _PER_CELL = 16, 32, 8
 def check_connections(projection: ProjectionForm, sources: int, targets: int) -> None:
     """Refuse more explicit connections than Brian2's ``Synapses`` can hold."""
     if projection.is_sparse and not scipy.sparse.issparse(projection.weights):
-        count = sources * targets * float(1 if projection.p is None else projection.p)
-        what = f"{sources:,} by {targets:,} cells with p={show(projection.p or 1)} make"
+        count = sources * targets * projection.density
+        choice = f"p={show(projection.p or 1)}"
+        choice = choice if projection.indegree is None else f"indegree={projection.indegree}"
+        what = f"{sources:,} by {targets:,} cells with {choice} make"
         remedy = "Lower the sizes or p, or use all-to-all coupling, which stores no connections."
         _check(what, count, "connections", _PER_CONNECTION, remedy)
 
 
 def check_delay(projection: ProjectionForm, dt: Quantity, targets: int) -> None:
     """Refuse a projection whose longest delay cannot be held."""
-    if (delay := projection.delay) is not None:
-        longest = np.max(far_values(delay) if isinstance(delay, Distribution) else delay)
-        check_buffer(float(longest) * second, dt, targets if projection.is_sparse else 0)
+    if projection.delay is not None:
+        check_buffer(projection.longest_delay, dt, targets if projection.is_sparse else 0)
 
 
 def check_buffer(delay: Quantity, dt: Quantity, targets: int = 0) -> None:

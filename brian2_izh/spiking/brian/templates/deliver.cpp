@@ -5,6 +5,16 @@
 {% extends 'common_group.cpp' %}
 {% import 'blocks.cpp' as blocks %}
 
+{# Draws the next connection's weight and delay from _words. A kept weight stays. #}
+{% macro _draw_values() %}
+    const double _weight_uniform = izh_uniform(_words.b), _delay_uniform = izh_uniform(_words.c);
+    float _weight_normal, _delay_normal;
+    izh_normal_pair(_words.b, _words.d, _weight_normal, _delay_normal);
+    {{vector_code['draw']|autoindent}}
+    {% if is_weighted %}if (_is_fresh) {{_dynamic__weights}}.push_back(_weight);{% endif %}
+    {% if has_own_delays %}_steps.push_back((int)(_lag/_step + 0.5));{% endif %}
+{% endmacro %}
+
 {% block before_code %}
     {{blocks.partition(prefs)}}
     const int _row_count = {{source_stop - source_start}};
@@ -18,13 +28,34 @@
     {% if is_drawn %}
     const size_t _vectorisation_idx = -1;
     {{scalar_code['draw']|autoindent}}
-    const double _count = (double)_row_count*{{target_stop - target_start}}*_chance;
+    {% if is_weighted %}const bool _is_fresh = {{_dynamic__weights}}.empty();{% endif %}
+    const double _count = {{target_stop - target_start}}*{{'_indegree' if has_indegree else '(double)_row_count*_chance'}};
     const size_t _room = (size_t)(_count + 7*sqrt(_count)) + 16;
     _targets.reserve(_room);
     {% if is_weighted %}{{_dynamic__weights}}.reserve(_room);{% endif %}
     {% if has_own_delays %}_steps.reserve(_room);{% endif %}
-    const double _gap_scale = _chance < 1 ? 1/log1p(-_chance) : 0;
     const uint32_t _key = (uint32_t)_seed;
+    {% if has_indegree %}
+    // Floyd's sample of each target's sources is drawn twice: to count the rows, and to fill them.
+    auto _for_each_pair = [&](auto _use) {
+        const int _choices = _row_count - {{lacks_autapses | int}};
+        std::vector<int> _taken_by(_row_count, -1);
+        for (int _cell = {{target_start}}; _cell < {{target_stop}}; _cell++)
+        {
+            IzhWords _words;
+            for (int _k = 0, _last = _choices - (int)_indegree; _last < _choices; _k++, _last++)
+            {
+                _words = _k%4 ? IzhWords{_words.b, _words.c, _words.d, 0} : izh_threefry({(uint32_t)_k, (uint32_t)_cell, 1, 0}, _key, 1);
+                int _row = (uint64_t)_words.a*(_last + 1) >> 32;
+                _row = _taken_by[_row] == _cell ? _last : _row;
+                _taken_by[_row] = _cell;
+                _use((size_t)(_row{{' + (_row >= _cell)' if lacks_autapses else ''}})*_part_count + _cell/_part_size, _cell);
+            }
+        }
+    };
+    _for_each_pair([&](size_t _stretch, int) { _starts[_stretch + 1]++; });
+    {% else %}
+    const double _gap_scale = _chance < 1 ? 1/log1p(-_chance) : 0;
     for (int _row = 0; _row < _row_count && _chance > 0; _row++)
     {
         double _next = {{target_start}} - 1;
@@ -35,21 +66,33 @@
             _next += 1 + floor(log(izh_uniform(_words.a))*_gap_scale);
             if (_next >= {{target_stop}})
                 break;
+            {% if lacks_autapses %}
+            if (_next == _row)
+                continue;
+            {% endif %}
             _targets.push_back((int)_next);
             _starts[(size_t)_row*_part_count + (int)_next/_part_size + 1]++;
             {% if is_weighted or has_own_delays %}
-            const double _weight_uniform = izh_uniform(_words.b), _delay_uniform = izh_uniform(_words.c);
-            float _weight_normal, _delay_normal;
-            izh_normal_pair(_words.b, _words.d, _weight_normal, _delay_normal);
-            {{vector_code['draw']|autoindent}}
-            {% if is_weighted %}{{_dynamic__weights}}.push_back(_weight);{% endif %}
-            {% if has_own_delays %}_steps.push_back((int)(_lag/_step + 0.5));{% endif %}
+            {{_draw_values()}}
             {% endif %}
         }
     }
+    {% endif %}
     {% if not has_own_delays %}_steps.push_back((int)(_lag/_step + 0.5));{% endif %}
     for (size_t _k = 1; _k < _starts.size(); _k++)
         _starts[_k] += _starts[_k - 1];
+    {% if has_indegree %}
+    auto _free = _starts;
+    _targets.resize(_starts.back());
+    _for_each_pair([&](size_t _stretch, int _cell) { _targets[_free[_stretch]++] = _cell; });
+    {% if is_weighted or has_own_delays %}
+    for (uint32_t _k = 0; _k < _targets.size(); _k++)
+    {
+        const IzhWords _words = izh_threefry({_k, 0, 2, 0}, _key, 1);
+        {{_draw_values()}}
+    }
+    {% endif %}
+    {% endif %}
 
     {% else %}
     const auto &_sources = {{_dynamic__sources}};
@@ -90,7 +133,7 @@
             std::cerr << "A delay of {{owner.name}} is negative." << std::endl;
             exit(1);
         }
-        _new_slots = std::max(_new_slots, _wait + 1);
+        _new_slots = std::max(_new_slots, {{1 if learns else '_wait + 1'}});
     }
     _new_slots = std::max(_new_slots, _old_slots > 1 ? 2 : 1);
     std::vector<double> _moved((size_t)_new_slots*N);
@@ -106,7 +149,7 @@
     {{scalar_code['filter']|autoindent}}
     {{blocks.partition(prefs)}}
     const int _now = (int){{_head}}, _slot_count = (int){{_slots}};
-    const int32_t _spike_count = {{ _source_spikes ~ '[%d]' % source_size if is_active else 0}};
+    const int32_t _spike_count = {{ _source_spikes ~ '[%d]' % source_size if is_active and not learns else 0}};
     {% if overwrites_before and c_data_type(variables['_before'].dtype) == 'double' %}
     // Without delays, arrivals gather in an array that the filter overwrites. That spares the cache.
     const bool _skips_ring = _slot_count == 1;
@@ -201,6 +244,7 @@
     // Brian2 would write all of these to the disk.
     {% for name in ['_starts', '_order', '_steps'] + ['_targets', '_weights']*is_drawn if name in variables %}
     {% set _vector = get_array_name(variables[name], access_data=False) %}
-    decltype({{_vector}})().swap({{_vector}});
+    if ({{'!' ~ _is_kept if is_drawn and name not in ['_order', '_steps'] else 'true'}})
+        decltype({{_vector}})().swap({{_vector}});
     {% endfor %}
 {% endblock %}
