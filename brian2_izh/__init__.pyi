@@ -45,6 +45,8 @@ from .model.projection import Projection as Projection
 from .model.qif import QIF as QIF
 from .model.qif import Theta as Theta
 from .model.regions import regions as regions
+from .model.sources import PoissonSource as PoissonSource
+from .model.sources import SpikeSource as SpikeSource
 from .plotting.traces import plot as plot
 from .reduction.mean_field import MeanField as MeanField
 from .reduction.mean_field import mean_field as mean_field

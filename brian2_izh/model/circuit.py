@@ -35,6 +35,7 @@ from ..symbolic.units import RATE, TIME, Value
 from .cell import Cell, cell_form, resolved_cell
 from .frozen import FrozenDict
 from .projection import Projection, projection_form, resolved_forms
+from .sources import PoissonSource, Source, trains_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,7 +120,7 @@ class Circuit(Declaration):
 
     Parameters
     ----------
-    populations : mapping of str to Population
+    populations : mapping of str to Population, PoissonSource or SpikeSource
     projections : sequence of Projection
     parameters : mapping of str to float or Quantity
         Named values that any parameter of a cell or a projection can use in an expression,
@@ -136,7 +137,7 @@ class Circuit(Declaration):
         This circuit's default integration method.
     """
 
-    populations: Mapping[str, Population]
+    populations: Mapping[str, Population | Source]
     projections: Sequence[Projection] = ()
     parameters: Mapping[str, Quantity] = field(default_factory=dict)
     _: KW_ONLY
@@ -154,7 +155,7 @@ class Circuit(Declaration):
             raise InputError(f"populations is empty. Give {example}.")
         for name, population in self.populations.items():
             check_name("The population name", name, in_equations=False)
-            check_type(f"populations[{name!r}]", population, Population, "a Population")
+            check_type(f"populations[{name!r}]", population, Population | Source, "a Population")
         for projection in check_type("projections", self.projections, list | tuple, "a list"):
             check_type("projections", projection, Projection, "a list of Projections")
             for end in (projection.source, projection.target):
@@ -191,7 +192,7 @@ class Circuit(Declaration):
 
     @cached_property
     def _form(self) -> CircuitForm:
-        forms: dict[Population, PopulationForm] = {}
+        forms: dict[Population | Source, PopulationForm] = {}
         for name, population in self.populations.items():
             if population not in forms:
                 with within(f"Population {name!r}"):
@@ -201,10 +202,7 @@ class Circuit(Declaration):
         return CircuitForm(
             populations=populations,
             projections=[_with_ends(projection, populations) for projection in projections],
-            written_populations={
-                name: WrittenPopulation(p.size, cell_form(p.cell), p.g_gap, p.f_min)
-                for name, p in self.populations.items()
-            },
+            written_populations={name: _written(p) for name, p in self.populations.items()},
             written_projections=[projection_form(projection) for projection in self.projections],
             name=self.name,
             parameters=self.parameters,
@@ -218,8 +216,8 @@ class Circuit(Declaration):
     def with_parameters(self, **values: Field) -> Circuit:
         """Return a copy with other values for some of its named parameters.
 
-        One that is the whole value of a cell's parameter, such as ``I_ext``, can also become a
-        stimulus, a distribution or an array.
+        One that is the whole value of a cell's parameter, such as ``I_ext``, or of a source's rate
+        can also become a stimulus, a distribution or an array.
         """
         parameters, populations = dict(self.parameters), dict(self.populations)
         for name, value in values.items():
@@ -246,18 +244,19 @@ class Circuit(Declaration):
         ----------
         stimulus
         population : str, optional
-            The population that receives it. By default all do.
+            The population that receives it. By default all do, but for the sources.
         """
-        if population is not None and population not in self.populations:
-            raise unknown_name("population", population, self.populations)
         populations = dict(self.populations)
-        for name in self.populations if population is None else [population]:
-            cell = populations[name].cell
+        cells = {name: p for name, p in populations.items() if isinstance(p, Population)}
+        if population is not None and population not in cells:
+            raise unknown_name("population", population, cells)
+        for name in cells if population is None else [population]:
+            cell = cells[name].cell
             if "I_ext" not in cell.parameters:
                 raise InputError(f"The cell of {name!r} has no I_ext. Add one to its equation.")
             total = Sum((*terms_of(cell.parameters["I_ext"]), *terms_of(stimulus)))
             cell = cell.with_parameters(I_ext=total)
-            populations[name] = dataclasses.replace(populations[name], cell=cell)
+            populations[name] = dataclasses.replace(cells[name], cell=cell)
         return dataclasses.replace(self, populations=populations)
 
     def starting_from(self, state: Mapping[str, Quantity]) -> Circuit:
@@ -278,13 +277,16 @@ class Circuit(Declaration):
 
     def __repr__(self) -> str:
         cells = ", ".join(
-            f"{name}: {population.size} {type(self.populations[name].cell).__name__}"
-            for name, population in self._form.populations.items()
+            f"{name}: {self._form.populations[name].size} {type(getattr(p, 'cell', p)).__name__}"
+            for name, p in self.populations.items()
         )
         return f"<Circuit {self.name} ({cells}; {len(self.projections)} projections)>"
 
     def _repr_html_(self) -> str:
-        rows = [(name, f"{p.size} × {p.cell!r}") for name, p in self.populations.items()]
+        rows = [
+            (name, repr(p) if isinstance(p, Source) else f"{p.size} × {p.cell!r}")
+            for name, p in self.populations.items()
+        ]
         rows += [(f"{p.source} → {p.target}", repr(p)) for p in self.projections[:20]]
         if len(self.projections) > 20:
             rows.append(("…", f"{len(self.projections) - 20} more projections"))
@@ -300,9 +302,21 @@ def circuit_form(circuit: Declaration) -> CircuitForm:
     return circuit._form  # noqa: SLF001 (hidden from users, for whom it is no promise)
 
 
-def population_form(population: Population, parameters: Mapping[str, Value]) -> PopulationForm:
+def _written(population: Population | Source) -> WrittenPopulation:
+    if isinstance(population, Source):
+        return WrittenPopulation(population.size, trains_of(population).cell(), None, 0 * kHz)
+    cell = cell_form(population.cell)
+    return WrittenPopulation(population.size, cell, population.g_gap, population.f_min)
+
+
+def population_form(
+    population: Population | Source, parameters: Mapping[str, Value]
+) -> PopulationForm:
     """Return what a population means for these values of a circuit's parameters."""
     own = resolved(population, parameters)
+    if isinstance(own, Source):
+        trains = trains_of(own)
+        return PopulationForm(int(own.size), trains.cell(), None, trains=trains)
     return PopulationForm(int(own.size), cell_form(own.cell), own.g_gap, own.positions)
 
 
@@ -334,17 +348,21 @@ _NAME_IT = "To vary a field, write a name in it, as in g='J', and pass parameter
 
 
 def _words_used(
-    populations: Mapping[str, Population], projections: Sequence[Projection]
+    populations: Mapping[str, Population | Source], projections: Sequence[Projection]
 ) -> set[str]:
-    cells = [population.cell for population in populations.values()]
+    cells = [p.cell for p in populations.values() if isinstance(p, Population)]
     values = [f for cell in cells for f in cell.parameters.values()]
     # A start that is a string is a formula in the cell's own names.
     values += [f for cell in cells for f in cell.initial.values() if not isinstance(f, str)]
     return words_in((*populations.values(), *projections, *values))
 
 
-def _with_value(population: Population, name: str, value: Field) -> Population:
+def _with_value(population: Population | Source, name: str, value: Field) -> Population | Source:
     """Return a population in whose cell `value` stands wherever a parameter is just `name`."""
+    if isinstance(population, PoissonSource) and show(population.rate) == repr(name):
+        return dataclasses.replace(population, rate=value)
+    if isinstance(population, Source):
+        return population
     values = population.cell.parameters
     changes = {key: value for key, old in values.items() if isinstance(old, str) and old == name}
     return dataclasses.replace(population, cell=population.cell.with_parameters(**changes))

@@ -24,7 +24,7 @@ from ..systems.system import Delayed, System
 from .parts import Part, split, whole
 from .recipe import Recipe
 from .rules import REDUCTIONS, checked, reduce_population
-from .synapses import add_activations, add_inputs, check_explicit, declare_activations
+from .synapses import add_activations, add_inputs, add_source, check_explicit, declare_activations
 from .terms import Terms
 from .typed import TYPED, typed_terms
 
@@ -248,6 +248,8 @@ def _derive_terms(
                 f"Projection {link.source} → {link.target} has a delay for each connection, which "
                 f"a mean field cannot follow. Give one delay, such as {show(link.mean_delay)}."
             )
+    if not form.cell_populations:
+        raise ReductionError("Sources alone have no mean field. Add a Population.")
     terms, used = Terms(form), set()
     for name, population in form.populations.items():
         rate = terms.declare(form.variable("r", name), RATE)
@@ -260,8 +262,11 @@ def _derive_terms(
     for name in form.populations:
         if name in spiking:
             add_inputs(terms, name, spiking)
-        else:
-            with within(f"Population {name!r} has no mean field"):
+            continue
+        with within(f"Population {name!r} has no mean field"):
+            if name in form.sources:
+                add_source(terms, name)
+            else:
                 used.add(reduce_population(terms, name, recipe))
     add_activations(terms)
     check_explicit(terms)

@@ -70,7 +70,7 @@ def _is_uniform(projection: ProjectionForm) -> bool:
 
 def split(circuit: CircuitForm, spiking: Collection[str]) -> tuple[list[Part], Links] | None:
     """Return a part for each population and their links, or None if the circuit is best whole."""
-    if len(circuit.written_populations) < _FEWEST_POPULATIONS:
+    if len(circuit.written_populations) < _FEWEST_POPULATIONS or circuit.sources:
         return None
     # For each population, the number of one projection for each input and each activation.
     inputs: dict[str, dict[int, int]] = {name: {} for name in circuit.populations}

@@ -85,8 +85,8 @@ class IndependentTrains(SourceGroup):
     def __init__(self, size: int, trains: Trains, seed: int, clock: Clock, name: str) -> None:
         if (count := size * trains.highest_rate * clock.dt_) > _MOST_PER_STEP:
             raise InputError(
-                f"rate={show(trains.rate)} sends each target cell {count:.2g} spikes in a step, and "
-                f"the limit is {_MOST_PER_STEP:,}. Lower dt, or give their mean as a current."
+                f"rate={show(trains.rate)} sends each target cell {count:.2g} spikes in a step, "
+                f"and the limit is {_MOST_PER_STEP:,}. Lower dt, or give their mean as a current."
             )
         self._seed, self._streams = seed, dict[str, int]()
         self.expected = Store(1, clock, f"{name}_expected")
