@@ -20,10 +20,11 @@ from ..symbolic.equations import Line, check_units, inline, read_equations
 from ..symbolic.expressions import dimension_of, names_in, parse, substitute, symbol, to_brian
 from ..symbolic.quadratic import Quadratic, quadratic_form
 from ..symbolic.units import TIME
+from .pasted import at_median
 
-INPUT = "I_syn"
+INPUT, LAST_SPIKE = "I_syn", "lastspike"
 #: The dimensions of the names that Brian2 defines for every cell.
-BUILT_IN = {"t": TIME, "i": DIMENSIONLESS, "N": DIMENSIONLESS}
+BUILT_IN = {"t": TIME, "i": DIMENSIONLESS, "N": DIMENSIONLESS, "dt": TIME, LAST_SPIKE: TIME}
 
 
 class Traits(NamedTuple):
@@ -39,12 +40,15 @@ class Traits(NamedTuple):
         The size of a millivolt, for a voltage that is a plain number.
     phase
         An angle, twice the arc tangent of the voltage, that is integrated in its place.
+    plain_method
+        The one of Brian2's methods that suits it.
     """
 
     positive: tuple[str, ...] = ()
     time_unit: str = "ms"
     millivolt: int | None = None
     phase: str | None = None
+    plain_method: str = "euler"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,9 @@ class CellForm:
     Attributes
     ----------
     parameters, initial, threshold, reset, refractory, voltage, method, shared
-        As in `Cell`.
+        As in `Cell`, but `initial` holds each ``rand()`` and ``randn()`` at its median.
+    drawn_initial
+        The starting values as they were written.
     declared
         The dimension of each name that has a line.
     derivatives, subexpressions
@@ -73,6 +79,7 @@ class CellForm:
 
     parameters: Mapping[str, Field]
     initial: Mapping[str, Field]
+    drawn_initial: Mapping[str, Field]
     threshold: str | None
     reset: str
     refractory: Quantity | str | None
@@ -87,6 +94,7 @@ class CellForm:
     subexpressions: Mapping[str, sympy.Expr]
     statements: tuple[tuple[str, str], ...]
     after_spike: Mapping[str, sympy.Expr]
+    reads_last_spike: bool
     is_unbounded: bool
     peak: sympy.Expr | None
     obstacle: str | None
@@ -158,12 +166,21 @@ def work_out_cell(equations: str, traits: Traits, **declared: Field) -> CellForm
         obstacles.append(f"The threshold {threshold!r} is not of the form '{voltage} >= peak'.")
     elif not is_unbounded and voltage not in after:
         obstacles.append(f"The reset {reset!r} does not set {voltage}.")
+    used = frozenset(names_in(*(parse(x.text) for x in lines if x.text)))
+    rules = [threshold, refractory, *(text for _, text in statements)]
+    read = used | names_in(*(parse(text) for text in rules if isinstance(text, str)))
+    read -= declared["parameters"].keys()
+    obstacles += [f"The cell reads {name}." for name in ("dt", LAST_SPIKE) if name in read]
+    initial = declared.pop("initial")
     return CellForm(
         **declared,
+        initial={n: at_median(x) if isinstance(x, str) else x for n, x in initial.items()},
+        drawn_initial=initial,
+        reads_last_spike=LAST_SPIKE in read,
         traits=traits,
         lines=lines,
         declared={line.name: line.dimension for line in lines},
-        used_names=frozenset(names_in(*(parse(x.text) for x in lines if x.text))),
+        used_names=used,
         derivatives=derivatives,
         subexpressions=named,
         statements=statements,

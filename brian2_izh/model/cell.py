@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
-from brian2 import Quantity
+from brian2 import Equations, Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS
 from brian2.utils.stringtools import word_substitute
 
@@ -14,6 +14,7 @@ from ..errors import InputError, unknown_name
 from ..fields.checks import check_name, check_number, check_type, show, within
 from ..fields.field import Field, check_field, resolve
 from ..form.cell import INPUT, CellForm, Traits, work_out_cell
+from ..form.pasted import as_text, without_calls
 from ..symbolic.units import TIME, Value, si_name
 from .cell_checks import check_cell
 from .frozen import FrozenDict
@@ -30,9 +31,10 @@ class Cell:
 
     Parameters
     ----------
-    equations : str
+    equations : str or Equations
         Brian2 equations. Synaptic input arrives as ``I_syn``: use that name, and leave it
-        undefined.
+        undefined. They may read ``dt`` and ``lastspike``, and call a ``TimedArray`` among the
+        `parameters` as ``stim(t)`` or ``stim(t, i)``.
     parameters : mapping, optional
         A value for each other name: a number, a quantity, a per-cell array, a distribution, a
         stimulus, noise, a sum of those, or an expression in a circuit's parameters.
@@ -42,14 +44,15 @@ class Cell:
     reset : str, optional
         Brian2 statements that run at a spike, such as ``"w += w_jump"``.
     refractory : Quantity or str, optional
-        As in ``NeuronGroup``. A refractory cell has neither the exact step nor a mean field.
+        As in ``NeuronGroup``. A refractory cell has no mean field.
     initial : mapping, optional
         Starting values, zero by default. A string is an expression in the cell's parameters and
-        in the variables listed before it.
+        in the variables listed before it. It may call ``rand()`` and ``randn()``.
     voltage : str
         The name of the voltage.
     method : str, optional
-        The default integration method. It is ``"exact"`` where that applies.
+        The default integration method. Without one it is ``"exact"`` where that applies, and
+        then ``"second_order"``.
     shared : sequence of str
         Variables of which the whole population has one. Each reads the mean of the other
         variables, in which its equation must be linear, and a spike adds 1/N of its jump.
@@ -78,7 +81,7 @@ class Cell:
 
     def __init__(
         self,
-        equations: str,
+        equations: str | Equations,
         parameters: Mapping[str, Field] | None = None,
         *,
         threshold: str | None = None,
@@ -95,7 +98,9 @@ class Cell:
             if not isinstance(refractory, str | None):
                 refractory = check_number("refractory", refractory, TIME, "non-negative")
             vars(self).update(
-                equations=check_type("equations", equations, str, "a Brian2 equation string"),
+                equations=check_type(
+                    "equations", as_text(equations), str, "a Brian2 equation string"
+                ),
                 parameters=FrozenDict(
                     (check_name("The parameter name", name), check_field(name, value))
                     for name, value in parameters.items()
@@ -110,6 +115,9 @@ class Cell:
                 voltage=check_name("The voltage's name", voltage),
                 method=check_type("method", method, str | None, "the name of a method"),
             )
+            for part in ("equations", "threshold", "reset"):
+                if text := vars(self)[part]:
+                    vars(self)[part] = without_calls(text, self.parameters)
             names = check_type("shared", shared, list | tuple | str, "a list of variables' names")
             names = [names] if isinstance(names, str) else names
             vars(self).update(shared=tuple(dict.fromkeys(map(str, names))))
@@ -216,6 +224,11 @@ def resolved_cell(cell: _Cell, parameters: Mapping[str, Value]) -> _Cell:
 def starting_values(default: Mapping[str, Field], initial: Initial) -> dict[str, Field]:
     """Return the default starting values with the user's laid over them."""
     return {**default, **check_type("initial", initial or {}, Mapping, "a dict of values")}
+
+
+def held_if(refractory: Quantity | str | None) -> str:
+    """Return the flag that holds a preset's voltage, if it has a refractory period."""
+    return "" if refractory is None else " (unless refractory)"
 
 
 def dimensionless_lines(*names: str) -> str:

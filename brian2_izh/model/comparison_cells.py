@@ -4,7 +4,7 @@ from brian2 import Mohm, Quantity, cm, mS, ms, mV, pA, uA, uF
 
 from ..fields.field import Field
 from ..form.cell import Traits
-from .cell import Cell, Initial, starting_values
+from .cell import Cell, Initial, held_if, starting_values
 
 _PER_AREA = 1 / cm**2
 
@@ -26,7 +26,7 @@ class LIF(Cell):
         Starting values. By default v is `v_rest`.
     """
 
-    _traits = Traits(positive=("tau", "R"))
+    _traits = Traits(positive=("tau", "R"), plain_method="exponential_euler")
 
     def __init__(
         self,
@@ -43,9 +43,8 @@ class LIF(Cell):
         parameters = dict(
             tau=tau, R=R, v_rest=v_rest, v_threshold=v_threshold, v_reset=v_reset, I_ext=I_ext
         )
-        flag = "" if refractory is None else "(unless refractory)"
         super().__init__(
-            f"""dv/dt = (v_rest - v + R*(I_ext + I_syn))/tau : volt {flag}
+            f"""dv/dt = (v_rest - v + R*(I_ext + I_syn))/tau : volt{held_if(refractory)}
                 tau : second
                 R : ohm
                 v_rest : volt
@@ -57,7 +56,6 @@ class LIF(Cell):
             reset="v = v_reset",
             refractory=refractory,
             initial=starting_values({"v": "v_rest"}, initial),
-            method="exponential_euler",
         )
 
 

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from brian2 import ms, mV, nS, pA, pF
+from brian2 import Quantity, ms, mV, nS, pA, pF
 
 from ..errors import InputError, unknown_name
 from ..fields.field import Field
 from ..form.cell import Traits
-from .cell import Cell, Initial, changed, dimensionless_lines, starting_values
+from .cell import Cell, Initial, changed, dimensionless_lines, held_if, starting_values
 from .rescaling import rescaled
 
 
-def _adapting(equations: str, parameters: dict[str, Field], unit: str) -> dict[str, Field]:
+def _adapting(
+    equations: str, parameters: dict[str, Field], unit: str, refractory: Quantity | None
+) -> dict[str, Field]:
     """Return the declaration of a cell whose peak and reset are both finite or both None."""
     peak, reset = parameters["v_peak"], parameters["v_reset"]
     if (peak is None) != (reset is None):
@@ -19,6 +21,8 @@ def _adapting(equations: str, parameters: dict[str, Field], unit: str) -> dict[s
             f"v_peak={peak!r} and v_reset={reset!r}: give both, or None for both to spike at "
             "infinity."
         )
+    if peak is None and refractory is not None:
+        raise InputError("refractory needs a voltage to hold the cell at. Give v_peak and v_reset.")
     if peak is None:
         finite = {name: v for name, v in parameters.items() if name not in ("v_peak", "v_reset")}
         return {"equations": equations, "parameters": finite, "reset": "w += w_jump"}
@@ -27,6 +31,7 @@ def _adapting(equations: str, parameters: dict[str, Field], unit: str) -> dict[s
         "parameters": parameters,
         "threshold": "v >= v_peak",
         "reset": "v = v_reset; w += w_jump",
+        "refractory": refractory,
     }
 
 
@@ -53,6 +58,8 @@ class DimensionlessIzhikevich(Cell):
         The unit of time.
     v_peak, v_reset : optional
         A finite peak and reset.
+    refractory : Quantity, optional
+        How long v stays at the reset, while w goes on. A refractory cell has no mean field.
     initial : mapping, optional
         Starting values, zero by default.
     """
@@ -71,16 +78,17 @@ class DimensionlessIzhikevich(Cell):
         tau: Field = 1 * ms,
         v_peak: Field | None = None,
         v_reset: Field | None = None,
+        refractory: Quantity | None = None,
         initial: Initial = None,
     ) -> None:
         parameters = dict(eta=eta, alpha=alpha, a=a, b=b, w_jump=w_jump, I_ext=I_ext, tau=tau)
         parameters |= dict(v_peak=v_peak, v_reset=v_reset)
-        equations = """
-            dv/dt = (v*(v - alpha) - w + eta + I_ext + I_syn)/tau : 1
+        equations = f"""
+            dv/dt = (v*(v - alpha) - w + eta + I_ext + I_syn)/tau : 1{held_if(refractory)}
             dw/dt = a*(b*v - w)/tau : 1
             tau : second"""
         equations += dimensionless_lines("eta", "alpha", "a", "b", "w_jump", "I_ext")
-        super().__init__(**_adapting(equations, parameters, "1"), initial=initial)
+        super().__init__(**_adapting(equations, parameters, "1", refractory), initial=initial)
 
     def to_biophysical(
         self, *, k: Field = 2.5 * nS / mV, v_r: Field = -65 * mV
@@ -93,7 +101,8 @@ class DimensionlessIzhikevich(Cell):
             The two scales that the dimensionless form has lost. The capacitance follows from them
             and from `tau`.
         """
-        return BiophysicalIzhikevich(**rescaled(self, _TO_BIOPHYSICAL, {"k": k, "v_r": v_r}))
+        values = rescaled(self, _TO_BIOPHYSICAL, {"k": k, "v_r": v_r})
+        return BiophysicalIzhikevich(**values, refractory=self.refractory)
 
 
 class MemristiveIzhikevich(DimensionlessIzhikevich):
@@ -154,6 +163,8 @@ class BiophysicalIzhikevich(Cell):
         The adaptation's sensitivity to v, its time constant, and its step at a spike.
     v_peak, v_reset
         The peak and reset, or None for both to spike at infinity.
+    refractory : Quantity, optional
+        How long v stays at the reset, while w goes on. A refractory cell has no mean field.
     initial : mapping, optional
         Starting values. By default v is `v_r` and w is zero.
     """
@@ -174,12 +185,13 @@ class BiophysicalIzhikevich(Cell):
         v_peak: Field | None = 30 * mV,
         v_reset: Field | None = -55 * mV,
         I_ext: Field = 0 * pA,
+        refractory: Quantity | None = None,
         initial: Initial = None,
     ) -> None:
         parameters = dict(eta=eta, C=C, k=k, v_r=v_r, v_t=v_t, b=b, tau_w=tau_w, w_jump=w_jump)
         parameters |= dict(v_peak=v_peak, v_reset=v_reset, I_ext=I_ext)
-        equations = """
-            dv/dt = (k*(v - v_r)*(v - v_t) - w + eta + I_ext + I_syn)/C : volt
+        equations = f"""
+            dv/dt = (k*(v - v_r)*(v - v_t) - w + eta + I_ext + I_syn)/C : volt{held_if(refractory)}
             dw/dt = (b*(v - v_r) - w)/tau_w : amp
             eta : amp
             C : farad
@@ -191,7 +203,7 @@ class BiophysicalIzhikevich(Cell):
             w_jump : amp
             I_ext : amp"""
         initial = starting_values({"v": "v_r"}, initial)
-        super().__init__(**_adapting(equations, parameters, "volt"), initial=initial)
+        super().__init__(**_adapting(equations, parameters, "volt", refractory), initial=initial)
 
     def to_dimensionless(self) -> DimensionlessIzhikevich:
         """Return the same cell with ``v = 1 - V/v_r``, by a pure change of variables.
@@ -201,7 +213,9 @@ class BiophysicalIzhikevich(Cell):
         likewise and leave its `jump` and `tau` alone. Chen and Campbell also multiply the jump by
         their unit of time, from 0.8 to 1.2308, which a change of variables does not do.
         """
-        return DimensionlessIzhikevich(**rescaled(self, _TO_DIMENSIONLESS, {}))
+        return DimensionlessIzhikevich(
+            **rescaled(self, _TO_DIMENSIONLESS, {}), refractory=self.refractory
+        )
 
 
 # Each new parameter or variable, as a linear function of the old one that is named first.
@@ -253,6 +267,8 @@ class Izhikevich(Cell):
         The recovery's rate and sensitivity, the reset of v, and the step of u.
     I_ext
         The external input.
+    refractory : Quantity, optional
+        How long v stays at the reset, while u goes on. A refractory cell has no mean field.
     initial : mapping, optional
         Starting values. By default the cell is at rest without input, and u is ``b*v``.
     """
@@ -268,14 +284,15 @@ class Izhikevich(Cell):
         c: Field | None = None,
         d: Field | None = None,
         I_ext: Field = 0.0,
+        refractory: Quantity | None = None,
         initial: Initial = None,
     ) -> None:
         if str(preset).upper() not in _PRESETS:
             raise unknown_name("Izhikevich preset", preset, _PRESETS)
         values = zip("abcd", (a, b, c, d), _PRESETS[preset.upper()], strict=True)
         parameters = {name: default if given is None else given for name, given, default in values}
-        equations = """
-            dv/dt = (0.04*v**2 + 5*v + 140 - u + I_ext + I_syn)/ms : 1
+        equations = f"""
+            dv/dt = (0.04*v**2 + 5*v + 140 - u + I_ext + I_syn)/ms : 1{held_if(refractory)}
             du/dt = a*(b*v - u)/ms : 1"""
         # Where there is no resting state, the cell starts at the point where one was lost.
         rest = {"v": "(b - 5 - sqrt(clip((5 - b)**2 - 22.4, 0, inf)))/0.08", "u": "b*v"}
@@ -284,5 +301,6 @@ class Izhikevich(Cell):
             parameters | {"I_ext": I_ext},
             threshold="v >= 30",
             reset="v = c; u += d",
+            refractory=refractory,
             initial=starting_values(rest, initial),
         )

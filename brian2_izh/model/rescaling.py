@@ -49,7 +49,7 @@ def rescaled(
     old = {**form.parameters, **{name: check_number(name, v) for name, v in scales.items()}}
     numbers = {n: v for n, v in old.items() if isinstance(v, float | np.ndarray) and not np.ndim(v)}
     for name in form.variables:
-        start = form.initial.get(name, with_dimension(0, form.declared[name]))
+        start = form.drawn_initial.get(name, with_dimension(0, form.declared[name]))
         old[name] = quantity_of(start, numbers) if isinstance(start, str) else start
     new: dict[str, Field] = dict.fromkeys(rules)
     for name, (source, text) in rules.items():

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..fields.field import Description, Field, Sum
 from ..symbolic.expressions import dimension_of
 from ..symbolic.units import si_name, with_dimension
-from .cell import Cell, declaration_of
+from .cell import Cell, cell_form, changed, declaration_of
 from .circuit import Declaration, Population
 from .typed import TypedEquations
 
@@ -116,6 +116,8 @@ class _Writer:
         if isinstance(value, Cell):
             fields = declaration_of(value)
             fields = {name: item for name, item in fields.items() if name != "shared" or item}
+            if value.method is None and not cell_form(value).has_exact_step:
+                del fields["method"]  # See the reader.
         else:
             fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(kind)}
             fields = {name: item for name, item in fields.items() if item is not None}
@@ -173,6 +175,9 @@ class _Reader:
             return stored(**fields)
         cell = object.__new__(stored)
         Cell.__init__(cell, **fields)
+        # Only files from before the second-order step hold None here, and they ran by Euler's.
+        if fields.get("method", "") is None and not cell_form(cell).has_exact_step:
+            return changed(cell, method="euler")
         return cell
 
 

@@ -31,8 +31,9 @@ def plot(
     result : xarray.Dataset or Comparison
         From `simulate`, `compare`, `sweep`, `fit` or `load`.
     rows : sequence of str, optional
-        What to draw, from ``"spikes"``, ``"r"``, the cells' variables and ``"s"``. By default all
-        but ``"s"``. For a sweep: any statistic, such as ``"period_ms"``, or in one parameter a
+        What to draw, from ``"spikes"``, ``"r"``, the cells' variables, the traces of recorded
+        cells such as ``"trace_v"``, and ``"s"``. By default all but ``"s"``.
+        For a sweep: any statistic, such as ``"period_ms"``, or in one parameter a
         variable, whose range is drawn.
     ax : Axes or sequence of Axes, optional
         One for each row. A sweep of two parameters needs one for each row, population, level
@@ -50,6 +51,7 @@ def plot(
     circuit = circuit_form(circuit_of(result))
     cells = [population.cell for population in circuit.populations.values()]
     usual = list(dict.fromkeys(["spike_t", "r", *(v for cell in cells for v in cell.variables)]))
+    usual += [f"trace_{row}" for row in usual[2:]]
     present = [
         "spikes" if row == "spike_t" else row
         for row in dict.fromkeys([*usual, "s"])
@@ -60,13 +62,19 @@ def plot(
     for row, axis in zip(rows, axes, strict=True):
         if row == "spikes":
             _raster(result, circuit, axis)
+        elif row.startswith("trace_") and not any(row in cell.variables for cell in cells):
+            _single_cells(result, circuit, row, axis)
         else:
             _traces(result, circuit, row, axis)
         axis.spines[["top", "right"]].set_visible(False)
         axis.margins(x=0)
     axes[-1].set_xlabel("time (ms)")
     figure = axes[0].figure
-    labelled = next((axis for axis in axes if axis.get_legend_handles_labels()[1]), None)
+    single = [axis for row, axis in zip(rows, axes, strict=True) if row.startswith("trace_")]
+    if single and len(single[0].lines) <= _MOST_IN_LEGEND:
+        single[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    means = (axis for axis in axes if axis not in single)
+    labelled = next((axis for axis in means if axis.get_legend_handles_labels()[1]), None)
     handles, labels = labelled.get_legend_handles_labels() if labelled else ([], [])
     if 1 < len(labels) <= _MOST_IN_LEGEND:
         place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": min(len(labels), 3)}
@@ -88,6 +96,18 @@ def _raster(result: xr.Dataset, circuit: CircuitForm, axis: Axes) -> None:
     axis.set_ylim(-0.5, offset - 0.5)
     axis.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
     axis.set_ylabel("cell")
+
+
+def _single_cells(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes) -> None:
+    for name in circuit.populations:
+        if (key := circuit.variable(row, name)) not in result:
+            continue
+        cells = np.atleast_1d(result[circuit.variable("recorded", name)])
+        prefix = "cell" if len(circuit.populations) == 1 else name
+        for cell, values in zip(cells, np.atleast_2d(result[key]), strict=True):
+            style = {"color": colour(len(axis.lines)), "label": literal(f"{prefix} {cell}")}
+            axis.plot(result["t"], values, lw=0.9, **style)
+        axis.set_ylabel(with_unit(row.removeprefix("trace_"), result[key].attrs["units"]))
 
 
 def _traces(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes) -> None:

@@ -29,7 +29,8 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
     -------
     neo.Segment
         One ``SpikeTrain`` for each sampled cell, annotated with its ``population`` and ``cell``,
-        and one ``AnalogSignal`` for each trace, under its name in the result. If the times were
+        and one ``AnalogSignal`` for each trace, under its name in the result. That of recorded
+        cells has a channel for each, with the array annotation ``cell``. If the times were
         thinned unevenly, each trace is an ``IrregularlySampledSignal``.
     """
     try:
@@ -47,13 +48,16 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
         period *= round((times[1] - times[0]) / period, 9)
     is_even = np.allclose(np.diff(times), period, rtol=1e-6, atol=0)
     for name, trace in result.data_vars.items():
-        if trace.dims == ("t",):
-            values = trace.values * _unit(trace)
+        if "t" in trace.dims:
+            values = trace.transpose("t", ...).values * _unit(trace)
+            axes = [trace[dim].values for dim in trace.dims if dim != "t"]
+            cells = {"cell": axes[0]} if axes else {}
+            labels = {"name": name, "array_annotations": cells}
             if is_even:
                 timing = {"t_start": times[0] * ms, "sampling_period": period * ms}
-                segment.analogsignals.append(neo.AnalogSignal(values, name=name, **timing))
+                segment.analogsignals.append(neo.AnalogSignal(values, **labels, **timing))
             else:
-                signal = neo.IrregularlySampledSignal(times * ms, values, name=name)
+                signal = neo.IrregularlySampledSignal(times * ms, values, **labels)
                 segment.irregularlysampledsignals.append(signal)
     begin = result.attrs.get("start_ms", 0)
     end = begin + to_working(settings["duration"])
@@ -61,10 +65,10 @@ def to_neo(result: xr.Dataset) -> "neo.Segment":
         names = [circuit.variable(key, population) for key in ("sample", "spike_t", "spike_i")]
         if names[0] not in result.variables:
             continue
-        sample, spikes, cells = (result[name].values for name in names)
+        sample, spikes, owners = (result[name].values for name in names)
         for cell in np.atleast_1d(sample).tolist():
             labels = {"population": population, "cell": cell}
-            own = np.maximum(spikes[cells == cell], begin)  # against rounding
+            own = np.maximum(spikes[owners == cell], begin)  # against rounding
             segment.spiketrains.append(neo.SpikeTrain(own, end, "ms", t_start=begin, **labels))
     return segment
 

@@ -32,6 +32,7 @@ from ..spiking.synapses.circuit import CircuitSynapses
 from ..spiking.synapses.independent import IndependentSynapses
 from ..symbolic.units import TIME
 from .common_noise import population_with_noise
+from .recording import trace_names
 from .settings import Settings
 
 
@@ -51,12 +52,17 @@ class Assembly:
     ) -> None:
         self._declared, self.circuit, self.settings = circuit, circuit_form(circuit), settings
         sampled = (name for name, cells in settings.sample.items() if cells)
-        check_distinct("The result", self.circuit.recorded_names(sampled))
+        names = self.circuit.recorded_names(sampled)
+        for name in settings.record:
+            names += trace_names(self.circuit, name).values()
+            names.append(self.circuit.variable("recorded", name))
+        check_distinct("The result", names)
         self.clock = Clock(settings.dt, name="step")
         self.network = Network(name="network")
         self.groups: dict[str, CircuitGroup | SourceGroup] = {}
         self._monitors: dict[str, WholeRunMonitor] = {}
         self._spikes: dict[str, SpikeMonitor] = {}
+        self._traces: dict[str, StateMonitor] = {}
         self._activations: list[tuple[StateMonitor, dict[str, str]]] = []
         self._synapses: list[CircuitSynapses] = []
         self._seeds = np.random.default_rng(settings.seed)
@@ -88,7 +94,7 @@ class Assembly:
         self.groups[name] = group = CircuitGroup(
             population_with_noise(population, name, settings),
             f"population {name!r}",
-            method=settings.method,
+            method=settings.method_of(name, cell),
             peak=settings.peak,
             seed=int(self._seeds.integers(2**32)),
             clock=self.clock,
@@ -107,6 +113,12 @@ class Assembly:
         self.network.add(monitor)
         if cells := settings.sample.get(name):
             self._add_spike_sample(name, group, cells)
+        if cells := settings.record.get(name):
+            variables = list(trace_names(circuit, name))
+            self._traces[name] = StateMonitor(
+                group, variables, cells, clock=monitor.clock, name=f"{label}_traces"
+            )
+            self.network.add(self._traces[name])
 
     def _add_source(self, name: str, trains: Trains, label: str) -> None:
         size, settings = self.circuit.populations[name].size, self.settings
@@ -215,6 +227,12 @@ class Assembly:
                 trace = labelled("t", variable.get_value()[:, 0], variable.dim)
                 if trace.size or own == "s" or not may_lack_variables:
                     found.setdefault(key, trace)
+        for name, traces in self._traces.items():
+            axis = circuit.variable("recorded", name)
+            found[axis] = xr.Variable(axis, self.settings.record[name], {"units": "1"})
+            for own, key in trace_names(circuit, name).items():
+                variable = traces.variables[own]
+                found[key] = labelled((axis, "t"), variable.get_value().T, variable.dim)
         for name, spikes in self._spikes.items():
             cells = np.array(self.settings.sample[name])
             axis, sample = circuit.variable("spike", name), circuit.variable("sample", name)

@@ -54,7 +54,7 @@ def export_project(
     format : {"cpp", "cuda"}
         ``"cuda"`` needs brian2cuda.
     **options
-        `dt`, `interval`, `method`, `peak`, `threads`, `precision`, `seed`, `sample` and
+        `dt`, `interval`, `method`, `peak`, `threads`, `precision`, `seed`, `sample`, `record` and
         `estimator`, as for `simulate`. The project holds its seed, so each run gives the same.
 
     Returns
@@ -199,6 +199,7 @@ def _read_manifest(folder: Path) -> tuple[Circuit, Settings, dict[str, str], boo
             raise InputError(f"{str(path)!r} comes from a newer release. Upgrade brian2_izh.")
         circuit, stored = (from_json(json.dumps(manifest[key])) for key in ("circuit", "settings"))
         check_type("circuit", circuit, Circuit, "a Circuit")
+        stored = {"record": None} | stored
         settings = settle(
             circuit_form(circuit), **{name: stored[name] for name in ["duration", *OPTIONS]}
         )

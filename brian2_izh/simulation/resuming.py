@@ -54,7 +54,7 @@ def structure_of(model: Circuit | Derivation, settings: Settings) -> dict[str, s
         found[f"the cell of {name!r}"] = _cell_in_words(cell)
         if name in spiking:
             found[f"the size of {name!r}"] = str(population.size)
-            found[f"the method of {name!r}"] = choose_method(cell, settings.method)
+            found[f"the method of {name!r}"] = choose_method(cell, settings.method_of(name, cell))
             found[f"the gap junction of {name!r}"] = (
                 "absent" if population.g_gap is None else "there"
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +17,13 @@ from ..errors import InputError, unknown_name
 from ..fields.arrays import check_array
 from ..fields.checks import Option, check_count, check_number, show
 from ..fields.common_noise import common_noises
+from ..form.cell import CellForm
 from ..form.circuit import CircuitForm
 from ..results.state import State
-from ..spiking.cells.methods import choose_method
+from ..spiking.cells.methods import choose_method, plain_method
 from ..spiking.monitor import ESTIMATORS, check_interval
 from ..symbolic.units import TIME, Value
+from .recording import recorded_cells, traced_values
 from .time_step import default_step, natural_step
 
 DEVICES = ("auto", "numpy", "cython", "cpp", "cuda")
@@ -45,13 +47,20 @@ class Settings:
     seed: int
     sample: dict[str, list[int]]
     estimator: str
+    record: dict[str, list[int]] = field(default_factory=dict)
     start: State | None = None
     keep_state: bool = False
 
     @property
     def options(self) -> dict[str, Option]:
         """The duration and the options, as a result records them."""
-        return {name: getattr(self, name) for name in ["duration", *OPTIONS]}
+        names = (name for name in ["duration", *OPTIONS] if name != "record" or self.record)
+        return {name: getattr(self, name) for name in names}
+
+    def method_of(self, population: str, cell: CellForm) -> str | None:
+        """Return the method that is named for a population, or the one that its state needs."""
+        kept = self.start and self.start.structure.get(f"the method of {population!r}")
+        return self.method or (kept if kept == plain_method(cell) else None)
 
     @cached_property
     def start_time(self) -> Quantity:
@@ -75,9 +84,9 @@ class Settings:
 
 
 OPTIONS = [
-    field.name
-    for field in fields(Settings)
-    if field.name not in ("duration", "start", "keep_state")
+    option.name
+    for option in fields(Settings)
+    if option.name not in ("duration", "start", "keep_state")
 ]
 
 
@@ -100,6 +109,7 @@ def settle(
     precision: str = "float64",
     seed: int | None = None,
     sample: Option = 300,
+    record: Option = None,
     estimator: str = "auto",
 ) -> Settings:
     """Check the options of a run, and fill in their defaults."""
@@ -142,6 +152,7 @@ def settle(
         precision=_choice("precision", getattr(precision, "__name__", precision), PRECISIONS),
         seed=seed,
         sample=_sampled_cells(circuit, sample),
+        record=recorded_cells(circuit, record),
         estimator=_choice("estimator", estimator, ESTIMATORS),
     )
 
@@ -205,6 +216,9 @@ def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = Tr
         parts["common noise"] = per_value * count * float(settings.end_time / settings.dt)
     if network:
         sizes = {name: population.size for name, population in circuit.populations.items()}
+        parts["traces"] = (
+            per_value * settings.sample_count * traced_values(circuit, settings.record)
+        )
         parts["cells"] = sum(
             per_value * population.size * (len(population.cell.variables) + 3)
             for population in circuit.populations.values()
@@ -225,6 +239,7 @@ def check_memory(circuit: CircuitForm, settings: Settings, *, network: bool = Tr
         remedy = {
             "samples": f"Shorten the duration, or raise interval={show(settings.interval)}.",
             "common noise": f"Shorten the duration, or raise dt={show(settings.dt)}.",
+            "traces": f"Record fewer cells, or raise interval={show(settings.interval)}.",
             "cells": "Lower the size.",
             "synapses": "Lower the size or p, or use all-to-all coupling.",
         }[largest]

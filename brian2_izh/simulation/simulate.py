@@ -42,6 +42,7 @@ def simulate(
     precision: str = "float64",
     seed: int | None = None,
     sample: int | Sequence[int] | Mapping[str, int | Sequence[int]] = 300,
+    record: bool | int | Sequence[int] | Mapping[str, bool | int | Sequence[int]] | None = None,
     estimator: str = "auto",
     progress: bool = False,
     keep_state: bool = False,
@@ -78,6 +79,9 @@ def simulate(
     sample : int, sequence of int, or mapping
         The cells whose spikes are kept: a number of evenly spaced cells in each population, their
         indices, or either of those by population.
+    record : bool, int, sequence of int, or mapping, optional
+        The cells whose variables are kept at every sample. As for a ``StateMonitor``, it is one
+        index, several, or True for all. It holds for each population, unless given by population.
     estimator : str
         How the voltage is averaged. See `PopulationMonitor`.
     progress : bool
@@ -94,7 +98,8 @@ def simulate(
     -------
     xarray.Dataset
         The rate ``r`` in Hz, the mean of each cell variable and each activation ``s`` against ``t``
-        in ms, and the sampled spikes as ``spike_t`` and ``spike_i``. With several populations, each
+        in ms, and the sampled spikes as ``spike_t`` and ``spike_i``. Recorded cells are in
+        ``trace_v`` and so on, against ``recorded`` and ``t``. With several populations, each
         name ends in its population's, as in ``r_e``.
 
     Raises
@@ -120,6 +125,7 @@ def simulate(
         precision=precision,
         seed=seed,
         sample=sample,
+        record=record,
         estimator=estimator,
     )
     if start is None:
@@ -184,9 +190,9 @@ def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) ->
     """Return a run's recordings with the description of the run."""
     times = sample_times(settings)[:-1]
     for name, variable in outcome.variables.items():
-        if variable.dims == ("t",) and len(variable) < len(times):
+        if (count := variable.sizes.get("t", len(times))) < len(times):
             raise SimulationError(
-                f"{name} has {len(variable)} of {len(times)} samples, so the run or its files were "
+                f"{name} has {count} of {len(times)} samples, so the run or its files were "
                 "cut short. Check the free disk space, and run it again."
             )
     circuit = model if isinstance(model, Circuit) else model.declaration
@@ -209,6 +215,6 @@ def as_dataset(model: Circuit | Derivation, settings: Settings, outcome: Run) ->
             kind, attributes["spiking"] = "hybrid", " ".join(model.spiking)
     # Rounding can make Brian2 take one sample at the very end of a run.
     variables = {
-        n: v[: len(times)] if v.dims == ("t",) else v for n, v in outcome.variables.items()
+        n: v[..., : len(times)] if "t" in v.dims else v for n, v in outcome.variables.items()
     }
     return xr.Dataset(variables, {"t": ("t", times, {"units": "ms"})}, stamped(kind, attributes))

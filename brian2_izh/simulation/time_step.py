@@ -14,7 +14,7 @@ from ..fields.stimuli import Stimulus, briefest_feature
 from ..form.cell import CellForm
 from ..form.circuit import CircuitForm, PopulationForm
 from ..form.projection import ProjectionForm
-from ..spiking.cells.methods import choose_method, step_for_peak
+from ..spiking.cells.methods import SECOND_ORDER, choose_method, plain_method, step_for_peak
 from ..spiking.sources import LARGEST_CHANCE
 from ..symbolic.derivatives import partial_derivative
 from ..symbolic.expressions import evaluate, is_random, names_in, parse, substitute
@@ -60,7 +60,7 @@ def default_step(circuit: CircuitForm, method: str | None, peak: Value | None) -
     for population in set(circuit.cell_populations.values()):
         cell = population.cell
         chosen = choose_method(cell, method)
-        if chosen != choose_method(cell, None):
+        if method and chosen not in (plain_method(cell), SECOND_ORDER):
             limit = min(limit, step / 10)
         if cell.threshold is None and chosen != "exact":
             A = _largest(cell.quadratic().A, _typical_values(cell))

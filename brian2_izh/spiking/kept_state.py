@@ -18,7 +18,7 @@ from .synapses.connections import Connections
 Arrays = dict[str, np.ndarray]
 
 # Result files hold these names, after those of their objects.
-_OF_CELLS = ("_last_spike", "_step_mean", "lastspike", "not_refractory")
+_OF_CELLS = ("_last_spike", "_step_mean", "_pause", "lastspike", "not_refractory")
 _OF_OTHERS = (
     *("_before", "_sudden", "time", "stp_time"),  # beside the variables of a synapse's kinetics
     *("delayed", "_age", "_history", "_ring", "_head", "_ring_dt"),  # delays

@@ -60,9 +60,14 @@ def read_equations(equations: str) -> tuple[Line, ...]:
         parsed = Equations(equations)
     except (EquationError, SyntaxError, TypeError, ValueError) as error:
         raise InputError(f"These are not Brian2 equations: {error}") from None
+    return lines_of(parsed)
+
+
+def lines_of(equations: Equations) -> tuple[Line, ...]:
+    """Return the lines of an ``Equations`` object."""
     return tuple(
         Line(_KINDS[eq.type], name, str(eq.expr or ""), eq.dim, tuple(eq.flags))
-        for name, eq in parsed.items()
+        for name, eq in equations.items()
     )
 
 

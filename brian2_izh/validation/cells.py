@@ -107,7 +107,7 @@ def _theta(bench: Bench) -> Iterator[Row]:
 def _lif(bench: Bench) -> Iterator[Row]:
     currents = np.array([160, 200, 300, 500])
     cell = LIF(I_ext=currents * pA, refractory=2 * ms)
-    # A spike waits for the end of its step, so the step sets the error.
+    # A spike is stamped with its step, so the step sets the error.
     result = _run(bench, cell, 100, len(currents), dt=0.01 * ms)
     for number, current in enumerate(currents):
         drive, interval = current / 10, _interval(result, number)

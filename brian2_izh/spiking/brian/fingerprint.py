@@ -39,8 +39,9 @@ def structure_of(part: BrianObject) -> list[object]:
     facts += [part.when, part.order, part.active, str(vars(part).get("equations"))]
     facts += [vars(part).get(name) for name in ("_method", "_refractory", "_fuse_threshold")]
     if cell := vars(part).get("cell"):
-        # The exact step derives its threshold and reset only as a run begins.
-        facts += [cell.threshold, cell.reset, cell.voltage]
+        # This package's steps derive their spike rules only as a run begins.
+        facts += [cell.threshold, cell.reset, cell.voltage, cell.equations]
+        facts += [cell.refractory] * isinstance(cell.refractory, str)
     for name, var in sorted(getattr(part, "variables", {}).items()):
         where = (var.owner.name, var.name) if isinstance(var, ArrayVariable) else None
         facts.append((name, where, getattr(var, "expr", None), getattr(var, "value", None)))

@@ -34,6 +34,23 @@ static inline double izh_log_ratio(double a, double b)
 static inline float izh_log_ratio(float a, float b)
 { return _log_ratio_of<float, uint32_t, 23>(a, b); }
 """
+# Likewise for exp: a power of two, made from its bits, times a series. Its error is about 1e-11.
+_EXP = """
+template<typename Real, typename Bits, int Mantissa, int Bias>
+static inline Real _exp_of(Real x)
+{
+    const Real limit = Real(0.68*Bias), size = std::abs(x);
+    x = std::copysign(size > limit ? limit : size, x);
+    const int32_t biased = int32_t(x*Real(1.4426950408889634) + Real(Bias + 0.5));
+    const Real r = x - Real(biased - Bias)*Real(0.6931471805599453);
+    union { Bits bits; Real real; } power = {Bits(biased) << Mantissa};
+    const Real tail = Real(1./720) + r*(Real(1./5040) + r*(Real(1./40320) + r*Real(1./362880)));
+    const Real middle = Real(1./6) + r*(Real(1./24) + r*(Real(1./120) + r*tail));
+    return power.real*(1 + r*(1 + r*(Real(0.5) + r*middle)));
+}
+static inline double izh_exp(double x) { return _exp_of<double, int64_t, 52, 1023>(x); }
+static inline float izh_exp(float x) { return _exp_of<float, int32_t, 23, 127>(x); }
+"""
 
 
 def _function(
@@ -52,9 +69,8 @@ def _function(
         return_unit=1,
     )
     typed = ", ".join("bool condition" if n == "condition" else f"{n.upper()} {n}" for n in names)
-    definition = (
-        f"template<typename A, typename B> {{}} inline A {name}({typed}) {{{{ return {c}; }}}}"
-    )
+    types = ", ".join(f"typename {n.upper()}" for n in names if n != "condition")
+    definition = f"template<{types}> {{}} inline A {name}({typed}) {{{{ return {c}; }}}}"
     doubles = ", ".join("bint condition" if n == "condition" else f"double {n}" for n in names)
     add = function.implementations.add_implementation
     add("numpy", numpy)
@@ -71,6 +87,7 @@ FUNCTIONS = {
         "izh_smaller": ("a b", np.fmin, "a < A(b) ? a : A(b)", "a if a < b else b"),
         "izh_larger": ("a b", np.fmax, "a > A(b) ? a : A(b)", "a if a > b else b"),
         "izh_log_ratio": ("a b", lambda a, b: np.log(a / b), "log(a/b)", "log(a/b)", _LOG_RATIO),
+        "izh_exp": ("a", lambda a: np.exp(np.fmin(a, 600.0)), "exp(a)", "exp(a)", _EXP),
     }.items()
 }
 # This one is never called. Templates ask for it, and so get the generator's source.

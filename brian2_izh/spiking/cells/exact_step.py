@@ -13,7 +13,6 @@ P/Q is the Padé approximant ``(105 - 10 z)/(105 - 45 z + z**2)``, whose relativ
 a strongly inhibited cell cannot spike. At z = 10.5 a cell spikes in every step, and z is capped.
 """
 
-from collections import defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -34,56 +33,9 @@ from ...symbolic.expressions import (
     to_brian,
 )
 from ...symbolic.quadratic import quadratic_form
+from .abstract_code import Code
 
 _Formulas = dict[str, sympy.Expr]
-
-
-class _Code:
-    """Abstract code in which all that the cells have in common is computed once.
-
-    The variables in `alike` are likely to be the same in all cells, and are grouped with those
-    that must be. A compiler can then lift them out of the loop where they are.
-    """
-
-    def __init__(self, variables: Namespace, alike: Collection[str]) -> None:
-        self.shared = {name for name, v in variables.items() if getattr(v, "scalar", False)}
-        self.shared |= {DT.name, *alike}
-        self._constants: dict[sympy.Expr, sympy.Symbol] = {}
-        self._lines: list[str] = []
-
-    def __str__(self) -> str:
-        constants = [f"{name} = {to_brian(value)}" for value, name in self._constants.items()]
-        return "\n".join(constants + self._lines)
-
-    def text(self, expression: sympy.Expr) -> str:
-        """Return an expression as a sum of per-cell terms, each with one shared coefficient."""
-        per_cell = [symbol(name) for name in names_in(expression) - self.shared]
-        coefficients: dict[sympy.Expr, sympy.Expr] = defaultdict(int)
-        expanded = sympy.expand(expression, power_exp=False, power_base=False, log=False)
-        for term in sympy.Add.make_args(expanded):
-            coefficient, rest = term.as_independent(*per_cell, as_Add=False)
-            coefficients[rest] += coefficient
-        terms = (self._constant(value) * rest for rest, value in coefficients.items())
-        return f"({to_brian(sympy.Add(*terms))})"
-
-    def _constant(self, value: sympy.Expr) -> sympy.Expr:
-        if value.is_Integer:
-            return value
-        return self._constants.setdefault(value, symbol(f"_shared{len(self._constants)}"))
-
-    def set(self, name: str, value: sympy.Expr | str) -> sympy.Symbol:
-        """Add an assignment, and return its left side."""
-        self._lines.append(f"{name} = {value if isinstance(value, str) else self.text(value)}")
-        return symbol(name)
-
-    def opaque(self, number: float) -> str:
-        """Return a number that the compiler cannot see.
-
-        Given a literal bound, GCC splits a loop into a case for each side of it, and the cases
-        cost twice as much as the one instruction that finds a minimum.
-        """
-        self.shared.add("_one")
-        return self._constant(number * symbol("_one")).name
 
 
 class _Step(NamedTuple):
@@ -117,7 +69,7 @@ class ExactStep(StateUpdateMethod):
         variables: Namespace | None = None,
         method_options: Namespace | None = None,
     ) -> str:
-        cell, code = self._cell, _Code(variables or {}, self._alike)
+        cell, code = self._cell, Code(variables or {}, self._alike)
         slopes = self.slopes(equations, variables or {})
         old = {name: symbol(name) for name in slopes}
         if cell.phase:
@@ -148,13 +100,13 @@ class ExactStep(StateUpdateMethod):
 
     def to_peak(self, equations: Equations, variables: Namespace) -> str:
         """Return the code that takes a spiking cell to its finite peak, where monitors see it."""
-        code, slopes = _Code(variables, self._alike), self.slopes(equations, variables)
+        code, slopes = Code(variables, self._alike), self.slopes(equations, variables)
         self._step_to_peak(code, slopes, f"({to_brian(self._cell.peak)})")
         return str(code)
 
     def reset(self, equations: Equations, variables: Namespace) -> str:
         """Return the code that completes the step of a cell that has spiked."""
-        code, slopes = _Code(variables, self._alike), self.slopes(equations, variables)
+        code, slopes = Code(variables, self._alike), self.slopes(equations, variables)
         if self._cell.peak is None:
             self._jump_at_mid_step(code, slopes)
             code.set("_spike_margin", "1")
@@ -163,7 +115,7 @@ class ExactStep(StateUpdateMethod):
         return str(code)
 
     def _begin(
-        self, code: _Code, tag: str, slopes: _Formulas, old: _Formulas, t: sympy.Expr, h: sympy.Expr
+        self, code: Code, tag: str, slopes: _Formulas, old: _Formulas, t: sympy.Expr, h: sympy.Expr
     ) -> _Step:
         voltage = self._cell.voltage
         A, B, C = quadratic_form(slopes, voltage)
@@ -192,7 +144,7 @@ class ExactStep(StateUpdateMethod):
         )
 
     def _advance(
-        self, code: _Code, tag: str, slopes: _Formulas, old: _Formulas, t: sympy.Expr, h: sympy.Expr
+        self, code: Code, tag: str, slopes: _Formulas, old: _Formulas, t: sympy.Expr, h: sympy.Expr
     ) -> tuple[dict[str, str], str]:
         """Return the state after a step, and D."""
         voltage = self._cell.voltage
@@ -218,11 +170,11 @@ class ExactStep(StateUpdateMethod):
             new[name] = f"{old[name]} + {code.text(h * substitute(slopes[name], middle))}"
         return new, (gap if stays_put else D).name
 
-    def _jump(self, code: _Code) -> None:
+    def _jump(self, code: Code) -> None:
         for name, value in self._cell.statements:
             code.set(name, value)
 
-    def _jump_at_mid_step(self, code: _Code, slopes: _Formulas) -> None:
+    def _jump_at_mid_step(self, code: Code, slopes: _Formulas) -> None:
         """Apply the reset, and what it has changed in the half step since the average spike."""
         voltage = self._cell.voltage
         others = {n: substitute(f, {voltage: 0}) for n, f in slopes.items() if n != voltage}
@@ -235,7 +187,7 @@ class ExactStep(StateUpdateMethod):
         for name, change in changes.items():
             code.set(name, f"{name} + {change}")
 
-    def _step_to_peak(self, code: _Code, slopes: _Formulas, peak: str) -> None:
+    def _step_to_peak(self, code: Code, slopes: _Formulas, peak: str) -> None:
         """Advance to the peak, and leave the share of the step that it took in the margin."""
         v, state = self._cell.voltage, {name: symbol(name) for name in slopes}
         middle, scale, shift, y, z = self._begin(code, "", slopes, state, T, DT)
@@ -261,7 +213,7 @@ class ExactStep(StateUpdateMethod):
         code.set(v, peak)
         code.set("_spike_margin", part.name)
 
-    def _step_from_reset(self, code: _Code, slopes: _Formulas, peak: str) -> None:
+    def _step_from_reset(self, code: Code, slopes: _Formulas, peak: str) -> None:
         """Apply the reset, and advance through the rest of the step."""
         v, state = self._cell.voltage, {name: symbol(name) for name in slopes}
         part = symbol("_spike_margin")

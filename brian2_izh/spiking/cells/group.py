@@ -42,9 +42,18 @@ from .exact_step import ExactStep
 from .gap_junctions import MeanVoltage
 from .health import Health
 from .inputs import Current, SynapticInput, input_of
-from .methods import ExplicitStep, choose_method, is_watched, step_for_peak
+from .methods import (
+    OWN_STEPS,
+    SECOND_ORDER,
+    ExplicitStep,
+    choose_method,
+    is_watched,
+    step_for_peak,
+    warn_of_first_order,
+)
 from .names import check_names, check_stepped_names
 from .noise import IN_BLOCKS, BlockNoise
+from .second_order import PAUSE, PERIOD, SecondOrderStep, noises_of
 from .shared_variables import SharedVariables
 from .spike_code import counts_held, noting_spikes, refractory_rule, spike_rule
 from .start import Start
@@ -64,7 +73,8 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
     g_gap : float or Quantity, optional
         All-to-all gap junctions, which give each cell the current ``g_gap*(mean(v) - v)``.
     method : str, optional
-        ``"exact"``, the default for a quadratic cell, is the exact step. ``"izhikevich2003"`` and
+        ``"exact"``, the default for a quadratic cell, is the exact step. ``"second_order"`` is the
+        default for other cells with a peak and a reset. ``"izhikevich2003"`` and
         ``"izhikevich2004"`` are the update orders of those papers. Brian2's methods work too.
     peak : float or Quantity, optional
         For a cell that spikes at infinity and a method other than the exact step: the voltage at
@@ -107,9 +117,11 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
                 population = population_form(Population(N, cell, g_gap=g_gap), {})
                 self.cell = resolved_cell(cell, {})
                 self._form = form = population.cell
+                if not method:
+                    warn_of_first_order(form)
                 self._method = method = choose_method(form, method)
                 check_names([*form.declared, *form.parameters])
-                if method != "exact":
+                if method not in OWN_STEPS:
                     check_stepped_names(form.variables)
                 threshold, reset = spike_rule(form, method, peak)
                 if method == "exact":
@@ -126,6 +138,9 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
                     binding.add(parameter, given)
             self._lines = [line for line in form.lines if line.name not in form.parameters]
             self._lines += binding.lines
+            refractory = refractory_rule(form, method, is_open=self._is_open)
+            if refractory is False and form.refractory is not None:
+                self._lines = [_never_held(line) for line in self._lines]
             self._alike = set(binding.numbers) - dict(form.statements).keys()
             self._input = self._kick = sympy.S.Zero
             self._gap: MeanVoltage | None = None
@@ -135,7 +150,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
                 self._equations(),
                 threshold=threshold,
                 reset=reset,
-                refractory=refractory_rule(form),
+                refractory=refractory,
                 namespace=FUNCTIONS | self._timed.functions,
                 dt=dt,
                 clock=clock,
@@ -149,7 +164,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
             self._noise = None
             if binding.noises and targets_cpp_standalone():
                 self._noise = BlockNoise(self, binding.noises, None if self._is_open else seed)
-            self._start = Start(form, len(self), binding.values, draws)
+            self._start = Start(form, len(self), binding.values, draws, float(step))
             self._set_start()
             self.method_choice = method
             SynapticInput(self, self._define_input)
@@ -193,8 +208,8 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
             self._start_gap_junctions()
         # Every name is the group's own, so the caller's variables cannot shadow or clash with any.
         super().before_run({})
-        if self._method == "exact":
-            self._prepare_exact_step()
+        if self._method in OWN_STEPS:
+            self._prepare_own_step()
         else:
             self.state_updater.method_choice = ExplicitStep(self._form, self._method, self._kick)
 
@@ -278,7 +293,13 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         size, cell = len(self), self._form
         self.variables.add_array("_last_spike", size, TIME, dtype=np.float64)
         self.variables["_last_spike"].set_value(-1.0)
-        if self._method == "exact":
+        if self._method == SECOND_ORDER:
+            for name in [*noises_of(cell).values(), *[PAUSE] * (cell.refractory is not None)]:
+                self.variables.add_array(name, size)
+            if isinstance(cell.refractory, Quantity):
+                self.variables.add_array(PERIOD, 1, scalar=True)
+                self.variables[PERIOD].set_value(float(cell.refractory))
+        if self._method in OWN_STEPS:
             self.variables.add_array("_spike_margin", size)
             self.variables.add_array("_one", 1, scalar=True, constant=True, values=np.float64(1))
             self.contained_objects.append(Preparation(self, self._leave_out_written, *LAST))
@@ -308,6 +329,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
             order=self.order,
             name=f"{self.thresholder['spike'].name}_peak",
             check_units=False,
+            override_conditional_write=["not_refractory"],
             needed_variables=[SPIKES],
             template_kwds={"eventspace_variable": space},
         )
@@ -318,7 +340,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
     ) -> None:
         """Change when an event is checked, as in ``NeuronGroup``."""
         super().set_event_schedule(event, when, order)
-        if self._method == "exact" and self._form.peak is not None:
+        if self._method in OWN_STEPS and self._form.peak is not None:
             self._to_peak.when, self._to_peak.order = when, self.thresholder[event].order
 
     def _add_gap_junctions(self, strength: Field) -> None:
@@ -337,7 +359,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         if values is not None:
             self._gap.start_at(np.tan(values / 2) if phase else values)
 
-    def _prepare_exact_step(self) -> None:
+    def _prepare_own_step(self) -> None:
         updater, thresholder = self.state_updater, self.thresholder["spike"]
         is_fused = self._fuse_threshold and targets_cpp_standalone()
         is_fused &= updater.active and thresholder.active and thresholder.when == "thresholds"
@@ -346,7 +368,9 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         # Only before the first run can a standalone device tell what the variables hold.
         if is_fused and updater.codeobj is None:
             self._alike = {name for name in self._alike if self._is_uniform(name)}
-        updater.method_choice = step = ExactStep(self._form, self._alike, self._kick, epilogue)
+        kind = ExactStep if self._method == "exact" else SecondOrderStep
+        updater.method_choice = step = kind(self._form, self._alike, self._kick, epilogue)
+        updater.override_conditional_write = ["not_refractory"]
         updater.template = IN_BLOCKS if is_fused else "stateupdate"
         if is_fused:
             thresholder.active = False
@@ -365,9 +389,10 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         self.resetter["spike"].user_code = ""
         if self._form.peak is not None:
             self._to_peak.abstract_code = step.to_peak(self.equations, variables)
-        A, B, C = quadratic_form(step.slopes(self.equations, variables), self._form.voltage)
-        assert self._health is not None
-        self._health.watch_exact_step(DT**2 * (A * C - B**2 / 4))
+        if isinstance(step, ExactStep):
+            A, B, C = quadratic_form(step.slopes(self.equations, variables), self._form.voltage)
+            assert self._health is not None
+            self._health.watch_exact_step(DT**2 * (A * C - B**2 / 4))
 
     def _is_uniform(self, name: str) -> bool:
         values = known_values(self.variables[name])
@@ -385,6 +410,10 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
     def _set_start(self) -> None:
         for name, values in self._start.state.items():
             self.variables[name].set_value(values)
+
+
+def _never_held(line: Line) -> Line:
+    return line._replace(flags=tuple(flag for flag in line.flags if flag != "unless refractory"))
 
 
 class CircuitGroup(CellGroup):

@@ -12,7 +12,7 @@ from ...symbolic.derivatives import partial_derivative
 from ...symbolic.expressions import DT, Namespace, parse_generated, to_brian
 from ..brian.objects import free_clock, retime
 from ..brian.stores import Store, Sums, add_scalar, run_each_step
-from .methods import PUBLISHED_ORDERS, without_noise
+from .methods import PUBLISHED_ORDERS, SECOND_ORDER, without_noise
 
 _STEPS_BETWEEN_CHECKS = 101  # a prime, which no regular rhythm stays in step with
 _LARGEST = 1e30
@@ -22,6 +22,7 @@ _GRAVE_SHARE = 0.05
 # variable that forgets only this share of its past in a step can gather an error of 0.3%.
 _SMALLEST_CHANGE, SLOWEST_IN_FLOAT32 = 1e-5, 2e-5
 _STIFFEST_Z = -6  # below this the exact step's mean of v is more than 1% off
+_FASTEST_DECAY = 5  # time constants in a step, beyond which the second-order step lags
 
 
 def _count(condition: str) -> str:
@@ -54,6 +55,8 @@ class Health(Store):
         self._terms["_sampled"], self._setup = "1", ""
         if method == "exact":
             self._terms |= dict.fromkeys(["_owed", "_lost", "_stiff"], "1")
+        if method == SECOND_ORDER:
+            self._terms["_stiff"] = "0"
         names = sorted(group.equations.diff_eq_names)
         self._rounded = [name for name in names if group.variables[name].dtype == np.float32]
         self._terms |= {f"_frozen_{name}": "0" for name in self._rounded}
@@ -68,15 +71,18 @@ class Health(Store):
         # Between the group's steps, a tick would make brian2cuda shift its buffer of spikes.
         if self.clock.dt != _STEPS_BETWEEN_CHECKS * self._step:
             retime(self.clock, _STEPS_BETWEEN_CHECKS * self._step, self._sums.group)
-        if self._rounded:
-            self._watch_rounding(self._sums.group)
+        if self._rounded or self._method == SECOND_ORDER:
+            self._watch_equations(self._sums.group)
             self._sums.set_terms(self._terms, self._setup)
         super().before_run(run_namespace)
 
-    def _watch_rounding(self, group: NeuronGroup) -> None:
+    def _watch_equations(self, group: NeuronGroup) -> None:
         for name, text in group.equations.get_substituted_expressions(group.variables):
+            slope = DT * without_noise(parse_generated(str(text)))
+            if name == self._voltage and self._method == SECOND_ORDER:
+                growth = to_brian(partial_derivative(slope, name))
+                self._terms["_stiff"] = _count(f"{growth} < -{_FASTEST_DECAY}")
             if name in self._rounded:
-                slope = DT * without_noise(parse_generated(str(text)))
                 change, loss = (
                     f"abs({to_brian(x)})" for x in (slope, partial_derivative(slope, name))
                 )
@@ -120,6 +126,11 @@ class Health(Store):
                 )
         if "_held" in group.variables:
             self._report_held(group)
+        if self._method == SECOND_ORDER and self._is_often_stiff():
+            self._warn(
+                f"{self._voltage} of {self.label} often settles within a fraction of a step of "
+                f"{show(dt)}, so it is inaccurate. Try dt={show(dt / 10)}."
+            )
         if self._method != "exact":
             return
         lost, owed = self._read("_lost")[0], self._read("_owed")[0]
@@ -128,12 +139,15 @@ class Health(Store):
                 f"Some cells of {self.label} fire faster than once per step of {show(dt)}, so "
                 f"about {lost / owed:.1%} of the spikes are lost. Try dt={show(dt / 5)}."
             )
-        if self._read("_stiff")[0] > 2 * _TOLERATED_SHARE * self._read("_sampled")[0]:
+        if self._is_often_stiff():
             self._warn(
                 f"Many cells of {self.label} are inhibited so strongly that they settle within one "
                 f"step of {show(dt)}. They stay silent, as they should, but their other variables "
                 f"are inaccurate. Try dt={show(dt / 5)}."
             )
+
+    def _is_often_stiff(self) -> bool:
+        return self._read("_stiff")[0] > 2 * _TOLERATED_SHARE * self._read("_sampled")[0]
 
     def _report_held(self, group: NeuronGroup) -> None:
         held, fired = (self._read(name, group) for name in ("_held", "_fired"))

@@ -1,10 +1,12 @@
 """The choice of integration method, and the update orders of Izhikevich's papers."""
 
+import warnings
+
 import sympy
 from brian2 import Equations
 from brian2.stateupdaters.base import StateUpdateMethod
 
-from ...errors import InputError, unknown_name
+from ...errors import AccuracyWarning, InputError, unknown_name
 from ...form.cell import CellForm
 from ...form.kicks import after_kick
 from ...symbolic.derivatives import partial_derivative
@@ -14,6 +16,7 @@ from ...symbolic.expressions import (
     Namespace,
     is_random,
     names_in,
+    parse,
     parse_generated,
     substitute,
     symbol,
@@ -26,6 +29,9 @@ PUBLISHED_ORDERS = {"izhikevich2003": 2, "izhikevich2004": 1}
 # With these, a synapse takes an Euler step too, and acts with its value at the start of a step.
 FIRST_ORDER = ("euler", *PUBLISHED_ORDERS)
 PUBLISHED_PEAK = 200
+SECOND_ORDER = "second_order"
+# This package's own steps, which locate a spike inside the step.
+OWN_STEPS = ("exact", SECOND_ORDER)
 _STABILITY_LIMIT = 2
 # Whether the last step was unstable, or v has been on its upswing ever since such a step.
 WAS_UNSTABLE = f"_stiffness > {_STABILITY_LIMIT}"
@@ -39,10 +45,58 @@ def step_for_peak(A: float, peak: Value | None) -> float:
     return 0.2 / (A * float(PUBLISHED_PEAK if peak is None else peak))
 
 
+def plain_method(cell: CellForm) -> str:
+    """Return the default method, were there no second-order step. Older results ran with it."""
+    return (cell.method or ("exact" if cell.has_exact_step else cell.traits.plain_method)).lower()
+
+
+def second_order_obstacle(cell: CellForm) -> str | None:
+    """Return why the second-order step cannot take a cell, if it cannot."""
+    v = symbol(cell.voltage)
+    if cell.is_unbounded:
+        return "It spikes at infinity."
+    if cell.peak is None:
+        return f"It needs a threshold of the form '{v} > peak', and a reset that sets {v}."
+    if is_random(parse(str(cell.threshold))) or cell.peak.has(v):
+        return f"The peak in {cell.threshold!r} is random, or depends on {v}."
+    if isinstance(cell.refractory, str):
+        period = substitute(parse(cell.refractory), cell.subexpressions)
+        changing = names_in(period) & {*cell.variables, "t"}
+        if not isinstance(period, sympy.Expr) or is_random(period) or changing:
+            return f"refractory={cell.refractory!r} is not a time that is known at the spike."
+    for part in sympy.preorder_traversal(cell.derivatives[v.name]):
+        is_root = part.is_Pow and part.base.has(v) and not part.exp.is_integer
+        if is_root or (part.func.__name__ == "exprel" and part.has(v)):
+            return f"The derivatives of {to_brian(part)} cannot be computed for every {v}."
+    return None
+
+
+def _default_method(cell: CellForm) -> str:
+    if cell.method or cell.has_exact_step:
+        return plain_method(cell)
+    if second_order_obstacle(cell) is None:
+        return SECOND_ORDER
+    # Without a reset there is nothing to locate. Brian2's midpoint rule takes no xi.
+    is_smooth = not cell.statements and not any(map(is_noise, cell.used_names))
+    return "rk2" if is_smooth else plain_method(cell)
+
+
+def warn_of_first_order(cell: CellForm) -> None:
+    """Say so if a cell that names no method gets one of first order."""
+    if not cell.method and (method := _default_method(cell)) not in (*OWN_STEPS, "rk2"):
+        warnings.warn(
+            f"This cell gets method={method!r}, which is of first order in dt, because the "
+            f"second-order step cannot take it. {second_order_obstacle(cell)} Name a method to "
+            "choose for yourself.",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+
+
 def choose_method(cell: CellForm, method: str | None) -> str:
     """Return the name of the method for a cell."""
-    method = method or cell.method or ("exact" if cell.has_exact_step else "euler")
-    known = sorted({*StateUpdateMethod.stateupdaters, *PUBLISHED_ORDERS})
+    method = method or _default_method(cell)
+    known = sorted({*StateUpdateMethod.stateupdaters, *PUBLISHED_ORDERS, SECOND_ORDER})
     if not isinstance(method, str) or method.lower() not in known:
         raise unknown_name("method", method, known)
     method = method.lower()
@@ -50,9 +104,11 @@ def choose_method(cell: CellForm, method: str | None) -> str:
         raise InputError(f"method={method!r} cannot solve a quadratic cell. Use 'exact'.")
     if method == "exact" and not cell.has_exact_step:
         raise InputError(
-            f"method='exact' needs a quadratic cell. {cell.obstacle} Use 'rk4', or "
-            "'exponential_euler', which is exact for a linear cell."
+            f"method='exact' needs a quadratic cell. {cell.obstacle} Leave the method out, or "
+            "use 'rk4'."
         )
+    if method == SECOND_ORDER and (obstacle := second_order_obstacle(cell)):
+        raise InputError(f"method={method!r} cannot take this cell. {obstacle} Leave it out.")
     return method
 
 

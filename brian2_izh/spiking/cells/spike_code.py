@@ -7,7 +7,15 @@ from ...fields.checks import check_number, show
 from ...form.cell import CellForm
 from ...symbolic.expressions import checked, is_random, names_in, parse, without_comments
 from ...symbolic.units import Value
-from .methods import PUBLISHED_ORDERS, PUBLISHED_PEAK, WAS_UNSTABLE, is_watched
+from .methods import (
+    OWN_STEPS,
+    PUBLISHED_ORDERS,
+    PUBLISHED_PEAK,
+    SECOND_ORDER,
+    WAS_UNSTABLE,
+    is_watched,
+)
+from .second_order import PAUSE
 
 
 def counts_held(cell: CellForm, method: str) -> bool:
@@ -24,18 +32,23 @@ def noting_spikes(cell: CellForm, method: str) -> str:
     lines = ["_last_spike = t"]
     if counts_held(cell, method) or is_watched(cell, method):
         lines.insert(0, "_fired += 1")
-    if counts_held(cell, method) and method != "exact":
+    if counts_held(cell, method) and method not in OWN_STEPS:
         lines.insert(0, "_held += int(t - _last_spike < 1.5*dt)")
     if is_watched(cell, method):
         lines += [f"_false += int({WAS_UNSTABLE})", "_stiffness = 0"]
     return "\n".join(lines)
 
 
-def refractory_rule(cell: CellForm) -> Value | str | bool:
-    """Return the argument ``refractory`` of the group."""
+def refractory_rule(cell: CellForm, method: str, *, is_open: bool) -> Value | str | bool:
+    """Return the argument ``refractory`` of the group, without which it has no ``lastspike``."""
+    if cell.refractory is None:
+        return "False" if cell.reads_last_spike else False
+    if method == SECOND_ORDER:
+        # The step keeps its own count. Brian2's flag serves other objects, and slows the loop.
+        return f"{PAUSE} > 0" if is_open or cell.reads_last_spike else False
     if isinstance(cell.refractory, str):
         return checked(cell.refractory)
-    return False if cell.refractory is None else cell.refractory
+    return cell.refractory
 
 
 def spike_rule(cell: CellForm, method: str, peak: Value | None) -> tuple[str, str]:
@@ -46,7 +59,7 @@ def spike_rule(cell: CellForm, method: str, peak: Value | None) -> tuple[str, st
             f"peak={show(peak)} is only for a cell that spikes at infinity, with a method other "
             "than 'exact'. Leave it out."
         )
-    if method == "exact":
+    if method in OWN_STEPS:
         return "_spike_margin < 0", ""
     reset = without_comments(cell.reset)
     if not needs_peak:

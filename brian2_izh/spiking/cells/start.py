@@ -7,7 +7,8 @@ from ...errors import InputError
 from ...fields.checks import show
 from ...fields.distributions import Distribution, Lorentzian, lorentzian_widths, sample
 from ...fields.field import Field, Varying, terms_of
-from ...form.cell import INPUT, CellForm
+from ...form.cell import INPUT, LAST_SPIKE, CellForm
+from ...form.pasted import with_named_draws
 from ...symbolic.expressions import (
     Namespace,
     evaluate,
@@ -19,6 +20,8 @@ from ...symbolic.expressions import (
 )
 from ...symbolic.units import UNITS, Values
 from ..parameters.binding import Draws
+
+_NEVER = -1e4  # Brian2's lastspike before the first spike, in seconds
 
 
 class Start:
@@ -37,17 +40,20 @@ class Start:
         The firing rate that the spread of the voltages implies.
     """
 
-    def __init__(self, cell: CellForm, size: int, drawn: Namespace, draws: Draws) -> None:
+    def __init__(
+        self, cell: CellForm, size: int, drawn: Namespace, draws: Draws, dt: float
+    ) -> None:
         self._cell, self._size, self._draws = cell, size, draws
         self.state: dict[str, Values] = {}
         self._known: dict[str, Values] = dict.fromkeys(cell.declared, 0.0)
         self._known |= {"t": 0.0, "i": np.arange(size), "N": size, INPUT: 0.0}
+        self._known |= {"dt": dt, LAST_SPIKE: _NEVER}
         for name, value in cell.parameters.items():
             fixed = (term for term in terms_of(value) if not isinstance(term, Varying))
             self._known[name] = drawn.get(name, sum(np.asarray(term) for term in fixed))
-        for name, start in cell.initial.items():
+        for name, start in cell.drawn_initial.items():
             if isinstance(start, str):
-                self._set(name, self.evaluate(parse(start)))
+                self._set(name, self._drawn(start))
             else:
                 self._set(name, sum(self._draw(name, term) for term in terms_of(start)))
         widths = lorentzian_widths(cell.initial.get(cell.voltage))
@@ -80,7 +86,7 @@ class Start:
             self._set(name, means[name])
         for name, start in cell.initial.items():
             if isinstance(start, str) and name not in means and names_in(parse(start)) & moved:
-                self._set(name, self.evaluate(parse(start)))
+                self._set(name, self._drawn(cell.drawn_initial[name]))
                 moved.add(name)
                 center = np.median(self._voltages()) if name == v else center
         if self._width and (v in moved or "r" in means):
@@ -89,6 +95,14 @@ class Start:
             self._set(v, np.minimum(voltages, peak))
         elif "r" in means and lorentzian_widths(cell.initial.get(v)):
             self._set(v, center)
+
+    def _drawn(self, formula: str) -> Values:
+        """Return the values of a formula, in which each random call draws for every cell."""
+        formula, calls = with_named_draws(formula)
+        for name, function in calls.items():
+            draw = self._draws.random if function == "rand" else self._draws.standard_normal
+            self._known[name] = draw(self._size)
+        return self.evaluate(parse(formula))
 
     def _voltages(self) -> Values:
         return self.evaluate(parse(self._cell.voltage))

@@ -27,6 +27,7 @@ from ...results.datasets import described, stamped
 from ...results.files import PathLike
 from ...results.statistics import choose_discard
 from ...simulation.devices import with_device
+from ...simulation.recording import recorded_cells, traced_values
 from ...simulation.settings import OPTIONS, Settings, check_memory, settle
 from ...symbolic.units import Values, to_working, with_dimension
 from ..sizes import check_points
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 LEVELS = ("network", "mean_field")
-_RUN_OPTIONS = [name for name in OPTIONS if name not in ("seed", "sample")]
+_RUN_OPTIONS = [name for name in OPTIONS if name not in ("seed", "sample", "record")]
 _BYTES_PER_POINT, _BYTES_PER_SAMPLE = 3000, 20
 
 
@@ -97,8 +98,9 @@ def sweep(
     **keywords
         The values of each parameter to sweep, such as ``eta=np.linspace(0, 0.3, 31)``, and the
         options `dt`, `interval`, `method`, `peak`, `device`, `threads`, `precision` and `estimator`
-        of `simulate`. Also `modes`, as for `mean_field`, and `direction`, unless a parameter has
-        that name. With ``direction="up"``, ``"down"`` or ``"both"``, the first parameter's values
+        of `simulate`. Also `modes`, as for `mean_field`, `record`, which needs `traces`, and
+        `direction`, unless a parameter has that name.
+        With ``direction="up"``, ``"down"`` or ``"both"``, the first parameter's values
         are run in that order, and each point goes on from where the last one ended. All points
         then share one `dt` and `interval`.
 
@@ -127,6 +129,7 @@ def sweep(
     is_parameter = "direction" in circuit.parameters and is_series(keywords.get("direction"))
     direction = None if is_parameter else keywords.pop("direction", None)
     directions = read_directions(direction)
+    record = None if "record" in circuit.parameters else keywords.pop("record", None)
     recipe = checked(Recipe(reduction, classes, modes))
     if isinstance(model, MeanField):
         if level not in ("auto", "mean_field") or recipe != Recipe():
@@ -136,6 +139,10 @@ def sweep(
         level, own = "mean_field", derivation_of(model)
         recipe = recipe_of(own.recipe._asdict() | {"reduction": own.reduction})
     grid, options = _split(circuit, parameters, keywords)
+    if record is not None:
+        if not traces:
+            raise InputError("record needs traces=True, without which a sweep keeps no traces.")
+        options["record"] = recorded_cells(circuit_form(circuit), record)
     has_seeds = is_series(seed)
     if not grid and not has_seeds:
         raise InputError(
@@ -191,7 +198,8 @@ def sweep(
     if not has_seeds:
         seeds = [store.entries.get("seed", settings.seed) if seed is None else settings.seed]
     layout = Layout(form, axes, seeds, levels, directions)
-    samples = traces * settings.sample_count * len(form.state_dimensions)
+    per_sample = len(form.state_dimensions) + traced_values(form, settings.record)
+    samples = traces * settings.sample_count * per_sample
     _check_size(math.prod(layout.shape), samples)
     if seed is None and "seed" not in store.entries:
         store.add({"seed": seeds[0]})

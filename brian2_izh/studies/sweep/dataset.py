@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...fields.checks import Option, check_distinct
 from ...form.circuit import CircuitForm
 from ...results.datasets import labelled
+from ...simulation.recording import trace_names
 from .grid import Axes
 from .points import Outcome, Point, unpacked
 
@@ -108,6 +109,13 @@ def as_dataset(layout: Layout, outcomes: Mapping[Point, Outcome]) -> xr.Dataset:
             rates = {circuit.mean_rate_name(p): circuit.variable("r", p) for p in populations}
             traces = traces | {name: traces[rate] for name, rate in rates.items()}
             units = units | {name: units[rate] for name, rate in rates.items()}
+        traces = dict(traces)
+        for population, cells in outcome.get("recorded", {}).items():
+            dim = circuit.variable("recorded", population)
+            coords[dim] = (dim, cells, _PLAIN)
+            for name in trace_names(circuit, population).values():
+                rows = unpacked(traces.pop(name)).reshape(len(cells), -1)
+                array(name, units[name], **{dim: len(cells)}, t=rows.shape[1])[index] = rows
         for name, trace in traces.items():
             samples = unpacked(trace)
             array(name, units[name], t=len(samples))[index] = samples

@@ -184,6 +184,7 @@ def _measure(job: Job, point: Point, common: _Settled | None, start: State | Non
             for name in form.populations
         },
         "units": {name: unit for name, (_, unit) in series.items()},
+        "recorded": settings.record if is_network else {},
         "dt_ms": to_working(settings.dt),
         "interval_ms": interval,
         "traces": {

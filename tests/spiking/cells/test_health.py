@@ -83,7 +83,7 @@ def test_a_voltage_that_swings_around_its_rest_is_reported():
 def test_false_spikes_of_a_linear_cell_raise_and_name_no_time_beyond_the_run():
     cell = izh.Cell("dv/dt = (0.5 - v)/(0.03*ms) : 1", threshold="v > 1", reset="v = 0")
     with pytest.raises(izh.SimulationError, match=r"unstable between t=0\*ms and t=2\*ms "):
-        spikes_of(izh.CellGroup(1, cell), 2 * ms)
+        spikes_of(izh.CellGroup(1, cell, method="euler"), 2 * ms)
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -1,0 +1,79 @@
+"""Writes the Brian2 abstract code of a step, in a form that a compiler can vectorise."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+import sympy
+
+from ...symbolic.expressions import DT, Namespace, indicator, names_in, symbol, to_brian
+
+
+class Code:
+    """Abstract code in which all that the cells have in common is computed once.
+
+    The variables in `alike` are likely to be the same in all cells, and are grouped with those
+    that must be. A compiler can then lift them out of the loop where they are.
+    """
+
+    def __init__(self, variables: Namespace, alike: Collection[str]) -> None:
+        self.shared = {name for name, v in variables.items() if getattr(v, "scalar", False)}
+        self.shared |= {DT.name, *alike}
+        self._constants: dict[sympy.Expr, sympy.Symbol] = {}
+        self._lines: list[str] = []
+
+    def __str__(self) -> str:
+        constants = [f"{name} = {to_brian(value)}" for value, name in self._constants.items()]
+        return "\n".join(constants + self._lines)
+
+    def text(self, expression: sympy.Expr) -> str:
+        """Return an expression as a sum of per-cell terms, each with one shared coefficient."""
+        per_cell = [symbol(name) for name in names_in(expression) - self.shared]
+        coefficients: dict[sympy.Expr, sympy.Expr] = defaultdict(int)
+        expanded = sympy.expand(expression, power_exp=False, power_base=False, log=False)
+        for term in sympy.Add.make_args(expanded):
+            coefficient, rest = term.as_independent(*per_cell, as_Add=False)
+            coefficients[rest] += coefficient
+        terms = (self._constant(value) * rest for rest, value in coefficients.items())
+        return f"({to_brian(sympy.Add(*terms))})"
+
+    def _constant(self, value: sympy.Expr) -> sympy.Expr:
+        if value.is_Integer:
+            return value
+        return self._constants.setdefault(value, symbol(f"_shared{len(self._constants)}"))
+
+    def set(self, name: str, value: sympy.Expr | str) -> sympy.Symbol:
+        """Add an assignment, and return its left side."""
+        self._lines.append(f"{name} = {value if isinstance(value, str) else self.text(value)}")
+        return symbol(name)
+
+    def new(self, stem: str, value: str) -> sympy.Symbol:
+        """Add an assignment to a name that has not been used yet, and return that name."""
+        return self.set(f"_{stem}{len(self._lines)}", value)
+
+    def vectorised(self, expression: sympy.Expr) -> str:
+        """Return `text`, without the calls of ``exp`` and ``int`` that would keep a loop scalar."""
+
+        def is_call(node: sympy.Basic) -> bool:
+            is_switch = node.func == indicator and (
+                node.args[0].is_Relational or node.args[0].is_Boolean
+            )
+            return (is_switch or node.func == sympy.exp) and not names_in(node) <= self.shared
+
+        def computed(call: sympy.Expr) -> sympy.Expr:
+            if call.func == sympy.exp:
+                value = f"izh_exp({self.new('exponent', self.text(call.args[0]))})"
+            else:
+                value = f"izh_select({to_brian(call.args[0])}, {self.opaque(1)}, 0)"
+            return self.new("call", value)
+
+        return self.text(expression.replace(is_call, computed))
+
+    def opaque(self, number: float) -> str:
+        """Return a number that the compiler cannot see.
+
+        Given a literal bound, GCC splits a loop into a case for each side of it, and the cases
+        cost twice as much as the one instruction that finds a minimum.
+        """
+        self.shared.add("_one")
+        one = symbol("_one")
+        return self._constant(number * one if number else sympy.Abs(one) - 1).name
