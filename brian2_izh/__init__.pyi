@@ -44,6 +44,7 @@ from .model.learning import LearningRule as LearningRule
 from .model.projection import Projection as Projection
 from .model.qif import QIF as QIF
 from .model.qif import Theta as Theta
+from .model.receptor import Receptor as Receptor
 from .model.regions import regions as regions
 from .model.sources import PoissonSource as PoissonSource
 from .model.sources import SpikeSource as SpikeSource

@@ -68,11 +68,12 @@ def split(line):
 
 
 def keeps(new, old):
-    """Return whether a signature only adds optional keywords to an older one."""
+    """Return whether a signature only adds optional keywords, or defaults, to an older one."""
     (name, positional, keywords), before = split(new), split(old)
     if (name, positional) != before[:2] or keywords is None:
         return new == old
-    return before[2] <= keywords and all(default for _, default in keywords - before[2])
+    required = {(keyword, None) for keyword, _ in keywords}  # which may have gained a default
+    return before[2] <= keywords | required and all(default for _, default in keywords - before[2])
 
 
 def test_every_signature_is_pinned_and_every_pinned_one_still_holds():

@@ -1,6 +1,7 @@
 """Published circuits, as descriptions only.
 
-Each function returns a `Circuit`. Those in `NAMES` take any of their parameters as a keyword.
+Each function returns a `Circuit`, a cell or a `Receptor`. Those in `NAMES` take any of their
+parameters as a keyword.
 """
 
 from collections.abc import Callable
@@ -13,17 +14,23 @@ from .bursting import bursting_population, lumped_cell, rebound
 from .classic import izhikevich_2003
 from .patterns import PATTERNS, izhikevich_2004
 from .qif import bimodal, e_pv_som, inhibitory_qif, montbrio
+from .receptors import ampa, gaba_a, gaba_b, nmda
 from .steps import CELL_TYPES, STEP_RESPONSES, step_response
+from .working_memory import brunel_wang_2001
 
 __all__ = [
     "CELL_TYPES",
     "NAMES",
     "PATTERNS",
     "STEP_RESPONSES",
+    "ampa",
     "bimodal",
+    "brunel_wang_2001",
     "bursting_population",
     "chen_campbell",
     "e_pv_som",
+    "gaba_a",
+    "gaba_b",
     "get",
     "inhibitory_qif",
     "izhikevich_2003",
@@ -31,6 +38,7 @@ __all__ = [
     "lumped_cell",
     "memristive",
     "montbrio",
+    "nmda",
     "rebound",
     "step_response",
     "two_population",

@@ -27,7 +27,7 @@ from .checks import check_number, check_scalar, check_unit, show, within
 Field: TypeAlias = Any
 _Described = TypeVar("_Described", bound="Description")
 # Attributes whose text cannot read a circuit's parameters.
-_NO_EXPRESSIONS = {"source", "target", "model", "on_pre", "on_post"}
+_NO_EXPRESSIONS = {"source", "target", "onto", "model", "on_pre", "on_post"}
 
 
 def check_field(label: str, value: Field) -> Field:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 from brian2 import Quantity
 from brian2.units.fundamentalunits import DIMENSIONLESS, Dimension
@@ -155,12 +156,39 @@ class CircuitForm:
             if (kind, source.trains, target) in checked and not projection.is_sparse:
                 continue
             checked.add((kind, source.trains, target))
-            cell = target.cell
             with within(f"Projection {projection.source} → {projection.target}"):
                 if target.trains is not None:
                     raise InputError("A source takes no input. Give a Population as the target.")
                 if source.trains is not None:
                     source.trains.check_projection(projection)
-                cell.check_has_input()
-                units = cell.declared[cell.voltage], cell.input_dimension
-                projection.check_ends((source.size, target.size), *units)
+                projection.check_target(target.cell, (source.size, target.size))
+        for target_name in {link.target for link in self.projections if link.onto}:
+            self.parameters_with_input(target_name)
+        for link in self.written_projections:
+            for name in (
+                sorted(link.receptor.target_names & self.parameters.keys()) if link.receptor else ()
+            ):
+                cell = self.written_populations[link.target].cell
+                is_same = str(
+                    cell.parameters.get(name)
+                ) == name and name not in self.parameters_with_input(link.target)
+                if name in (*cell.parameters, *cell.variables) and not is_same:
+                    raise InputError(
+                        f"A receptor reads {name}, which both the circuit and the cells of "
+                        f"{link.target!r} have. Rename the circuit's parameter."
+                    )
+
+    def parameters_with_input(self, population: str) -> list[str]:
+        """Return those that projections go onto, each after the others that its currents read."""
+        reads: dict[str, list[str]] = {}
+        for link in self.projections:
+            if link.onto is not None and link.target == population:
+                names = sorted(link.receptor.target_names) if link.receptor else []
+                reads[link.onto] = reads.get(link.onto, []) + names
+        try:
+            return [name for name in TopologicalSorter(reads).static_order() if name in reads]
+        except CycleError as error:
+            raise InputError(
+                f"The current onto {error.args[1][0]} of {population!r} depends on that parameter "
+                "itself. Send it onto another one."
+            ) from None

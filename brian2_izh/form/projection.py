@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from operator import attrgetter
@@ -12,14 +12,17 @@ import scipy.sparse
 from brian2 import Quantity, get_dimensions, second
 from brian2.units.fundamentalunits import Dimension
 
-from ..errors import InputError
+from ..errors import InputError, unknown_name
 from ..fields.checks import Scalar, show
 from ..fields.distributions import Distribution, far_values, law_of
-from ..fields.field import Field, check_dimension, check_length
+from ..fields.field import Field, check_dimension, check_length, dimension_of_field
 from ..fields.plasticity import Plasticity
-from ..symbolic.expressions import evaluate, parse
+from ..symbolic.derivatives import partial_derivative
+from ..symbolic.expressions import evaluate, names_in, parse, substitute, symbol
+from .cell import CellForm
 from .kinetics import Kinetics, release_kinetics, synapse_kinetics
 from .learning import RuleForm
+from .receptor import ReceptorForm
 from .wiring import Ends, PairFormula, sampled_pairs
 
 #: The arguments that can differ between pairs of cells.
@@ -36,7 +39,7 @@ class ProjectionForm:
     source: str
     target: str
     g: Field
-    tau: Scalar
+    tau: Scalar | None
     reversal: Field | None
     jump: Scalar
     tau_rise: Scalar | None
@@ -48,12 +51,14 @@ class ProjectionForm:
     indegree: Scalar | None
     autapses: bool | None
     learning: RuleForm | None
+    receptor: ReceptorForm | None
+    onto: str | None
     ends: Ends = Ends((1, 1))  # noqa: RUF009 (it is immutable)
 
     @property
     def is_instantaneous(self) -> bool:
         """Whether a spike moves the voltage at once."""
-        return not isinstance(self.tau, str) and float(self.tau) == 0
+        return not isinstance(self.tau, str | None) and float(self.tau) == 0
 
     @property
     def is_sparse(self) -> bool:
@@ -152,8 +157,23 @@ class ProjectionForm:
     @property
     def kinetics(self) -> Kinetics:
         """The equations of the activation s, and the current that it carries."""
+        if self.receptor is not None:
+            return self.receptor.kinetics
         tau = None if self.is_instantaneous else self.tau
         return synapse_kinetics(tau, self.tau_rise, self.reversal is not None)
+
+    @property
+    def current_parameters(self) -> dict[str, Field]:
+        """The value of each name in the current that is neither s nor the target's."""
+        if self.receptor is not None:
+            return {"g": self.g} | self.receptor.current_parameters
+        return {"g": self.g} | ({} if self.reversal is None else {"reversal": self.reversal})
+
+    def is_linear_in(self, voltage: str) -> bool:
+        """Return whether the current is linear in the target's voltage, which has this name."""
+        current = substitute(self.kinetics.output, {"v": symbol(voltage)})
+        slope = partial_derivative(current, voltage)
+        return bool(current.is_polynomial(symbol(voltage))) and voltage not in names_in(slope)
 
     @property
     def release(self) -> Kinetics:
@@ -164,30 +184,62 @@ class ProjectionForm:
     def activation_key(self) -> Hashable:
         """Projections from one source for which this is equal have the same activation s."""
         shared = (self.tau, self.jump, self.tau_rise, self.plasticity, self.normalize)
-        return tuple(map(show, shared))
+        return *map(show, shared), self.receptor and self.receptor.key
 
     @property
     def suffixes(self) -> dict[str, str]:
         """For s and each other variable, what follows the name of s in its name in a result."""
         names = reversed([*self.release.derivatives, *self.kinetics.derivatives])
-        return {"s": ""} | {name: f"_{name.removeprefix('s_')}" for name in names if name != "s"}
+        taken = {f"s_{name}" for name in self.release.derivatives}
+        endings = {name: name if name in taken else name.removeprefix("s_") for name in names}
+        return {"s": ""} | {name: f"_{ending}" for name, ending in endings.items() if name != "s"}
 
     @property
     def state_suffixes(self) -> list[str]:
-        """Those of the state variables, which the s of an instantaneous synapse is not."""
-        return [suffix for suffix in self.suffixes.values() if suffix or not self.is_instantaneous]
+        """Those of the state variables, which s is only if it has a differential equation."""
+        return [
+            suffix
+            for suffix in self.suffixes.values()
+            if suffix or "s" in self.kinetics.derivatives
+        ]
+
+    def check_target(self, cell: CellForm, sizes: tuple[int, int]) -> None:
+        """Check a resolved projection against its target's cell and its populations' sizes."""
+        own = {name: cell.dimensions[name] for name in (*cell.variables, *cell.parameters)}
+        own |= {"v": cell.declared[cell.voltage]}
+        if self.onto is None:
+            cell.check_has_input()
+        elif self.onto not in cell.parameters:
+            raise unknown_name("parameter of the target in onto:", self.onto, cell.parameters)
+        elif self.onto in cell.after_spike or any(
+            "shared" in line.flags
+            and self.onto in names_in(cell.subexpressions.get(line.name, symbol("_")))
+            for line in cell.lines
+        ):
+            raise InputError(
+                f"onto={self.onto!r} is set by the reset, or read by a shared line. Give the cell "
+                "another parameter for this input."
+            )
+        self.check_ends(sizes, own, cell.input_dimension if self.onto is None else own[self.onto])
 
     def check_ends(
-        self, sizes: tuple[int, int], voltage: Dimension | None, current: Dimension
+        self, sizes: tuple[int, int], own: Mapping[str, Dimension], current: Dimension
     ) -> None:
-        """Check a resolved projection against its populations' sizes and its target's units."""
+        """Do the same for any target, from the units of its `own` names and of its input."""
+        voltage = own.get("v")
         if voltage is None and (self.reversal is not None or self.is_instantaneous):
             raise InputError("The target has no voltage v. Drop reversal, and give tau above zero.")
         dimension = voltage if self.is_instantaneous else current
         if self.reversal is not None:
             check_dimension("reversal", self.reversal, voltage)
             dimension = dimension / voltage  # type: ignore[operator]
-        check_dimension("g", self.g, dimension)
+        if self.receptor is None:
+            check_dimension("g", self.g, dimension)
+        else:
+            for name in sorted(self.receptor.target_names - own.keys()):
+                raise unknown_name("name in the receptor's current:", name, sorted(own))
+            self.receptor.check_units({**own, "g": dimension_of_field(self.g)}, current)
+            self.receptor.rates  # noqa: B018 (finding them raises what is wrong)
         for name in ("g", "reversal"):
             check_length(name, getattr(self, name), sizes[1])
         for name in ("weights", "delay"):
@@ -209,7 +261,7 @@ class ProjectionForm:
 
 _SHARED = attrgetter(
     *("g", "tau", "reversal", "jump", "tau_rise", "plasticity", "normalize"),
-    *("p", "indegree", "autapses", "learning"),
+    *("p", "indegree", "autapses", "learning", "receptor", "onto"),
 )
 
 

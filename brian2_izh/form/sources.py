@@ -64,6 +64,11 @@ class Trains:
                 "are no connections to choose or weigh. Give the source the number of trains that "
                 "one cell gets, and one weight and delay, or else independent=False."
             )
+        if not projection.kinetics.is_linear:
+            raise InputError(
+                "Only the number of spikes is drawn for an independent source, and a nonlinear "
+                "receptor needs each train. Give linear kinetics, or independent=False with p."
+            )
         if projection.plasticity is not None:
             raise InputError(
                 "Only the number of spikes is drawn for an independent source, and plasticity "

@@ -39,6 +39,7 @@ from ..form.projection import OF_PAIRS, ProjectionForm, kinds_of
 from ..form.wiring import PairFormula, pair_formula
 from ..symbolic.units import TIME
 from .learning import LearningRule, rule_form
+from .receptor import Receptor, receptor_form
 
 # A positive number times a product of names, such as a length over a speed.
 _MULTIPLE = re.compile(
@@ -91,13 +92,17 @@ class Projection(Description):
         ``False`` keeps a cell from connecting to itself, which by default it can.
     learning : LearningRule, optional
         How spikes change the weights, such as `STDP`. They start at `weights`, or at 1.
+    receptor : Receptor, optional
+        Other kinetics and another current, in the place of `tau`, `tau_rise` and `reversal`.
+    onto : str, optional
+        A parameter of the target's cell. The current adds to that, and not to ``I_syn``.
     """
 
     source: str
     target: str
     _: KW_ONLY
     g: Field
-    tau: Scalar
+    tau: Scalar | None = None
     reversal: Field | None = None
     jump: Scalar = 1.0
     tau_rise: Scalar | None = None
@@ -109,6 +114,8 @@ class Projection(Description):
     indegree: Scalar | None = None
     autapses: bool | None = None
     learning: LearningRule | None = None
+    receptor: Receptor | None = None
+    onto: str | None = None
 
     _scalars: ClassVar = {
         "tau": (TIME, "non-negative"),
@@ -133,7 +140,15 @@ class Projection(Description):
         if self._known("indegree"):
             self._set("indegree", check_count("indegree", self.indegree, 0))
         self._check_one_choice()
+        self._check_kinetics()
         form = projection_form(self)
+        if form.is_instantaneous and self.onto is not None:
+            raise InputError(f"onto={self.onto!r} cannot take kicks. Give tau above zero.")
+        if self.learning is not None and not form.kinetics.is_linear:
+            raise InputError(
+                "A nonlinear receptor has no sum of single spikes for learning to weigh. Give "
+                "linear kinetics, or let another projection learn."
+            )
         if form.is_instantaneous and self.tau_rise is not None:
             raise InputError(f"tau_rise={show(self.tau_rise)} needs a decay. Give tau above zero.")
         is_shared = self.plasticity is not None and not self.plasticity.per_cell
@@ -141,6 +156,15 @@ class Projection(Description):
             raise InputError(
                 "Delayed explicit connections cannot share their plasticity. Give per_cell=True."
             )
+
+    def _check_kinetics(self) -> None:
+        check_type("receptor", self.receptor, Receptor | None, "a Receptor, such as catalog.nmda()")
+        check_type("onto", self.onto, str | None, "the name of a parameter of the target's cell")
+        if self.receptor is None and self.tau is None:
+            raise InputError("tau is missing. Give a decay time such as 5*ms, or a receptor.")
+        for name in ("tau", "tau_rise", "reversal") if self.receptor is not None else ():
+            if (value := getattr(self, name)) is not None:
+                raise InputError(f"{name}={show(value)} cannot go with a receptor. Put it there.")
 
     def _check_one_choice(self) -> None:
         """Refuse two arguments that both say which cells connect."""
@@ -155,9 +179,9 @@ class Projection(Description):
             raise InputError(f"{given[0]} and a weight matrix both say who connects. Drop {name}.")
 
     def _resolved(self, parameters: Mapping[str, Quantity]) -> Self:
-        names = [*self._scalars, *OF_PAIRS, "g", "reversal", "plasticity", "learning"]
+        names = [*self._scalars, *OF_PAIRS, "g", "reversal", "plasticity", "learning", "receptor"]
         old = {name: getattr(self, name) for name in names}
-        if is_resolved(tuple(old.values())):
+        if is_resolved(tuple(old.values())) and self.receptor is None:
             return self
         old |= {name: pair_formula(old[name], parameters) or old[name] for name in OF_PAIRS}
         new = {name: resolve(name, value, parameters) for name, value in old.items()}
@@ -174,7 +198,8 @@ class Projection(Description):
 def projection_form(projection: Projection) -> ProjectionForm:
     """Return what a projection's declaration means."""
     rule = projection.learning and rule_form(projection.learning)
-    return ProjectionForm(**vars(projection) | {"learning": rule})
+    receptor = projection.receptor and receptor_form(projection.receptor)
+    return ProjectionForm(**vars(projection) | {"learning": rule, "receptor": receptor})
 
 
 def between(

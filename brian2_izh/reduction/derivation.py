@@ -24,7 +24,14 @@ from ..systems.system import Delayed, System
 from .parts import Part, split, whole
 from .recipe import Recipe
 from .rules import REDUCTIONS, checked, reduce_population
-from .synapses import add_activations, add_inputs, add_source, check_explicit, declare_activations
+from .synapses import (
+    add_activations,
+    add_inputs,
+    add_source,
+    check_explicit,
+    check_receptors,
+    declare_activations,
+)
 from .terms import Terms
 from .typed import TYPED, typed_terms
 
@@ -250,6 +257,7 @@ def _derive_terms(
             )
     if not form.cell_populations:
         raise ReductionError("Sources alone have no mean field. Add a Population.")
+    check_receptors(form, spiking)
     terms, used = Terms(form), set()
     for name, population in form.populations.items():
         rate = terms.declare(form.variable("r", name), RATE)

@@ -77,7 +77,12 @@ def mean_cell(
     for name in cell.traits.positive:
         terms.signed(names[name], "positive")
 
-    def renamed(expression: sympy.Expr) -> sympy.Expr:
+    # Cells start from their parameters' own values, which synapses have yet to add to.
+    v, unchanged = own[cell.voltage], dict(names)
+    for name in circuit.parameters_with_input(population):
+        names[name] += synaptic_input(terms, population, names, spread=spread, onto=name)[0]
+
+    def renamed(expression: sympy.Expr, names: dict[str, sympy.Expr] = names) -> sympy.Expr:
         for name in names_in(expression) - {*names, *UNITS, INPUT, T.name}:
             term = "rand()" if name == "_placeholder_arg" else name
             raise ReductionError(
@@ -86,8 +91,8 @@ def mean_cell(
             )
         return substitute(expression, names)
 
-    v, gain = own[cell.voltage], renamed(cell.input_gain)
-    current, kick = synaptic_input(terms, population, v, spread=spread)
+    gain = renamed(cell.input_gain)
+    current, kick = synaptic_input(terms, population, names, spread=spread)
     derivatives = {own[name].name: renamed(rhs) for name, rhs in cell.derivatives.items()}
     derivatives[v.name] += kick
     peak = None if cell.peak is None else renamed(cell.peak)
@@ -104,10 +109,10 @@ def mean_cell(
         gain=gain,
         after_spike={name: substitute(value, at_spike) for name, value in after.items()},
         peak=peak,
-        initial=_initial(terms, cell, own, renamed),
+        initial=_initial(terms, cell, own, lambda start: renamed(start, unchanged)),
         dimensions={own[name].name: cell.declared[name] for name in own},
         names=names,
-        spreads=starting_spreads(circuit, population, names),
+        spreads=starting_spreads(circuit, population, unchanged),
     )
 
 

@@ -72,6 +72,8 @@ def split(circuit: CircuitForm, spiking: Collection[str]) -> tuple[list[Part], L
     """Return a part for each population and their links, or None if the circuit is best whole."""
     if len(circuit.written_populations) < _FEWEST_POPULATIONS or circuit.sources:
         return None
+    if any(link.receptor or link.onto for link in circuit.projections):
+        return None
     # For each population, the number of one projection for each input and each activation.
     inputs: dict[str, dict[int, int]] = {name: {} for name in circuit.populations}
     sent: dict[str, dict[str, int]] = {name: {} for name in circuit.populations}

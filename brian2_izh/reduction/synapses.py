@@ -12,9 +12,11 @@ from ..fields.checks import Scalar, show, within
 from ..fields.distributions import Distribution, Lorentzian
 from ..fields.field import Field, Sampled, terms_of
 from ..fields.stimuli import Stimulus
+from ..form.circuit import CircuitForm
 from ..form.kicks import kick_gain
-from ..form.kinetics import Kinetics
+from ..form.kinetics import Kinetics, is_linear_in
 from ..form.projection import ProjectionForm
+from ..symbolic.derivatives import partial_derivative
 from ..symbolic.expressions import names_in, parse, substitute, symbol, weighted_sum
 from ..symbolic.units import RATE
 from ..systems.system import Delayed
@@ -55,9 +57,42 @@ def add_activations(terms: Terms) -> None:
         kinetics = projection.kinetics
         names = {"s": symbol(name)} | _declared(terms, name, projection, kinetics)
         for key, value in kinetics.parameters.items():
-            parameter = terms.scalar(key.replace("tau", f"tau_{name}"), value)
-            names[key] = terms.signed(parameter, "positive")
+            if projection.receptor is None:
+                parameter = terms.scalar(key.replace("tau", f"tau_{name}"), value)
+                names[key] = terms.signed(parameter, "positive")
+            else:
+                names[key] = terms.scalar(f"{key.removeprefix('receptor_')}_{name}", value)
+        if "s" not in kinetics.derivatives:
+            terms.define(symbol(name), substitute(kinetics.activation, names))
         _add_equations(terms, kinetics, names, [(names, drive)], start_of=names)
+
+
+def check_receptors(circuit: CircuitForm, spiking: Collection[str]) -> None:
+    """Refuse the receptors and the destinations of currents that a mean field cannot follow."""
+    for link in (link for link in circuit.projections if link.receptor or link.onto):
+        if not link.kinetics.is_linear:
+            fault = (
+                "a nonlinear receptor, whose mean depends on the timing of each cell's spikes and "
+                "not on the rate alone. Give linear kinetics, or rely on the network"
+            )
+        elif link.target in spiking:
+            if link.source in spiking:
+                continue
+            fault = (
+                "a receptor or onto, which no mean field can pass on to a network. Let both spike"
+            )
+        elif not link.is_linear_in(circuit.populations[link.target].cell.voltage):
+            fault = (
+                "a current that is not linear in the voltage, which would not leave the voltages "
+                "Lorentzian. Hold its block at a typical voltage, or rely on the network"
+            )
+        elif isinstance(link.weights, Lorentzian) and not is_linear_in(link.kinetics.output, ["s"]):
+            fault = (
+                "Lorentzian weights inside a current that is not linear in s. Use Normal weights"
+            )
+        else:
+            continue
+        raise ReductionError(f"Projection {link.source} → {link.target} has {fault}.")
 
 
 def declare_activations(terms: Terms) -> None:
@@ -149,7 +184,7 @@ def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
     """Define what the reduced populations give one of the `spiking` ones."""
     v, cell = symbol("_v"), terms.circuit.populations[target].cell
     volts, names = cell.declared[cell.voltage], []
-    totals = synaptic_input(terms, target, v, left_out=spiking)
+    totals = synaptic_input(terms, target, {cell.voltage: v}, left_out=spiking)
     for total, unit in zip(totals, (cell.input_dimension, volts * RATE), strict=True):
         for part, dimension in (
             (total.xreplace({v: sympy.S.Zero}), unit),
@@ -164,30 +199,36 @@ def add_inputs(terms: Terms, target: str, spiking: Collection[str]) -> None:
 def synaptic_input(
     terms: Terms,
     target: str,
-    v: sympy.Symbol,
+    own: _Names,
     left_out: Collection[str] = (),
     spread: Spread | None = None,
+    onto: str | None = None,
 ) -> tuple[sympy.Expr, sympy.Expr]:
-    """Return the current into a cell at voltage `v`, and what instantaneous synapses add to v'.
+    """Return the current into a cell, and what instantaneous synapses add to v'.
 
-    `spread` gives the formula of what differs between cells, which is refused without it.
+    `own` holds what stands for the cell's names. `spread` gives the formula of what differs between
+    cells, which is refused without it. With `onto`, the current is that into a parameter.
     """
     circuit = terms.circuit
+    cell = circuit.populations[target].cell
     # Projections that differ only in source, weight and delay make one term.
     gathered: dict[tuple[object, ...], list[tuple[ProjectionForm, str]]] = defaultdict(list)
     for projection, name in zip(circuit.written_projections, circuit.activations, strict=True):
-        if projection.target == target and projection.source not in left_out:
+        if (projection.target, projection.onto) == (
+            target,
+            onto,
+        ) and projection.source not in left_out:
             values = (projection.g, projection.reversal)
             shared = [value if isinstance(value, str) else id(value) for value in values]
             # Each projection draws its own values for the cells.
-            shared += [id(projection)] if any(map(_is_drawn, values)) else []
+            shared += [id(projection)] if any(map(_is_drawn, values)) or projection.receptor else []
             gathered[projection.is_instantaneous, *shared].append((projection, name))
     current = kick = sympy.S.Zero
     for (is_instantaneous, *_), members in gathered.items():
         first, first_name = members[0]
         with within(f"Projection {first.source} → {target}"):
             if is_instantaneous:
-                kick_gain(circuit.populations[target].cell)
+                kick_gain(cell)
             arrivals = [_arriving(terms, *member, spread) for member in members]
             is_spread = any(isinstance(member.weights, Lorentzian) for member, _ in members)
             if len(members) > 3 and all(isinstance(weight, float) for weight, _ in arrivals):
@@ -198,14 +239,17 @@ def synaptic_input(
                 gathering = terms.fresh(f"input_{target}", terms.dimensions[first_name])
                 total = terms.define(gathering, total)
             label = "" if len(circuit.populations) == 1 else f"_{first.source}_{target}"
-            given = {"g": first.g, "reversal": first.reversal}
-            names = {
-                key: _lowered(terms, key + label, value, spread)
-                for key, value in given.items()
-                if value is not None
+            names = {key: x for key, x in own.items() if key not in circuit.parameters} | {
+                key: _lowered(terms, key.removeprefix("receptor_") + label, value, spread)
+                for key, value in first.current_parameters.items()
             }
-            strength = substitute(first.kinetics.output, names | {"s": 1, "v": v})
-            term = total * strength
+            names |= {"s": total, "v": own[cell.voltage]}
+            term = substitute(first.kinetics.output, names)
+            strength = substitute(partial_derivative(first.kinetics.output, "s"), names)
+            if onto is not None:  # The checks below then need its effect on v'.
+                strength *= substitute(
+                    partial_derivative(cell.derivatives[cell.voltage], onto), own
+                )
         for (member, _), (weight, activation) in zip(members, arrivals, strict=True):
             if member.is_sparse:
                 _note_averaged(terms, member, weight, activation * strength)
@@ -233,7 +277,7 @@ def _note_averaged(
             f"The connections of {link} are too few or too strong to average out, and the mean "
             "field gives every cell their mean. Check with compare, and rely on the network."
         )
-    found = sympy.S.One * mean, spread, carrier, projection.is_instantaneous
+    found = sympy.S.One * mean, spread, carrier, _acts_on_voltage(projection)
     terms.averaged.append(Averaged(projection.target, words, *found, is_structured))
 
 
@@ -242,15 +286,20 @@ def _note_shot_noise(terms: Terms, projection: ProjectionForm, carrier: sympy.Ex
     circuit, kinetics, source = terms.circuit, projection.kinetics, projection.source
     size = _as_written(circuit.written_populations[source].size)
     charge = kinetics.area * _as_written(projection.jump) / (size if projection.normalize else 1)
-    time = 2 / kinetics.decay("s") if "s" in kinetics.derivatives else sympy.S.Zero
+    time = 2 / kinetics.decay("s") if kinetics.derivatives and kinetics.is_cascade else sympy.S.Zero
     values = {name: _as_written(value) for name, value in kinetics.parameters.items()}
-    share = 1 if projection.p is None else _as_written(projection.p)
+    density = projection.written_density(circuit.written_populations[source].size)
+    share = 1 if density is None else _as_written(density)
     # The carrier holds the share of the trains that reach a cell, and a spike's charge does not.
     rate = size * symbol(circuit.variable("r", source)) / (share + 1e-12)
     charge, time = substitute(charge, values) * carrier, substitute(time, values)
     terms.shot_noises.append(
-        ShotNoise(source, projection.target, rate, charge, time, projection.is_instantaneous)
+        ShotNoise(source, projection.target, rate, charge, time, _acts_on_voltage(projection))
     )
+
+
+def _acts_on_voltage(projection: ProjectionForm) -> bool:
+    return projection.is_instantaneous or projection.onto is not None
 
 
 def _as_written(value: Scalar) -> sympy.Expr:

@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 import numpy as np
 import sympy
 
+from ..form.cell import INPUT
 from ..symbolic.expressions import indicator, names_in, substitute, symbol
 from ..symbolic.quadratic import Quadratic
 from .finite_peak import vertex_and_drive
@@ -169,6 +170,7 @@ def add_unevenness_check(
     """
 
     def quantities(effect: sympy.Expr) -> tuple[sympy.Expr, ...]:
+        effect = substitute(effect, {INPUT: cell.synaptic_current})
         compared = (abs(effect) / form.A, *scales, cell.rate, cell.rate**2)
         return tuple(substitute(x, centers) for x in compared)
 

@@ -94,6 +94,8 @@ def _drawn(values: Mapping[str, Field]) -> str:
 def _projection_in_words(projection: ProjectionForm, activation: str, is_built: bool) -> str:
     names = [f"{activation}{suffix}" for suffix in projection.state_suffixes]
     parts = [f"{projection.source} → {projection.target}", *names]
+    if (receptor := projection.receptor) is not None:
+        parts.append(" ".join(f"the receptor {receptor.equations}; {receptor.on_spike}".split()))
     parts += ["a delay"] * (projection.delay is not None)
     if not is_built:
         return ", ".join(parts)

@@ -11,7 +11,7 @@ from brian2 import Quantity, get_dimensions, ms
 from ..fields.distributions import Distribution, sample
 from ..fields.field import Field, Sampled, Varying, scalars_of, terms_of
 from ..fields.stimuli import Stimulus, briefest_feature
-from ..form.cell import CellForm
+from ..form.cell import INPUT, CellForm
 from ..form.circuit import CircuitForm, PopulationForm
 from ..form.projection import ProjectionForm
 from ..spiking.cells.methods import SECOND_ORDER, choose_method, plain_method, step_for_peak
@@ -85,6 +85,7 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
         x for p in incoming for k in (p.kinetics, p.release) for x in k.parameters.values()
     )
     times += [float(x) for x in constants if get_dimensions(x) is TIME]
+    times += [1 / rate for p in incoming if p.receptor for rate in p.receptor.rates if rate]
     limits += [time / _STEPS_PER_DECAY for time in times if time > 0]
     if (trains := population.trains) is not None:
         rate = 0 if trains.independent else trains.highest_rate
@@ -99,8 +100,8 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
         gain = _largest(cell.input_gain, values)
         vertex = float(_evaluate(-B / (2 * A), values).mean())
         # The speed at which the synapses could keep the cells firing by their own spikes.
-        kick = sum(strength * _kick(projection, gain, vertex) for projection, strength, _ in inputs)
-        drive = sum(rate * _kick(projection, gain, vertex) for projection, _, rate in inputs)
+        kicks = [_kick(projection, cell, values, vertex) for projection in incoming]
+        kick, drive = np.dot(kicks, np.reshape([weights for _, *weights in inputs], (-1, 2)))
         speed += math.sqrt(drive * _largest(A, values))
         speed += kick * _largest(A, values) / math.pi
         if population.g_gap is not None:
@@ -109,14 +110,21 @@ def _limit(population: PopulationForm, inputs: list[_Input]) -> float:
     return min(limits)
 
 
-def _kick(projection: ProjectionForm, gain: float, vertex: float) -> float:
+def _kick(
+    projection: ProjectionForm, cell: CellForm, values: dict[str, Array], vertex: float
+) -> float:
     """Return how far the voltage would move if every source cell fired once, at unit weight."""
-    kick = np.abs(_range(projection.g)).max() * abs(float(projection.jump))
-    if not projection.is_instantaneous:
-        kick *= float(projection.tau) * gain
-    if projection.reversal is not None:
-        kick *= np.abs(_range(projection.reversal) - vertex).max()
-    return kick
+    kinetics = projection.kinetics
+    if not kinetics.is_linear:
+        return 0.0  # It saturates, and so cannot drive its own source ever faster.
+    given = {**projection.current_parameters, **kinetics.parameters}
+    known = values | {name: _range(value) for name, value in given.items()}
+    known |= {"g": np.abs(known["g"]).max(), "s": np.array(1.0), "v": np.array(vertex)}
+    kick = _largest(kinetics.output * kinetics.area, known) * abs(float(projection.jump))
+    if projection.is_instantaneous:
+        return kick
+    gain = partial_derivative(cell.derivatives[cell.voltage], projection.onto or INPUT)
+    return kick * _largest(gain, values)
 
 
 def _range(value: Field) -> np.ndarray:

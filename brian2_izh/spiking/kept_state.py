@@ -84,7 +84,9 @@ def write_state(parts: list[BrianObject], arrays: Mapping[str, np.ndarray]) -> N
         if variable.name == "_pending":  # Its length is part of the program, so few must occur.
             room = max(2 ** len(arrays[key]).bit_length(), 4096) - len(arrays[key])
             arrays[key] = np.pad(arrays[key], (0, room), constant_values=-1)
-        if isinstance(variable, DynamicArrayVariable) and is_standalone():
+        if variable.name == "_ring" or (
+            isinstance(variable, DynamicArrayVariable) and is_standalone()
+        ):
             variable.resize(len(arrays[key]))
         # A standalone device does not know how many connections it will make.
         if variable.size and arrays[key].shape != (variable.size,):

@@ -59,7 +59,8 @@ def test_two_projections_carry_the_same_trains_and_a_run_goes_on_exactly(device)
     whole = izh.simulate(circuit, 15 * ms, **options)
     v, others = (final_state(whole).arrays[f"cells{k}.v"] for k in range(2))
     np.testing.assert_allclose(v, 3000, atol=1e-4)  # The first two cancel in every cell.
-    assert np.ptp(others) < 0.1 and others[0] == pytest.approx(745, abs=110)
+    assert np.ptp(others) < 0.1
+    assert others[0] == pytest.approx(745, abs=110)
     assert whole.spike_i_given.values.tolist() == [0, 2, 2]
     np.testing.assert_allclose(whole.spike_t_given, [1, 2, 8])
     np.testing.assert_allclose(whole.r_x, 50 * (whole.t < 3.99), atol=1e-9)

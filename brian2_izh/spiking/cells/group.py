@@ -11,7 +11,7 @@ from brian2 import Clock, CodeRunner, Equations, NeuronGroup, Quantity, defaultc
 from brian2.units.fundamentalunits import Dimension
 from brian2.utils.stringtools import get_identifiers
 
-from ...errors import InputError
+from ...errors import InputError, ReductionError
 from ...fields.checks import Option, check_number, check_type, show, within
 from ...fields.field import Field, Sampled, Varying
 from ...form.cell import INPUT
@@ -48,6 +48,7 @@ from .methods import (
     ExplicitStep,
     choose_method,
     is_watched,
+    second_order_obstacle,
     step_for_peak,
     warn_of_first_order,
 )
@@ -368,7 +369,7 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         # Only before the first run can a standalone device tell what the variables hold.
         if is_fused and updater.codeobj is None:
             self._alike = {name for name in self._alike if self._is_uniform(name)}
-        kind = ExactStep if self._method == "exact" else SecondOrderStep
+        kind = ExactStep if self._method == "exact" and self._stays_quadratic() else SecondOrderStep
         updater.method_choice = step = kind(self._form, self._alike, self._kick, epilogue)
         updater.override_conditional_write = ["not_refractory"]
         updater.template = IN_BLOCKS if is_fused else "stateupdate"
@@ -389,10 +390,30 @@ class CellGroup(NeuronGroup, CheckedAfterRuns):
         self.resetter["spike"].user_code = ""
         if self._form.peak is not None:
             self._to_peak.abstract_code = step.to_peak(self.equations, variables)
+        assert self._health is not None
         if isinstance(step, ExactStep):
             A, B, C = quadratic_form(step.slopes(self.equations, variables), self._form.voltage)
-            assert self._health is not None
             self._health.watch_exact_step(DT**2 * (A * C - B**2 / 4))
+        else:
+            self._health.watch_second_order_step()
+
+    def _stays_quadratic(self) -> bool:
+        """Return whether the synapses leave the cell quadratic. A magnesium block does not."""
+        step = ExactStep(self._form, (), sympy.S.Zero, "")
+        names = self.equations.names | self.equations.identifiers
+        try:
+            slopes = step.slopes(
+                self.equations, self.resolve_all(names, {}, user_identifiers=set())
+            )
+            quadratic_form(slopes, self._form.voltage)
+        except ReductionError:
+            if obstacle := second_order_obstacle(self._form):
+                raise InputError(
+                    f"The synapses onto {self.name} are not linear in the voltage, which the exact "
+                    f"step needs. {obstacle} Give the cell a finite peak, or name another method."
+                ) from None
+            return False
+        return True
 
     def _is_uniform(self, name: str) -> bool:
         values = known_values(self.variables[name])
@@ -425,6 +446,7 @@ class CircuitGroup(CellGroup):
         super().__init__(int(population.size), population.cell, g_gap=population.g_gap, **options)
         assert self._health is not None
         self._health.label = label
+        self._own_values: dict[str, str] = {}  # of the parameters that synapses add to
 
     @property
     def starting_rate(self) -> float:
@@ -442,6 +464,17 @@ class CircuitGroup(CellGroup):
             self._start.move_to({name: float(value) for name, value in state.items()})
             self._set_start()
             self._start_gap_junctions()
+
+    def add_to_parameter(self, name: str, total: sympy.Expr) -> None:
+        """Let a parameter be its own value plus the sum of some synapses' currents."""
+        (line,) = (line for line in self._lines if line.name == name)
+        if line.kind == "parameter":
+            self.variables.add_reference(f"_own_{name}", self, name)
+        own = self._own_values.setdefault(name, line.text or f"_own_{name}")
+        text = f"{own} + {to_brian(total)}"
+        self._lines[self._lines.index(line)] = Line("subexpression", name, text, line.dimension)
+        self._alike.discard(name)
+        redefine(self, name, text, has_copies=False)
 
     def add_input(self, name: str, dimension: Dimension, factor: sympy.Expr) -> None:
         """Add a term to the input: a new variable that starts at zero, times a factor."""

@@ -92,6 +92,7 @@ class Health(Store):
 
     def watch_exact_step(self, z: sympy.Expr) -> None:
         """Follow z, whose root over pi is how many spikes a cell would fire in each step."""
+        self._method = "exact"
         self._terms |= {
             "_owed": "_due",
             "_lost": "izh_larger(_due - 1, 0)",
@@ -99,6 +100,11 @@ class Health(Store):
         }
         self._setup = f"_z = {to_brian(z)}\n_due = sqrt((_z + abs(_z))/2)/pi"
         self._sums.set_terms(self._terms, self._setup)
+
+    def watch_second_order_step(self) -> None:
+        """Do without z, where synapses keep a quadratic cell from its exact step."""
+        self._method, self._setup = SECOND_ORDER, ""
+        self._terms |= dict.fromkeys(self._terms.keys() & {"_owed", "_lost", "_stiff"}, "0")
 
     def report(self, group: NeuronGroup) -> None:
         """Raise or warn about the run so far."""

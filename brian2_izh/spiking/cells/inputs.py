@@ -34,12 +34,15 @@ class Current:
         The synapses that must be in a run for the term to act. Without any it always does.
     kick
         A further term of dv/dt, which moves v at once as a step begins.
+    onto
+        The parameter of a `CircuitGroup` that the formula adds to, in the place of ``I_syn``.
     """
 
     formula: sympy.Expr
     variables: Mapping[str, tuple[Group, str]] = field(default_factory=dict)
     sender: BrianObject | None = None
     kick: sympy.Expr = sympy.S.Zero
+    onto: str | None = None
 
 
 class SynapticInput(BrianObject):
@@ -114,11 +117,18 @@ class SynapticInput(BrianObject):
             for name, reference in names.items():
                 group.variables.add_reference(reference, *current.variables[name])
             own = {name: symbol(reference) for name, reference in names.items()}
-            term = Current(substitute(current.formula, own), kick=substitute(current.kick, own))
+            formula, kick = (substitute(part, own) for part in (current.formula, current.kick))
+            term = Current(formula, kick=kick, onto=current.onto)
             self._terms[number] = term, list(names.values())
         if define := self._define():
             terms = [term for term, _ in self._terms.values()]
-            define(sympy.Add(*(t.formula for t in terms)), sympy.Add(*(t.kick for t in terms)))
+
+            def total(onto: str | None) -> sympy.Expr:
+                return sympy.Add(*(term.formula for term in terms if term.onto == onto))
+
+            for name in sorted({term.onto for term in terms if term.onto}):
+                group.add_to_parameter(name, total(name))
+            define(total(None), sympy.Add(*(term.kick for term in terms)))
 
 
 class _WrittenInput(SynapticInput):

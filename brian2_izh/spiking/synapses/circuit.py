@@ -57,6 +57,8 @@ class CircuitSynapses(ExponentialSynapses):
         for holder in [self, *(part for part in self.contained_objects if type(part) is Store)]:
             for name in sorted(state.keys() & holder.variables.keys()):
                 holder.variables[name].set_value(state[name])
+        if self._receptors is not None:
+            self._receptors.start_from(state)
         if self._projection.is_instantaneous:
             release = self._projection.release
             share = evaluate(release.output, {**release.parameters, **release.rest_values, **state})
@@ -67,7 +69,7 @@ class CircuitSynapses(ExponentialSynapses):
                 self.variables[name].set_value(flow)
         for projection, holder in self._branches:
             if isinstance(holder, DelayLine):
-                holder.fill(state.get("s", 0.0))
+                holder.fill(self.variables["s"].get_value().item())
                 continue
             holder.start_plasticity(given)
             names = sorted(state.keys() & holder.variables.keys())
@@ -76,5 +78,6 @@ class CircuitSynapses(ExponentialSynapses):
                 mean *= projection.weights  # which is then no factor of g
             for name in names:
                 holder.variables[name].set_value(state[name] * mean)
-            if projection.delay is not None and any(state[name] for name in names):
+            is_filtered = projection.delay is not None and projection.kinetics.is_linear
+            if is_filtered and any(state[name] for name in names):
                 holder.hold_until(projection.mean_delay)

@@ -23,6 +23,7 @@ from .delivery import Delivery
 from .filters import filter_code, spike_release_code
 from .learning import Learning
 from .limits import check_buffer
+from .summation import Summation
 from .wiring import connect, shared_values
 
 
@@ -41,6 +42,9 @@ class Connections(Store, SpikeSource):
     seed
         For connections that nobody else needs to see. C++ standalone then draws them by itself,
         in a third of the memory.
+    receptors
+        The source cells' own activations, if the receptor is nonlinear. The connections then carry
+        those in every step, and no spikes.
     """
 
     def __init__(
@@ -53,6 +57,7 @@ class Connections(Store, SpikeSource):
         scale: str,
         is_first_order: bool,
         seed: int | None,
+        receptors: Group | None,
     ) -> None:
         whole, start, stop = whole_group("target", target)
         super().__init__(len(whole), whole.clock, name)
@@ -62,26 +67,30 @@ class Connections(Store, SpikeSource):
             if variable in activation.variables:
                 self.variables.add_reference(variable, activation)
         self._state = [*sorted({"s", *kinetics.derivatives}), "_before"]
-        for variable in self._state:
+        is_summed = receptors is not None
+        for variable in ["s"] if is_summed else self._state:
             self.variables.add_array(variable, len(whole), activation.variables[variable].dim)
         is_rounded = self.variables["s"].dtype == np.float32
-        if is_rounded and float(projection.tau) * SLOWEST_IN_FLOAT32 > whole.clock.dt_:
+        tau = projection.tau
+        if projection.receptor is not None:
+            tau = 0 * second if is_summed else second / projection.receptor.rates.min()
+        if is_rounded and float(tau) * SLOWEST_IN_FLOAT32 > whole.clock.dt_:
             warnings.warn(
                 f"In float32, steps of {show(whole.clock.dt)} lose the decay of connections with "
-                f"tau={show(projection.tau)} to rounding. Use float64.",
+                f"tau={show(tau)} to rounding. Use float64.",
                 AccuracyWarning,
                 stacklevel=2,
             )
         scale += "*_release" if "_release" in activation.variables else ""
         code = f"_amount = _arrived*{scale}\n{filter_code(kinetics, is_first_order)}"
-        is_delivered = targets_cpp_standalone()
+        is_delivered = targets_cpp_standalone() or is_summed
         has_matrix = scipy.sparse.issparse(projection.weights) or np.ndim(projection.delay) > 0
         learning = projection.learning and Learning(self, whole, projection.learning)
         self.__dict__.update(synapses=None, delivery=None, _part=None)
         self.__dict__.update(learning=learning, _projection=projection)
         if not is_delivered:
             self.variables.add_array("arrived", len(whole))
-        if not is_delivered or seed is None or has_matrix or projection.formulas:
+        if not is_delivered or seed is None or has_matrix or projection.formulas or is_summed:
             if stop - start < len(whole):
                 self._part = Subgroup(self, start, stop, name=f"{name}_part")
             cells = self if self._part is None else self._part
@@ -93,7 +102,9 @@ class Connections(Store, SpikeSource):
             if seed is None:
                 show_target(self.synapses, whole, keep="arrived")
             self.contained_objects.append(self.synapses)
-        if is_delivered:
+        if receptors is not None:
+            self.contained_objects.append(Summation(self, receptors))
+        elif is_delivered:
             self.delivery = Delivery(self, activation, source, range(start, stop), projection, seed)
             self.delivery.abstract_code["filter"] = code
             self.contained_objects.append(self.delivery)
@@ -136,7 +147,7 @@ class Connections(Store, SpikeSource):
 
     def pass_spikes_on(self, value: bool) -> None:
         """Switch the connections on or off."""
-        if self.synapses is not None and not self.is_empty:
+        if self.synapses is not None and not self.is_empty and self._projection.kinetics.is_linear:
             self.synapses.active = value
 
     def start_plasticity(self, state: Mapping[str, float]) -> None:

@@ -22,8 +22,9 @@ from ...form.projection import ProjectionForm
 from ...form.wiring import Ends
 from ...model.learning import LearningRule
 from ...model.projection import Projection, projection_form
+from ...model.receptor import Receptor
 from ...symbolic.expressions import DT, Namespace, indicator, names_in, substitute, symbol
-from ...symbolic.units import RATE, TIME, with_dimension
+from ...symbolic.units import RATE, TIME, UNITS, with_dimension
 from ..brian.code_objects import assign
 from ..brian.devices import GLOBAL_STATE
 from ..brian.objects import CheckedAfterRuns, adopt_parts
@@ -44,6 +45,7 @@ from .filters import (
     spike_release_code,
 )
 from .limits import check_connections
+from .receptor_cells import ReceptorCells
 from .target import SynapticTarget, check_clocks, checked_target
 
 
@@ -64,7 +66,8 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
     number of these can land on one group. They act in the runs that they are part of.
 
     With ``tau=0*ms`` a spike moves v at once by ``g*jump/N``. With a reversal potential it takes v
-    to ``reversal + (v - reversal)*exp(-g*jump/N)``. That holds under every method.
+    to ``reversal + (v - reversal)*exp(-g*jump/N)``. That holds under every method. A `receptor`
+    takes the place of these kinetics and currents.
 
     Parameters
     ----------
@@ -78,6 +81,8 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
     p, weights, indegree, autapses, learning
         As for `Projection`. An expression can read ``i`` and ``j``, which count from the start of
         a subgroup, but not ``distance``.
+    receptor : Receptor, optional
+        As for `Projection`. Its variable x is ``s_x`` here, and its parameter k is ``receptor_k``.
     seed : int, optional
         The seed of a distribution in `g` or `reversal`. Connections follow Brian2's ``seed``.
     name : str
@@ -104,7 +109,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         target: Group,
         *,
         g: Field,
-        tau: Quantity,
+        tau: Quantity | None = None,
         reversal: Field | None = None,
         jump: float = 1.0,
         tau_rise: Quantity | None = None,
@@ -116,6 +121,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         indegree: int | None = None,
         autapses: bool | None = None,
         learning: LearningRule | None = None,
+        receptor: Receptor | None = None,
         seed: int | None = None,
         name: str = "exponentialsynapses*",
     ) -> None:
@@ -138,6 +144,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
                 indegree=indegree,
                 autapses=autapses,
                 learning=learning,
+                receptor=receptor,
             )
             ends = Ends((len(source), len(target)), shift=first - start)
             projection = replace(projection_form(resolved(declared, {})), ends=ends)
@@ -214,7 +221,8 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
             input_of(link.target).offer(link.number, replace(link.current, sender=self))
 
     def _check_run(self) -> None:
-        for name in (*self._projection.kinetics.parameters, *self._projection.release.parameters):
+        times = () if self._projection.receptor else self._projection.kinetics.parameters
+        for name in (*times, *self._projection.release.parameters):
             if (values := known_values(self.variables[name])) is not None:
                 value = with_dimension(values.item(), self.variables[name].dim)
                 check_number(f"{self.name}.{name}", value, sign="positive")
@@ -237,8 +245,13 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         kinetics, release, size = projection.kinetics, projection.release, len(self._source)
         add_scalar(self, "_last_step", 0, TIME)
         values = {"jump": projection.jump, **kinetics.parameters, **release.parameters}
-        for name, value in (values | kinetics.rest_values | release.rest_values).items():
+        for name, value in (
+            values | dict.fromkeys(kinetics.derivatives, 0) | release.rest_values
+        ).items():
             add_scalar(self, name, value, get_dimensions(value))
+        if kinetics.derivatives and "s" not in kinetics.derivatives:
+            add_scalar(self, "s")
+            self._summaries.add("s")
         if projection.is_instantaneous:
             add_scalar(self, "s", 0, RATE)
             add_scalar(self, "_sudden", 0, RATE)
@@ -253,11 +266,17 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
             if release.derivatives:
                 add_scalar(self, "_release")
                 code.append(shared_release_code(release))
-        code += [
-            f"_amount = _fired*{size}*{self._scale}",
-            filter_code(kinetics, self._is_first_order),
-            VOLLEY_CODE if projection.is_instantaneous else "",
-        ]
+        self._receptors = None
+        if kinetics.is_linear:
+            code += [
+                f"_amount = _fired*{size}*{self._scale}",
+                filter_code(kinetics, self._is_first_order),
+                VOLLEY_CODE if projection.is_instantaneous else "",
+            ]
+        else:
+            self._receptors = ReceptorCells(self, self._source, projection, self._counter)
+            self.contained_objects.append(self._receptors)
+            self._summaries |= {"s", *kinetics.derivatives}
         run_each_step(self, "\n".join(code), "after_resets", 1)
         self.add_dependency(whole_source)
 
@@ -290,7 +309,7 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         receiver = checked_target(self._source, target, projection)
         label, number = f"{self.name}_{len(self._links)}", input_of(whole).reserve()
         holder, flowing, sudden = self._arriving(target, projection, receiver, label, seed)
-        used = (names_in(flowing) | names_in(sudden)) - {DT.name}
+        used = (names_in(flowing) | names_in(sudden)) - {DT.name, *UNITS}
         variables = {f"_{name}": (weakref.proxy(holder), name) for name in used}
         renamed = {name: symbol(f"_{name}") for name in used}
 
@@ -306,26 +325,28 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
             formula = binding.formula(name, value)
             return substitute(formula, {own: symbol(f"_{own}") for own in binding.values})
 
-        given = {"g": projection.g, "reversal": projection.reversal}
-        names = {name: factor(name, value) for name, value in given.items() if value is not None}
-        # The current is proportional to s, whose parts are put in below.
-        strength = substitute(
-            projection.kinetics.output, names | {"s": 1, "v": symbol(receiver.voltage)}
-        )
+        names = {name: factor(name, value) for name, value in projection.current_parameters.items()}
+        names["v"], weight, inside = symbol(receiver.voltage), sympy.S.One, sympy.S.One
         if projection.common_weight is not None and not (self._is_open and projection.is_sparse):
-            strength *= factor("weight", projection.weights)
+            weight = factor("weight", projection.weights)
         if len(target) < len(whole):
-            strength *= indicator(symbol("i") >= start) * indicator(symbol("i") < stop)
+            inside = indicator(symbol("i") >= start) * indicator(symbol("i") < stop)
             for name, values in binding.values.items():
                 if np.ndim(values):
                     binding.values[name] = np.pad(values, (start, len(whole) - stop))
         binding.install(self)
         variables |= {f"_{name}": (weakref.proxy(self), name) for name in binding.values}
         whole.namespace.update(timed.functions)
-        formula, kick = (substitute(part, renamed) * strength for part in (flowing, sudden))
+        output = projection.kinetics.output * inside
+        formula, kick = (
+            part
+            if part == 0
+            else substitute(output, names | {"s": substitute(part, renamed) * weight})
+            for part in (flowing, sudden)
+        )
         if receiver.cell is not None and projection.is_instantaneous:
             formula /= kick_gain(receiver.cell)
-        current = Current(formula, variables, kick=kick)
+        current = Current(formula, variables, kick=kick, onto=projection.onto)
         self._links.append(_Link(weakref.proxy(whole), number, current, timed))
         input_of(whole).add(number, replace(current, sender=self))
         self.add_dependency(whole)
@@ -352,7 +373,8 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
         holder: Store = self
         if projection.is_sparse:
             options = label, self._scale, self._is_first_order, None if self._is_open else seed
-            holder = Connections(self, self._source, target, projection, *options)
+            holder = Connections(self, self._source, target, projection, *options, self._receptors)
+            activation = activation if self._receptors is None else symbol("s")
             self._summaries |= {"s", *projection.kinetics.derivatives}
         elif projection.delay is not None:
             line = activation, projection.delay, self.variables["s"].dim, label

@@ -21,16 +21,18 @@ _EXACT_DECAY = "{x}*exp({z}) + _gain_{x}*exprel({z})"
 def filter_code(kinetics: Kinetics, is_first_order: bool) -> str:
     """Return code that advances s by a step in which ``_amount`` spikes have arrived.
 
-    Each variable decays exactly, and sees the mean over the step of those that feed it. That mean
-    follows from what they have lost, so no charge goes missing between two stages.
+    In a cascade each variable decays exactly, and sees the mean over the step of those that feed
+    it. That mean follows from what they have lost, so no charge goes missing between two stages.
     """
     if not kinetics.derivatives:
         return "_before = s\ns = _amount/dt"
+    if not kinetics.is_cascade:
+        return general_code(kinetics)
     lines: list[str] = []
     means: dict[str, sympy.Expr] = {}
     for name in kinetics.derivatives:
         gain = DT * kinetics.inflow(name) + kinetics.jumps[name] * symbol("_amount")
-        loss = DT * substitute(kinetics.decay(name), means)
+        loss = DT * kinetics.decay(name)
         lines.append(f"_gain_{name} = {to_brian(substitute(gain, means))}")
         if any(name in names_in(f) for other, f in kinetics.derivatives.items() if other != name):
             # Brian2 takes a temporary that calls a function for a vector, and then refuses to set
@@ -42,10 +44,45 @@ def filter_code(kinetics: Kinetics, is_first_order: bool) -> str:
     return "\n".join(lines if is_first_order else [*lines, "_before = _gain_s"])
 
 
+def general_code(kinetics: Kinetics, prefix: str = "") -> str:
+    """Return code that advances any kinetics by the midpoint rule, with the spikes at mid-step.
+
+    It leaves in ``_before`` how far the mean of s over the next step lies above s. That includes
+    the charge of the half step for which the targets have not seen these spikes. Every name has
+    the `prefix`.
+    """
+    own = {name: symbol(prefix + name) for name in (*kinetics.derivatives, *kinetics.parameters)}
+    lines: list[str] = []
+
+    def stage(label: str, values: dict[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+        names = {name: symbol(f"{prefix}_{label}_{name}") for name in values}
+        lines.extend(f"{names[name]} = {to_brian(value)}" for name, value in values.items())
+        return own | names
+
+    def rates(state: dict[str, sympy.Expr]) -> dict[str, sympy.Expr]:
+        return {name: substitute(rhs, state) for name, rhs in kinetics.derivatives.items()}
+
+    variables, amount = list(kinetics.derivatives), symbol(f"{prefix}_amount")
+    middle = stage("middle", {n: own[n] + DT / 2 * rate for n, rate in rates(own).items()})
+    jump = stage("jump", {n: amount * substitute(kinetics.jumps[n], middle) for n in variables})
+    after = stage("after", {n: middle[n] + jump[n] for n in variables})
+    early, late = stage("early", rates(middle)), stage("late", rates(after))
+    lines += [f"{own[n]} += {to_brian(jump[n] + DT / 2 * (early[n] + late[n]))}" for n in variables]
+    ahead = stage("ahead", {n: own[n] + DT / 2 * late[n] for n in variables})
+    now, coming, raised, unraised = (
+        substitute(kinetics.activation, state) for state in (own, ahead, after, middle)
+    )
+    lines += [f"{prefix}s = {to_brian(now)}"] * ("s" not in variables)
+    lead = coming + (raised - unraised) / 2 - symbol(f"{prefix}s")
+    return "\n".join([*lines, f"{prefix}_before = {to_brian(lead)}"])
+
+
 def coming_mean(kinetics: Kinetics, is_first_order: bool, extrapolate: bool) -> sympy.Expr:
     """Return the mean of s over the next step."""
     if extrapolate:
         return parse_generated("2*s - _before")
+    if not kinetics.is_cascade:
+        return parse_generated("s + _before")
     if not kinetics.derivatives or is_first_order:
         return symbol("s")
     mean = parse_generated("s*exprel(-loss) + _before*(1 - exprel(-loss))/loss")

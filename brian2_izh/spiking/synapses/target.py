@@ -1,11 +1,12 @@
 """What a synapse needs to know about the group that it acts on, and whether it can act on it."""
 
+import warnings
 from typing import NamedTuple
 
-from brian2 import Group
+from brian2 import Group, Quantity
 from brian2.core.variables import ArrayVariable
 
-from ...errors import InputError
+from ...errors import AccuracyWarning, InputError
 from ...fields.checks import show
 from ...fields.field import Sampled, terms_of
 from ...fields.noise import Noise
@@ -32,9 +33,13 @@ def checked_target(source: Group, target: Group, projection: ProjectionForm) -> 
     group = whole_group("target", target)[0]
     if isinstance(group, CellGroup):
         cell = cell_form(group.cell)
-        cell.check_has_input()
+        projection.check_target(cell, (len(source), len(target)))
         found = SynapticTarget(cell.voltage, cell, group.method_choice in FIRST_ORDER)
-        units = cell.declared[cell.voltage], cell.input_dimension
+        if group.method_choice == "exponential_euler" and not projection.is_linear_in(cell.voltage):
+            raise InputError(
+                "method='exponential_euler' needs a current that is linear in the voltage. Leave "
+                "the method out, or use 'rk2'."
+            )
     else:
         current = group.variables.get(INPUT)
         if not isinstance(current, ArrayVariable) or current.scalar or current.constant:
@@ -43,9 +48,12 @@ def checked_target(source: Group, target: Group, projection: ProjectionForm) -> 
                 f"'{INPUT} : amp' to its equations, and use {INPUT} in dv/dt."
             )
         found = SynapticTarget("v", None, getattr(group, "method_choice", None) == "euler")
-        units = group.variables["v"].dim if "v" in group.variables else None, current.dim
+        own = {name: x.dim for name, x in group.variables.items() if hasattr(x, "dim")}
+        del own[INPUT]
+        projection.check_ends((len(source), len(target)), own, current.dim)
     check_clocks(source, target)
-    projection.check_ends((len(source), len(target)), *units)
+    if projection.receptor is not None and not projection.kinetics.is_cascade:
+        _check_step(projection.receptor.rates.max(), group.clock.dt)
     check_delay(projection, group.clock.dt, len(group))
     if projection.is_instantaneous:
         if found.cell is None:
@@ -60,6 +68,18 @@ def checked_target(source: Group, target: Group, projection: ProjectionForm) -> 
                 f"g and reversal cannot hold {show(term)}. Put it in the cell's I_ext."
             )
     return found
+
+
+def _check_step(rate: float, dt: Quantity) -> None:
+    """Refuse a step on which the midpoint rule loses a receptor, and warn if it errs by 1.5%."""
+    if (steps := rate * float(dt)) > 0.3:
+        words = (
+            f"The receptor changes within {show(dt / steps)}, which dt={show(dt)} cannot follow "
+            "closely. Lower dt to a tenth of that."
+        )
+        if steps > 1:
+            raise InputError(words)
+        warnings.warn(words, AccuracyWarning, stacklevel=2)
 
 
 def check_clocks(source: Group, target: Group) -> None:

@@ -24,7 +24,8 @@ CASES = {
 @pytest.mark.parametrize(("is_first_order", "order"), [(True, 1), (False, 2)])
 def test_other_kinetics_converge_at_the_order_of_the_step(case, is_first_order, order):
     equations, rhs = CASES[case]
-    code = filter_code(read_kinetics(equations, "x += 1", "g*s"), is_first_order)
+    kinetics = read_kinetics(equations, "x += 1", "g*s")
+    code = filter_code(kinetics, is_first_order)
     rate, end = 0.7, 4
     driven = lambda t, y: np.add(rhs(*y), [0, rate, 0])  # noqa: E731
     exact = solve_ivp(driven, (0, end), [0, 0, 0], rtol=1e-11, atol=1e-13).y[0, -1]
@@ -36,4 +37,5 @@ def test_other_kinetics_converge_at_the_order_of_the_step(case, is_first_order, 
             exec(code, state)
         return abs(state["s"] - exact)
 
+    order = order if kinetics.is_cascade else 2  # Only a cascade has an Euler step.
     assert np.log2(error(0.01) / error(0.005)) == pytest.approx(order, abs=0.1)
