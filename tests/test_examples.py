@@ -143,6 +143,11 @@ def _(synchronies, **_):
     assert 1 < balanced < usual < 10 < 500 < excited
 
 
+@example("izhikevich_2006_network", pytest.mark.compiles, ends="[5, 20]")
+def _(weights, **_):
+    assert 2 * weights[5].std() < weights[20].std() == pytest.approx(2.12, rel=0.1)
+
+
 @example("izhikevich_2003_cell_types")
 def _(results, **_):
     assert [result.spike_t.size for result in results.values()] == [9, 11, 14, 46, 26, 84, 91, 10]

@@ -11,7 +11,7 @@ from ..fields.checks import Option
 from ..model.circuit import Circuit
 from .adapting import chen_campbell, memristive, two_population
 from .bursting import bursting_population, lumped_cell, rebound
-from .classic import izhikevich_2003
+from .classic import izhikevich_2003, izhikevich_2006
 from .patterns import PATTERNS, izhikevich_2004
 from .qif import bimodal, e_pv_som, inhibitory_qif, montbrio
 from .receptors import ampa, gaba_a, gaba_b, nmda
@@ -35,6 +35,7 @@ __all__ = [
     "inhibitory_qif",
     "izhikevich_2003",
     "izhikevich_2004",
+    "izhikevich_2006",
     "lumped_cell",
     "memristive",
     "montbrio",

@@ -26,6 +26,7 @@ _GROUPS = {
     "interneurons": "interneurons",
     "cells": "cells",
     "cortex": "cortex",
+    "learning": "learning",
     "lumped": "lumped",
     "further_terms": "ingredients",
     "bifurcations": "bifurcations",
