@@ -1,4 +1,4 @@
-"""With delays and STDP, equal weights part into weak and strong ones, while the rates dip and recover.
+"""With delays and STDP, equal weights part into weak and strong ones. The rates dip and recover.
 
 After Izhikevich 2006, Neural Comput. 18, 245.
 """
