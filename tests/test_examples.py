@@ -148,6 +148,12 @@ def _(weights, **_):
     assert 2 * weights[5].std() < weights[20].std() == pytest.approx(2.12, rel=0.1)
 
 
+@example("brunel_wang_2001", pytest.mark.compiles, duration="1800 * ms")
+def _(result, **_):
+    assert mean(result.r_cued, 200, 980) < 6 < 20 < mean(result.r_cued, 1300) < 40
+    assert mean(result.r_others, 1300) < 4
+
+
 @example("izhikevich_2003_cell_types")
 def _(results, **_):
     assert [result.spike_t.size for result in results.values()] == [9, 11, 14, 46, 26, 84, 91, 10]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import sympy
@@ -167,11 +167,7 @@ def _read(equations: str, on_spike: str, current: str, parameters: tuple[str, ..
     own = {name: name if name == "s" else f"s_{name}" for name in derivatives}
     names = {name: symbol(own[name]) * units[name] for name in own}
     names |= {name: symbol(f"receptor_{name}") for name in parameters}
-
-    def renamed(formula: sympy.Expr) -> sympy.Expr:
-        # Brian2 cannot set a shared variable from a call, even from one such as sqrt(2).
-        numbers = {x: x.evalf(17) for x in formula.atoms(sympy.Function, sympy.Pow) if x.is_number}
-        return substitute(formula.xreplace(numbers), names)
+    renamed = partial(substitute, values=names)
 
     # In the current, s is the sum over the source cells, and so is never written out.
     others = {x.name: parse(x.text) for x in lines if x.kind == "subexpression" and x.name != "s"}

@@ -27,6 +27,7 @@ _GROUPS = {
     "cells": "cells",
     "cortex": "cortex",
     "learning": "learning",
+    "working_memory": "working-memory",
     "lumped": "lumped",
     "further_terms": "ingredients",
     "bifurcations": "bifurcations",

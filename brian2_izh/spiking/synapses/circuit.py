@@ -7,6 +7,7 @@ from brian2 import Group
 from ...fields.field import Sampled
 from ...form.projection import ProjectionForm
 from ...symbolic.expressions import evaluate
+from ...symbolic.units import UNITS
 from ..brian.stores import Store
 from .connections import Connections
 from .delay_line import DelayLine
@@ -53,7 +54,14 @@ class CircuitSynapses(ExponentialSynapses):
 
         The state has the names of `suffixes`, and `rate` is that of the source, in Hz.
         """
-        given = state
+        given, kinetics = state, self._projection.kinetics
+        if (
+            state.keys() & kinetics.derivatives.keys()
+            and "s" not in kinetics.derivatives
+            and kinetics.is_linear
+        ):
+            known = {**UNITS, **kinetics.parameters, **kinetics.rest_values, **state}
+            state = {**state, "s": float(evaluate(kinetics.activation, known))}
         for holder in [self, *(part for part in self.contained_objects if type(part) is Store)]:
             for name in sorted(state.keys() & holder.variables.keys()):
                 holder.variables[name].set_value(state[name])

@@ -43,6 +43,7 @@ from .filters import (
     mean_release_code,
     shared_release_code,
     spike_release_code,
+    without_calls,
 )
 from .limits import check_connections
 from .receptor_cells import ReceptorCells
@@ -268,6 +269,10 @@ class ExponentialSynapses(Store, CheckedAfterRuns):
                 code.append(shared_release_code(release))
         self._receptors = None
         if kinetics.is_linear:
+            kinetics, calls = without_calls(kinetics)
+            for name, call in calls.items():
+                add_scalar(self, name)
+                code.append(f"{name} = {call}")
             code += [
                 f"_amount = _fired*{size}*{self._scale}",
                 filter_code(kinetics, self._is_first_order),

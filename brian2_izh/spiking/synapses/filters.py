@@ -44,6 +44,23 @@ def filter_code(kinetics: Kinetics, is_first_order: bool) -> str:
     return "\n".join(lines if is_first_order else [*lines, "_before = _gain_s"])
 
 
+def without_calls(kinetics: Kinetics) -> tuple[Kinetics, dict[str, str]]:
+    """Return linear kinetics with a name for each call in their factors, and each name's code.
+
+    Brian2 sets no scalar from a temporary that calls a function, so these need variables.
+    """
+    formulas = (*kinetics.derivatives.values(), *kinetics.jumps.values())
+    found = {x for formula in formulas for x in formula.atoms(sympy.Function, sympy.Pow)}
+    calls = sorted((x for x in found if not (x.is_Pow and x.exp.is_Integer)), key=str)
+    names = {call: symbol(f"_call{k}") for k, call in enumerate(calls)}
+    derivatives, jumps = (
+        {name: formula.xreplace(names) for name, formula in part.items()}
+        for part in (kinetics.derivatives, kinetics.jumps)
+    )
+    code = {name.name: to_brian(call) for call, name in names.items()}
+    return kinetics._replace(derivatives=derivatives, jumps=jumps), code
+
+
 def general_code(kinetics: Kinetics, prefix: str = "") -> str:
     """Return code that advances any kinetics by the midpoint rule, with the spikes at mid-step.
 

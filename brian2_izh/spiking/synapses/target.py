@@ -35,6 +35,15 @@ def checked_target(source: Group, target: Group, projection: ProjectionForm) -> 
         cell = cell_form(group.cell)
         projection.check_target(cell, (len(source), len(target)))
         found = SynapticTarget(cell.voltage, cell, group.method_choice in FIRST_ORDER)
+        if (
+            group.method_choice == "exact"
+            and cell.is_unbounded
+            and not projection.is_linear_in(cell.voltage)
+        ):
+            raise InputError(
+                "The current is not linear in the voltage, which the exact step of a cell that "
+                "spikes at infinity needs. Give the cell a finite peak, or name another method."
+            )
         if group.method_choice == "exponential_euler" and not projection.is_linear_in(cell.voltage):
             raise InputError(
                 "method='exponential_euler' needs a current that is linear in the voltage. Leave "

@@ -74,7 +74,9 @@ RECEPTORS = {
         lambda r, s: [r + 1, s],
     ),
     "a linear cycle with units": (
-        izh.Receptor("ds/dt = y : 1\ndy/dt = -y/tau - 3*s/tau**2 : Hz", "y += 0.5/ms; s += 1"),
+        izh.Receptor(
+            "ds/dt = y : 1\ndy/dt = -y/tau - 3*s/tau**2 : Hz", "y += 0.5/ms; s += sqrt(tau/(5*ms))"
+        ),
         2,
         lambda v, s, y: s,
         lambda s, y: [y, -y / 5 - 3 * s / 25],
