@@ -40,6 +40,13 @@ def _(network, derived, **_):
     assert derived.w[0, 600:].max() == pytest.approx(0.1752, rel=0.002)
 
 
+@example("brunel_2000", pytest.mark.compiles, duration="200 * ms")
+def _(rates, **_):
+    expected = {"SR": 314.7, "SI fast": 58.7, "AI": 37.8}  # from plain Brian2
+    assert {name: rates[name] for name in expected} == pytest.approx(expected, rel=0.1)
+    assert 2 < rates["SI slow"] < 10
+
+
 @example("chen_campbell_2022_tonic", **SMALL)
 def _(tonic, step, **_):
     assert levels(tonic, "mean_rate_hz") == pytest.approx([118.68, 116.87], rel=0.01)

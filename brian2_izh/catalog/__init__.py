@@ -10,7 +10,9 @@ from ..errors import unknown_name
 from ..fields.checks import Option
 from ..model.circuit import Circuit
 from .adapting import chen_campbell, memristive, two_population
+from .balanced import brunel_2000
 from .bursting import bursting_population, lumped_cell, rebound
+from .cells import adex, izhikevich_2007
 from .classic import izhikevich_2003, izhikevich_2006
 from .patterns import PATTERNS, izhikevich_2004
 from .qif import bimodal, e_pv_som, inhibitory_qif, montbrio
@@ -23,8 +25,10 @@ __all__ = [
     "NAMES",
     "PATTERNS",
     "STEP_RESPONSES",
+    "adex",
     "ampa",
     "bimodal",
+    "brunel_2000",
     "brunel_wang_2001",
     "bursting_population",
     "chen_campbell",
@@ -36,6 +40,7 @@ __all__ = [
     "izhikevich_2003",
     "izhikevich_2004",
     "izhikevich_2006",
+    "izhikevich_2007",
     "lumped_cell",
     "memristive",
     "montbrio",

@@ -99,13 +99,15 @@ def _raster(result: xr.Dataset, circuit: CircuitForm, axis: Axes) -> None:
 
 
 def _single_cells(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes) -> None:
+    count = 0  # so that a cell has one colour in all rows
     for name in circuit.populations:
+        cells = np.atleast_1d(result.coords.get(circuit.variable("recorded", name), []))
+        first, count = count, count + len(cells)
         if (key := circuit.variable(row, name)) not in result:
             continue
-        cells = np.atleast_1d(result[circuit.variable("recorded", name)])
         prefix = "cell" if len(circuit.populations) == 1 else name
-        for cell, values in zip(cells, np.atleast_2d(result[key]), strict=True):
-            style = {"color": colour(len(axis.lines)), "label": literal(f"{prefix} {cell}")}
+        for k, values in enumerate(np.atleast_2d(result[key])):
+            style = {"color": colour(first + k), "label": literal(f"{prefix} {cells[k]}")}
             axis.plot(result["t"], values, lw=0.9, **style)
         axis.set_ylabel(with_unit(row.removeprefix("trace_"), result[key].attrs["units"]))
 

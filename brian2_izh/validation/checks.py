@@ -26,6 +26,7 @@ _GROUPS = {
     "interneurons": "interneurons",
     "cells": "cells",
     "cortex": "cortex",
+    "brunel": "brunel",
     "learning": "learning",
     "working_memory": "working-memory",
     "lumped": "lumped",

@@ -110,7 +110,8 @@ def test_a_preference_is_part_of_the_cache_key(monkeypatch):
     circuit, rates = one(izh.LIF(I_ext=1000 * pA, refractory=2 * ms), 5), []
     for legacy in (True, False):
         monkeypatch.setitem(brian2.prefs, "legacy.refractory_timing", legacy)
-        runs = [izh.simulate(circuit, 200 * ms, dt=0.5 * ms, device=d) for d in ("cpp", "numpy")]
+        options = {"dt": 0.5 * ms, "method": "exponential_euler"}
+        runs = [izh.simulate(circuit, 200 * ms, device=d, **options) for d in ("cpp", "numpy")]
         rates.append([float(run.r.mean()) for run in runs])
         assert rates[-1][0] == pytest.approx(rates[-1][1])
     assert rates[0] != rates[1]

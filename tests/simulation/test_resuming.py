@@ -136,7 +136,7 @@ def test_a_delay_may_grow_beyond_the_past_that_was_kept():
     options = {"device": "numpy", "seed": 1, "dt": 0.1 * ms, "interval": 0.1 * ms}
     # Without coupling, v of the second population integrates what arrives.
     source = izh.Population(20, izh.QIF(eta=izh.Lorentzian(9, 0.5), tau=2 * ms))
-    meter = izh.Cell("dv/dt = I_syn/ms : 1", threshold="v > 1e9", reset="v = 0")
+    meter = izh.Cell("dv/dt = I_syn/ms : 1", threshold="v > 1e9", reset="v = 0", method="euler")
     link = izh.Projection("p", "m", g=1, tau=2 * ms, delay="D")
     circuit = izh.Circuit({"p": source, "m": izh.Population(1, meter)}, [link], {"D": 1 * ms})
     first = izh.simulate(circuit, 12 * ms, keep_state=True, **options)

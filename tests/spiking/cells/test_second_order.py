@@ -15,7 +15,7 @@ from brian2 import (
 from scipy.integrate import solve_ivp
 
 import brian2_izh as izh
-from brian2_izh.catalog import cells as catalog
+from brian2_izh import catalog
 from brian2_izh.model.serialization import from_json, to_json
 
 HELD = " (unless refractory)"
