@@ -129,7 +129,9 @@ class ReceptorForm:
                 ends = _SETTLING_TIME * np.array([0.9, 1])
                 options = {"method": "Radau", "t_eval": ends, "rtol": 1e-8, "atol": 1e-12}
                 late = solve_ivp(finite_rhs, (0, ends[1]), state, **options).y
-                if np.shape(late) != (len(state), 2) or not np.allclose(*late.T, rtol=1e-4):
+                if np.shape(late) != (len(state), 2) or not np.allclose(
+                    late[:, 0], late[:, 1], 1e-4
+                ):
                     raise InputError("The receptor never settles without spikes. Let it decay.")
                 state = late[:, 1]
         return dict(zip(derivatives, state.tolist(), strict=True))

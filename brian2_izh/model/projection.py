@@ -199,7 +199,8 @@ def projection_form(projection: Projection) -> ProjectionForm:
     """Return what a projection's declaration means."""
     rule = projection.learning and rule_form(projection.learning)
     receptor = projection.receptor and receptor_form(projection.receptor)
-    return ProjectionForm(**vars(projection) | {"learning": rule, "receptor": receptor})
+    parsed: dict[str, Field] = {"learning": rule, "receptor": receptor}
+    return ProjectionForm(**vars(projection) | parsed)
 
 
 def between(

@@ -1,6 +1,7 @@
 """Builds the Brian2 objects of a circuit's network, and reads what they recorded."""
 
 from collections.abc import Collection, Mapping
+from typing import cast
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from ..fields.checks import check_distinct, within
 from ..fields.field import resolved
 from ..fields.lowering import warn_if_outlasted
 from ..form.sources import Trains
-from ..model.circuit import Circuit, circuit_form
+from ..model.circuit import Circuit, Population, circuit_form
 from ..results.datasets import labelled
 from ..spiking.brian.devices import begin_at, is_standalone
 from ..spiking.brian.generators import NumpyGenerator, StandaloneGenerator
@@ -90,7 +91,9 @@ class Assembly:
             self._add_source(name, circuit.sources[name], label)
             return
         cell = circuit.populations[name].cell
-        population = resolved(self._declared.populations[name], circuit.parameters)
+        population = resolved(
+            cast(Population, self._declared.populations[name]), circuit.parameters
+        )
         self.groups[name] = group = CircuitGroup(
             population_with_noise(population, name, settings),
             f"population {name!r}",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
-from brian2 import Clock, Group, NeuronGroup, TimedArray
+from brian2 import Clock, Group, NeuronGroup, TimedArray, second
 
 from ..errors import AccuracyWarning, InputError
 from ..fields.checks import Option, show
@@ -115,9 +115,10 @@ class GivenSpikes(SourceGroup):
         table[np.arange(len(steps)) + cells] = steps
         places = np.searchsorted(cells, np.arange(size)) + np.arange(size)
         places += np.bincount(cells[steps < first_step], minlength=size)
-        reset = "place += 1\ndue = steps(place*dt)"
+        reset = "place += 1\ndue = steps(place*second)"
         super().__init__(size, "t_in_timesteps >= due", reset, clock, name)
-        self.namespace["steps"] = TimedArray(table, dt=clock.dt, name=f"{name}_steps")
+        # A second for each entry, since float32 would round any other interval.
+        self.namespace["steps"] = TimedArray(table, dt=1 * second, name=f"{name}_steps")
         for variable, values in (("place", places), ("due", table[places])):
             self.variables.add_array(variable, size, dtype=np.float64)
             self.variables[variable].set_value(values.astype(np.float64))
@@ -127,8 +128,9 @@ def _in_steps(trains: Trains, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
     """Return the cell and the step of each spike, sorted by both. No cell has two in one step."""
     # As in Brian2, rounding must not put a spike into the step before the one that it begins.
     steps = np.floor(np.asarray(trains.times) / clock.dt_ + 1e-3)
-    order = np.lexsort((steps, trains.indices))
-    cells, steps = np.asarray(trains.indices, int)[order], steps[order]
+    cells = np.asarray(trains.indices, int)
+    order = np.lexsort((steps, cells))
+    cells, steps = cells[order], steps[order]
     moved = steps.copy()
     for cell in np.unique(cells[1:][(np.diff(cells) == 0) & (np.diff(steps) == 0)]):
         own = slice(*np.searchsorted(cells, [cell, cell + 1]))

@@ -1,7 +1,7 @@
 """Finds the input that a phase response perturbs, and adds a pulse to it in a circuit."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from brian2.units.fundamentalunits import Dimension, get_dimensions
 
@@ -10,7 +10,7 @@ from ..fields.checks import check_type, show
 from ..fields.distributions import Lorentzian, Normal
 from ..fields.field import Field, Sum, dimension_of_field, resolve, terms_of, words_in
 from ..fields.stimuli import Step
-from ..model.circuit import Circuit, Declaration, check_parameter, circuit_form
+from ..model.circuit import Circuit, Declaration, Population, check_parameter, circuit_form
 from ..model.sources import Source
 from ..symbolic.units import Value, with_dimension
 
@@ -53,10 +53,11 @@ def find_input(circuit: Declaration, name: str, population: str | None) -> Input
 def _plus(circuit: Circuit, target: Input, term: Field) -> Circuit:
     populations = dict(circuit.populations)
     for key in target.populations:
-        cell = populations[key].cell
+        population = cast(Population, populations[key])
+        cell = population.cell
         total = Sum((*terms_of(cell.parameters[target.name]), term))
         populations[key] = dataclasses.replace(
-            populations[key], cell=cell.with_parameters(**{target.name: total})
+            population, cell=cell.with_parameters(**{target.name: total})
         )
     return dataclasses.replace(circuit, populations=populations)
 
@@ -77,7 +78,7 @@ def with_idle_steps(circuit: Declaration, name: str) -> Declaration:
     if not isinstance(circuit, Circuit):
         return circuit
     for key, population in circuit_form(circuit).cell_populations.items():
-        for place, value in circuit.populations[key].cell.parameters.items():
+        for place, value in circuit_form(circuit).written_populations[key].cell.parameters.items():
             if name in words_in(value):
                 dimension = dimension_of_field(population.cell.parameters[place])
                 step = Step(with_dimension(0, dimension))
@@ -124,7 +125,8 @@ def with_pulse(
         if name in words_in(tuple(v for key, v in vars(owner).items() if key not in skipped)):
             refuse(owner)
 
-    populations, projections = {}, []
+    populations: dict[str, Population | Source] = {}
+    projections = []
     for key, population in circuit.populations.items():
         if isinstance(population, Source):
             others(population, "rate")

@@ -26,4 +26,4 @@ def _delay_activity(bench: Bench) -> Iterator[Row]:
                 [run[f"r_{name}"].sel(t=slice(start, stop - 1)).mean() for run in runs]
             )
             label = f"{name} cells, {start} to {stop} ms: rate (Hz)"
-            yield between(label, min(rates), max(rates), rate, relative=_TOLERANCE)
+            yield between(label, min(rates), max(rates), float(rate), relative=_TOLERANCE)

@@ -30,7 +30,7 @@ def test_independent_counts_have_the_poisson_distribution(device):
     for mean in (0.02, 2, 70, 5000):
         # The spikes of the first step arrive in the second.
         own = circuit.with_parameters(rate=10 * mean * Hz)
-        counts = np.round(final_voltages(own, 0.2 * ms, device=device))
+        counts = np.round(final_voltages(own, 0.2 * ms, device=device, precision="float32"))
         levels = np.arange(counts.max() + 1)
         found = np.searchsorted(np.sort(counts), levels, "right") / len(counts)
         assert abs(found - stats.poisson.cdf(levels, mean)).max() < 1.95 / np.sqrt(len(counts))

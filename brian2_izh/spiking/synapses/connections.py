@@ -71,7 +71,7 @@ class Connections(Store, SpikeSource):
         for variable in ["s"] if is_summed else self._state:
             self.variables.add_array(variable, len(whole), activation.variables[variable].dim)
         is_rounded = self.variables["s"].dtype == np.float32
-        tau = projection.tau
+        tau: Quantity = projection.tau
         if projection.receptor is not None:
             tau = 0 * second if is_summed else second / projection.receptor.rates.min()
         if is_rounded and float(tau) * SLOWEST_IN_FLOAT32 > whole.clock.dt_:

@@ -11,17 +11,18 @@
     // The table begins seven standard deviations below the mean, where 31 bits resolve nothing.
     static std::vector<int32_t> _table;
     static double _tabulated = -1;
-    const double _mean = {{_expected}};
-    const int _least = (int)std::max(_mean - 7*sqrt(_mean), 0.0);
+    // In float32, the compiler takes every literal with a point for a float.
+    const double _mean = {{_expected}}, _range = (double)((int64_t)1 << 31);
+    const int _least = (int)std::max<double>(_mean - 7*sqrt(_mean), 0);
     if (_mean != _tabulated)
     {
         _tabulated = _mean;
         _table.clear();
-        double _chance = _least ? exp(_least*log(_mean) - _mean - lgamma(_least + 1.0)) : exp(-_mean);
+        double _chance = _least ? exp(_least*log(_mean) - _mean - lgamma((double)_least + 1)) : exp(-_mean);
         double _total = _chance;
-        for (int _k = _least + 1; _total < 1 - 1/4294967296.0 && _k < _mean + 7*sqrt(_mean) + 9; _k++)
+        for (int _k = _least + 1; _total < 1 - 1/(2*_range) && _k < _mean + 7*sqrt(_mean) + 9; _k++)
         {
-            _table.push_back((int32_t)((int64_t)(_total*2147483648.0 + 0.5) - 1));
+            _table.push_back((int32_t)((int64_t)(_total*_range + 0.5) - 1));
             _chance *= _mean/_k;
             _total += _chance;
         }
