@@ -16,6 +16,7 @@
 #include <cstring>
 #include <functional>
 #include <iostream>
+#include <numeric>
 #include <random>
 #include <vector>
 #include <math.h>
@@ -125,6 +126,21 @@ template<class T> T *raw_pointer_cast(T *pointer) { return pointer; }
 using std::copy_if;
 using std::count_if;
 using std::pair;
+template<class I> void sequence(I first, I last) { std::iota(first, last, 0); }
+template<class K, class V> void sort_by_key(K first, K last, V values)
+{
+    std::vector<pair<int, int>> both;
+    for (K key = first; key != last; key++) both.emplace_back(*key, values[key - first]);
+    std::sort(both.begin(), both.end());
+    for (auto [key, value] : both) *first++ = key, *values++ = value;
+}
+template<class K, class V> pair<K, V> unique_by_key(K first, K last, V values)
+{
+    size_t kept = 0;
+    for (K key = first; key != last; key++)
+        if (!kept || *key != first[kept - 1]) first[kept] = *key, values[kept++] = values[key - first];
+    return {first + kept, values + kept};
+}
 }
 
 enum curandStatus_t { CURAND_STATUS_SUCCESS, CURAND_RNG_PSEUDO_DEFAULT };
