@@ -92,7 +92,7 @@ class ProjectionForm:
             i, j = sampled_pairs(*self.ends.sizes)
         is_allowed = (j != i + self.ends.shift) | (not self.lacks_autapses)
         total, i, j = max(len(i), 1), i[is_allowed], j[is_allowed]
-        p = self.p.sample("p", self.ends, i, j) if "p" in self.formulas else np.ones(len(i))
+        p = self.p.sample("p", self.ends, i, j) if isinstance(self.p, PairFormula) else 1.0 + 0 * i
         p, i, j = p[p > 0], i[p > 0], j[p > 0]
         found = {"p": p.sum() / total}
         for name in self.formulas.keys() - {"p"}:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from brian2 import ms
 
+from ..fields.checks import Option
 from ..fields.distributions import Distribution
 from ..fields.field import terms_of
 from ..form.circuit import CircuitForm
@@ -138,7 +139,7 @@ def _part_form(circuit: CircuitForm, name: str, inputs: list[int], sent: list[in
     ends = [(k, f"_{k}", name) for k in inputs] + [(k, name, "_") for k in sent]
 
     def attached(projections: Sequence[ProjectionForm]) -> list[ProjectionForm]:
-        bare = dict.fromkeys([*OF_PAIRS, "indegree", "autapses", "learning"])
+        bare: dict[str, Option] = dict.fromkeys([*OF_PAIRS, "indegree", "autapses", "learning"])
         return [replace(projections[k], source=a, target=b, **bare) for k, a, b in ends]
 
     return replace(

@@ -70,6 +70,7 @@ def full_circuit(*, noisy):
             izh.Projection("e", "q", g=1, tau=3 * ms, tau_rise=1 * ms, delay=1.03 * ms),
             izh.Projection("q", "e", g=-0.1, tau=0 * ms, plasticity=shared),
             izh.Projection("q", "q", g=2, tau=2 * ms, delay=0.5 * ms, **explicit),
+            izh.Projection("q", "q", g=-1, tau=2 * ms, indegree=7, delay="abs(i - j)*0.05*ms"),
         ],
         {"eta": 0.3},
         duration=15 * ms,
@@ -205,6 +206,15 @@ def test_imitated_runs_equal_numpy_and_share_one_program(imitation):
         found = izh.simulate(changed, duration, device="cuda", seed=seed)
         assert_same_run(found, izh.rerun(found, device="numpy"), 1e-7)
     assert len(set(cache.entries()) - known) == 1
+
+
+@needs_brian2cuda
+def test_learning_is_refused(imitation):
+    rule = izh.LearningRule(on_pre="w *= 0.9")
+    link = izh.Projection("p", "p", g=1, tau=1 * ms, learning=rule)
+    circuit = izh.Circuit({"p": izh.Population(2, izh.QIF())}, [link])
+    with pytest.raises(izh.InputError, match="learning does not run on CUDA"):
+        izh.simulate(circuit, 1 * ms, device="cuda")
 
 
 @needs_brian2cuda

@@ -102,7 +102,7 @@ def _drawing(owner: Group, projection: ProjectionForm, seed: int | None) -> str:
     index = np.uint16 if len(owner) <= 2**16 else np.int32
     owner.variables.add_dynamic_array("_targets", size=0, dtype=index)
     add_scalar(owner, "_given_seed", seed or 0)
-    add_scalar(owner, "_given_p", 1 if projection.p is None else float(projection.p))
+    add_scalar(owner, "_given_p", projection.p if isinstance(projection.p, float) else 1)
     lines = ["_seed = _given_seed", "_chance = _given_p"]
     if projection.indegree is not None:
         add_scalar(owner, "_given_indegree", float(projection.indegree))

@@ -29,6 +29,14 @@ _SCRATCH = {
 _SMALLEST = 1e-30
 
 
+def check_can_learn(target: Group) -> None:
+    """Raise `InputError` unless connections onto a group can learn on the current device."""
+    if is_standalone() and not targets_cpp_standalone():
+        raise InputError("learning does not run on CUDA. Use 'cpp', or leave learning out.")
+    if SPIKES not in target.variables:
+        raise InputError(f"learning needs spikes of {target.name}. Give it a threshold.")
+
+
 class Learning:
     """The variables and the code of one projection's rule.
 
@@ -39,10 +47,6 @@ class Learning:
     """
 
     def __init__(self, owner: Store, target: Group, rule: RuleForm) -> None:
-        if is_standalone() and not targets_cpp_standalone():
-            raise InputError("learning does not run on CUDA. Use 'cpp', or leave learning out.")
-        if SPIKES not in target.variables:
-            raise InputError(f"learning needs spikes of {target.name}. Give it a threshold.")
         self._rule = rule
         # Numbered, so that no name of a user's means something else to Brian2.
         own = [name for name in [*rule.variables, LAST_EVENT] if name != WEIGHT]

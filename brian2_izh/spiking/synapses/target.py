@@ -17,6 +17,7 @@ from ...model.cell import cell_form
 from ..brian.stores import whole_group
 from ..cells.group import CellGroup
 from ..cells.methods import FIRST_ORDER
+from .learning import check_can_learn
 from .limits import check_delay
 
 
@@ -63,6 +64,8 @@ def checked_target(source: Group, target: Group, projection: ProjectionForm) -> 
     check_clocks(source, target)
     if projection.receptor is not None and not projection.kinetics.is_cascade:
         _check_step(projection.receptor.rates.max(), group.clock.dt)
+    if projection.learning is not None:
+        check_can_learn(group)
     check_delay(projection, group.clock.dt, len(group))
     if projection.is_instantaneous:
         if found.cell is None:
