@@ -13,13 +13,13 @@ ends = [5, 20, 100]
 
 circuit = izh.catalog.izhikevich_2006()
 figure, axes = plt.subplot_mosaic("ss;rw", figsize=(8, 6), layout="constrained")
-weights = {}
+weights, bins = {}, np.linspace(0, 10, 41)
 for end in ends:
     result = izh.simulate(circuit, end * second, interval=10 * ms, seed=0, keep_state=True)
     weights[end] = np.concatenate(
         [izh.connections(result, "exc", to).data for to in ("exc", "inh")]
     )
-    axes["w"].hist(weights[end], 40, (0, 10), histtype="step", log=True, label=f"after {end} s")
+    axes["w"].hist(weights[end], bins, histtype="step", log=True, label=f"after {end} s")
 axes["w"].set(xlabel="excitatory weight", ylabel="connections")
 axes["w"].legend(loc="lower center")
 for name, first, label in (("exc", 0, "excitatory"), ("inh", 800, "inhibitory")):
