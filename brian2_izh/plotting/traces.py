@@ -107,8 +107,8 @@ def _single_cells(result: xr.Dataset, circuit: CircuitForm, row: str, axis: Axes
             continue
         prefix = "cell" if len(circuit.populations) == 1 else name
         for k, values in enumerate(np.atleast_2d(result[key])):
-            style = {"color": colour(first + k), "label": literal(f"{prefix} {cells[k]}")}
-            axis.plot(result["t"], values, lw=0.9, **style)
+            label = literal(f"{prefix} {cells[k]}")
+            axis.plot(result["t"], values, lw=0.9, color=colour(first + k), label=label)
         axis.set_ylabel(with_unit(row.removeprefix("trace_"), result[key].attrs["units"]))
 
 

@@ -323,3 +323,15 @@ def test_imitated_common_noise_and_a_new_dt_act_as_on_the_cpu(
     # The mean square of a change over 10 steps is 2 (1 - exp(-0.3/2)).
     changes = record.I[0, 10:] - record.I[0, :-10]
     assert np.mean(changes**2) == pytest.approx(2 * (1 - np.exp(-0.15)), rel=0.2)
+
+
+@needs_brian2cuda
+def test_the_imitated_second_order_step_equals_numpy(imitation, tmp_path):
+    cell = izh.catalog.adex(I_ext=np.linspace(900, 2000, 5) * brian2.pA, refractory=1 * ms)
+    circuit = izh.Circuit({"p": izh.Population(5, cell)})
+    project = izh.export_project(circuit, tmp_path / "a", 20 * ms, format="cuda", record=[3, 1])
+    make(project)
+    subprocess.run([project / "main"], check=True, capture_output=True)
+    found = izh.load_project(project)
+    assert len(found.spike_t) > 5
+    np.testing.assert_allclose(found.trace_v, izh.rerun(found, device="numpy").trace_v, atol=1e-6)

@@ -19,6 +19,7 @@ from ...symbolic.units import Values
 from .reusable import ReusableDevice
 
 _OLDEST_RUNTIME = 11.6  # brian2cuda only asks whether doubles have an atomic add, as they do from 8
+_RESET_BODY = "_idx = neuron_id;"
 
 
 def is_cuda(device: Device) -> bool:
@@ -56,6 +57,11 @@ def _mend(device: Device, directory: Path) -> None:
     # the loop then rotates the buffer of delayed spikes, and old spikes arrive again.
     _replace(directory / "network.cu", "<=Clock_epsilon)", "<=Clock_epsilon*fmax(1.0, t))")
     for code in device.code_objects.values():
+        # A reset lacks the inner scope that lets both of its parts read one shared variable.
+        if code.template_name == "reset":
+            path = directory / "code_objects" / f"{code.name}.cu"
+            body = path.read_text(encoding="utf-8").partition(_RESET_BODY)[2].partition("\n}")[0]
+            _replace(path, _RESET_BODY + body, f"{_RESET_BODY} {{{body}}}")
         # Most synapses count their delay on the default clock, which need not be running at all.
         if code.template_name == "synapses" and re.search(r"\bdefaultclock\b", code.code.cu_file):
             path = directory / "code_objects" / f"{code.name}.cu"

@@ -48,7 +48,8 @@ class Code:
 
     def new(self, stem: str, value: str) -> sympy.Symbol:
         """Add an assignment to a name that has not been used yet, and return that name."""
-        return self.set(f"_{stem}{len(self._lines)}", value)
+        # Brian2 would make an integer of a whole number, to which `izh_select` would then round.
+        return self.set(f"_{stem}{len(self._lines)}", f"1.0*({value})")
 
     def vectorised(self, expression: sympy.Expr) -> str:
         """Return `text`, without the calls of ``exp`` and ``int`` that would keep a loop scalar."""

@@ -161,11 +161,15 @@ def test_the_compiled_step_agrees_with_numpy():
     cells = {
         "a": catalog.adex(I_ext=np.linspace(500, 2000, 40) * pA, refractory=1 * ms),
         "b": catalog.izhikevich_2007("FS", I_ext=np.linspace(0, 200, 40) * pA),
+        # Whole numbers, which must not make integers of anything.
+        "c": izh.Cell(
+            f"dv/dt = 1.3/ms : 1{HELD}", threshold="v > 2", reset="v = 0.5", refractory=ms
+        ),
     }
     circuit = izh.Circuit({name: izh.Population(40, cell) for name, cell in cells.items()})
     plain = izh.simulate(circuit, 20 * ms, device="numpy")
     fast = izh.simulate(circuit, 20 * ms, device="cpp", threads=2)
-    for name in ("w_a", "u_b"):
+    for name in ("w_a", "u_b", "v_c"):
         assert fast[name].values == pytest.approx(plain[name].values, abs=1e-5)
 
 
