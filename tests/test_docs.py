@@ -58,7 +58,7 @@ def test_commands(page, tmp_path, monkeypatch):
     for words, is_batch_job in commands(page):
         # These need a GPU, a cluster or minutes, and have tests or a CI step of their own.
         if is_batch_job or words[0] == "validate" or "cuda" in words:
-            assert cli._parser().parse_args(words).command
+            assert cli.parse(words).command
         else:
             assert cli.main(words) == 0, words
 
