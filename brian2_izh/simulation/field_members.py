@@ -1,7 +1,7 @@
 """Prepares each part of a mean field for the integrator, and says where its samples will be."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..reduction.derivation import Derivation
 from ..reduction.parts import Part
 from ..symbolic.expressions import names_in
 from ..systems.coupled import Coupled, Member, alone
+from ..systems.system import System
 
 
 class Sampling(NamedTuple):
@@ -31,6 +32,13 @@ def total_of(name: str) -> str:
     return f"_total_{name}"
 
 
+def with_totals(system: System, names: Iterable[str]) -> System:
+    """Return a system whose last variables are the integrals of some variables or outputs."""
+    totals = {total_of(name): system.value_of(name) for name in names}
+    initial = system.initial | dict.fromkeys(totals, 0.0)
+    return dataclasses.replace(system, derivatives=system.derivatives | totals, initial=initial)
+
+
 def _member(part: Part, field: Derivation) -> tuple[Member, list[str], list[str]]:
     """Return a part with what a run records: some variables' integrals, and some readouts."""
     system, form = field.system, field.form
@@ -41,12 +49,7 @@ def _member(part: Part, field: Derivation) -> tuple[Member, list[str], list[str]
     averaged += [form.variable("r", name) for name in form.populations if name not in field.spiking]
     readouts += [name for names in field.terms.network_inputs.values() for name in names if name]
     readouts += system.inputs if field.terms.validity_checks else ()
-    integrals = {total_of(name): system.value_of(name) for name in averaged}
-    system = dataclasses.replace(
-        system,
-        derivatives=system.derivatives | integrals,
-        initial=system.initial | dict.fromkeys(integrals, 0),
-    )
+    system = with_totals(system, averaged)
     sent, read = (tuple(map(system.value_of, names)) for names in (part.sent, readouts))
     return Member(system, sent, read), averaged, readouts
 

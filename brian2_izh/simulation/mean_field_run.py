@@ -130,15 +130,14 @@ class RunSeries:
         return run.traces(run.integrator.advance(run.times))
 
 
-def run_mean_field(field: Derivation, settings: Settings, report: Report | None = None) -> Run:
+def run_mean_field(field: Derivation, settings: Settings, report: Report) -> Run:
     """Integrate a mean field from its starting state."""
     run = FieldRun(field, settings, compiled=settings.device != "numpy")
     integrator, times, state = run.integrator, run.times, None
     begin, started = integrator.time, time.perf_counter()
 
     def on_the_way() -> None:
-        if report is not None:
-            report((integrator.time - begin) / (times[-1] - begin), "running")
+        report((integrator.time - begin) / (times[-1] - begin), "running")
 
     if settings.keep_state:
         # The last interval can reach beyond the end of the run.

@@ -10,7 +10,7 @@ from brian2 import Quantity
 
 from ..compilation.compiler import BuildError
 from ..errors import InputError, SimulationError, unknown_name
-from ..fields.checks import Option, check_type
+from ..fields.checks import check_type
 from ..model.circuit import Circuit, circuit_form
 from ..model.serialization import pack
 from ..reduction.derivation import Derivation, derive
@@ -25,7 +25,7 @@ from .hybrid import run_hybrid
 from .mean_field_run import run_mean_field, sample_times
 from .progress import progress_bar
 from .resuming import check_resumable, state_after
-from .settings import Settings, check_memory, going_on, settle
+from .settings import OPTIONS, Settings, check_memory, going_on, settle
 
 
 def simulate(
@@ -115,19 +115,8 @@ def simulate(
         check_type(name, flag, bool, "True or False")
     level = model if isinstance(model, Circuit) else derivation_of(model)
     form = circuit_form(declared(model))
-    options: dict[str, Option] = dict(
-        dt=dt,
-        interval=interval,
-        method=method,
-        peak=peak,
-        device=device,
-        threads=threads,
-        precision=precision,
-        seed=seed,
-        sample=sample,
-        record=record,
-        estimator=estimator,
-    )
+    arguments = dict(locals())
+    options = {name: arguments[name] for name in OPTIONS}
     if start is None:
         settings = settle(form, duration, **options)
     else:

@@ -153,15 +153,11 @@ def compare(
     ----------
     circuit : Circuit or MeanField
         A mean field runs as it is, beside the network of its ``circuit``.
-    duration : Quantity, optional
-        By default the circuit's own.
     discard : Quantity, optional
         As for `statistics`.
     reduction, classes, modes
         As for `mean_field`.
-    progress : bool
-        Whether to show a progress bar.
-    **options
+    duration, progress, **options
         As for `simulate`.
 
     Returns

@@ -54,17 +54,17 @@ def _excited(**others: Option) -> Circuit:
 
 
 def _agreement(
-    bench: Bench, circuit: Circuit, without: Circuit, errors: _Errors = _EXACT, **options: Option
+    bench: Bench, circuit: Circuit, without: Circuit, errors: _Errors = _EXACT, case: str = ""
 ) -> Iterator[Row]:
     """Compare the two levels, and the network with the mean field that lacks the ingredient."""
-    found = bench.compare(circuit, sample=0, **options).statistics
+    found = bench.compare(circuit, sample=0).statistics
     network, derived = found["network"]["cells"], found["mean_field"]["cells"]
     for key, label in _KEYS.items():
         label = label.partition(" (")[0]
-        yield off_by(f"mean field's {label}", network[key], derived[key], errors[key])
+        yield off_by(f"{case}mean field's {label}", network[key], derived[key], errors[key])
     plain = statistics(bench.simulate(mean_field(without)))["cells"]
     changes = [_change(network[key], plain[key]) for key in _KEYS]
-    yield above("relative change without it", _CLEAR_CHANGE, max(changes))
+    yield above(f"{case}relative change without it", _CLEAR_CHANGE, max(changes))
 
 
 def _change(with_it: float | None, without_it: float | None) -> float:
@@ -88,8 +88,7 @@ def _gap_junctions(bench: Bench) -> Iterator[Row]:
 @check("rise-time", _SOURCE)
 def _rise_time(bench: Bench) -> Iterator[Row]:
     for name, rise in (("alpha", 5 * ms), ("double exponential", 2.5 * ms)):
-        for row in _agreement(bench, _inhibited(tau_rise=rise), _inhibited()):
-            yield row._replace(result=f"{name}: {row.result}")
+        yield from _agreement(bench, _inhibited(tau_rise=rise), _inhibited(), case=f"{name}: ")
 
 
 @check("delay", _SOURCE)
@@ -107,8 +106,7 @@ def _plasticity(bench: Bench) -> Iterator[Row]:
         ("per cell", Plasticity(**both, per_cell=True), _EXACT | {"mean_rate_hz": (-3.5, -2)}),
     ):
         without = _excited(jump=2 * plasticity.U)
-        for row in _agreement(bench, _excited(plasticity=plasticity), without, errors):
-            yield row._replace(result=f"{name}: {row.result}")
+        yield from _agreement(bench, _excited(plasticity=plasticity), without, errors, f"{name}: ")
 
 
 @check("cauchy-noise", _SOURCE)
@@ -141,8 +139,7 @@ def _finite_peak(bench: Bench) -> Iterator[Row]:
     errors = {"mean_rate_hz": (-5.5, -1.5), "period_ms": (-13.5, -12.0)}
     for name, current in (("bursting", 4000 * pA), ("tonic", 8000 * pA)):
         unbounded = circuit(current, v_peak=None, v_reset=None)
-        for row in _agreement(bench, circuit(current), unbounded, errors):
-            yield row._replace(result=f"{name}: {row.result}")
+        yield from _agreement(bench, circuit(current), unbounded, errors, f"{name}: ")
 
 
 @check("gap-alpha-delay", _SOURCE)

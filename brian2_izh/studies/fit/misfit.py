@@ -1,6 +1,5 @@
 """How far a mean field is from a recording, at any point within the bounds of its unknowns."""
 
-import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,7 +9,7 @@ from ...errors import SimulationError
 from ...integration.integrator import Integrator
 from ...reduction.derivation import Derivation
 from ...reduction.violations import violations
-from ...simulation.field_members import total_of
+from ...simulation.field_members import with_totals
 from ...simulation.time_step import natural_step
 from ...symbolic.units import Array, from_working, to_working
 from ...systems.coupled import alone
@@ -76,12 +75,8 @@ class Misfit:
         system, names, windows = field.system, self.recording.names, self.recording.windows
         formulas = [system.value_of(name) for name in names]
         averaged = np.flatnonzero(windows)
-        totals = {total_of(names[k]): formulas[k] for k in averaged}
-        system = dataclasses.replace(
-            system,
-            derivatives=system.derivatives | totals,
-            initial=system.initial | dict.fromkeys(totals, 0.0),
-        )
+        totals = [names[k] for k in averaged]
+        system = with_totals(system, totals)
         run = Integrator(alone(system, formulas), tolerance=tolerance, resolution=self._resolution)
         # Whatever is averaged shares one window.
         wanted = offset + (np.append(times, times + windows.max()) if totals else times)

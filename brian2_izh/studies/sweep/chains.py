@@ -21,7 +21,7 @@ from ...simulation.resuming import check_resumable, first_difference, structure_
 from ...simulation.settings import Settings
 from .checkpoint import Checkpoint
 from .grid import Axes, circuit_at
-from .points import Job, Outcome, Point, run_onward
+from .points import Job, Outcome, Point, run_point
 from .workers import Lost
 
 _DIRECTIONS = {"up": ["up"], "down": ["down"], "both": ["up", "down"]}
@@ -70,7 +70,7 @@ class Leg(NamedTuple):
 
 def run_leg(leg: Leg) -> Outcome:
     """Return the outcome of a leg's first point."""
-    return run_onward(leg.job, leg.points[0], leg.start)
+    return run_point(leg.job, leg.points[0], None, leg.start)
 
 
 def next_leg(leg: Leg, answer: Outcome | Lost) -> Leg | None:

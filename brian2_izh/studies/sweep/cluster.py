@@ -3,17 +3,14 @@
 import copy
 import warnings
 from collections.abc import Callable, Sequence
-from typing import TypeVar, cast
+from typing import cast
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed
 
 from ...simulation.devices import with_device
 from ...simulation.settings import Settings
 from .points import Job
-from .workers import Answers, Lost, Sequel
-
-_Task = TypeVar("_Task")
-_Answer = TypeVar("_Answer")
+from .workers import Answer, Answers, Lost, Sequel, Task
 
 
 class _Preload(WorkerPlugin):
@@ -54,11 +51,11 @@ def sent_once(job: Job, client: Client) -> Job:
 
 
 def on_cluster(
-    function: Callable[[_Task], _Answer],
-    tasks: Sequence[_Task],
+    function: Callable[[Task], Answer],
+    tasks: Sequence[Task],
     client: Client,
-    sequel: Sequel[_Task, _Answer] | None = None,
-) -> Answers[_Task, _Answer]:
+    sequel: Sequel[Task, Answer] | None = None,
+) -> Answers[Task, Answer]:
     """Yield each task with its answer, as a Dask cluster finishes them."""
     waiting = {client.submit(function, task, pure=False): task for task in tasks}
     try:

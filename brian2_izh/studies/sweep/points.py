@@ -75,13 +75,7 @@ def run_batch(batch: Batch) -> dict[Point, Outcome]:
         common, half = _common_settings(batch), len(points) // 2
         if common is None and half >= 2 ** len(job.swept):
             return run_batch(Batch(job, points[:half])) | run_batch(Batch(job, points[half:]))
-        return {point: _attempt(job, point, common) for point in points}
-
-
-def run_onward(job: Job, point: Point, start: State | None) -> Outcome:
-    """Return the outcome of a point with a direction, which goes on from a state."""
-    with _ONE_AT_A_TIME:
-        return _attempt(job, point, None, start)
+        return {point: run_point(job, point, common, None) for point in points}
 
 
 def is_complete(outcome: Outcome) -> bool:
@@ -132,13 +126,9 @@ def _common_settings(batch: Batch) -> _Settled | None:
     return found[0] if len(scales) == 1 else None
 
 
-def _attempt(
-    job: Job,
-    point: Point,
-    common: _Settled | None,
-    start: State | None = None,
-) -> Outcome:
-    with warnings.catch_warnings(record=True) as caught:
+def run_point(job: Job, point: Point, common: _Settled | None, start: State | None) -> Outcome:
+    """Return a point's outcome, given any settings of its batch and any state to go on from."""
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", DeprecationWarning)
         try:
@@ -167,10 +157,8 @@ def _measure(job: Job, point: Point, common: _Settled | None, start: State | Non
         onward = {"state": final_state(result)} if settings.keep_state else {}
     else:
         series = _SERIES.traces(_prepared(job)[2].to_run(values), settings)
-    interval, kept_from = (
-        to_working(settings.interval),
-        to_working(settings.start_time) + job.discard_ms,
-    )
+    interval = to_working(settings.interval)
+    kept_from = to_working(settings.start_time) + job.discard_ms
     first = min(
         math.ceil((kept_from - 1e-9) / interval) - settings.first_sample, settings.sample_count - 1
     )

@@ -32,11 +32,11 @@ class Lost(NamedTuple):
     reason: str
 
 
-_Task = TypeVar("_Task")
-_Answer = TypeVar("_Answer")
-Answers: TypeAlias = Generator[tuple[_Task, _Answer | Lost], None, None]
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+Answers: TypeAlias = Generator[tuple[Task, Answer | Lost], None, None]
 # Returns the task, if any, that can begin now that another has its answer.
-Sequel: TypeAlias = Callable[[_Task, _Answer | Lost], _Task | None]
+Sequel: TypeAlias = Callable[[Task, Answer | Lost], Task | None]
 _Mailbox: TypeAlias = "queue.SimpleQueue[tuple[_Worker, Any]]"
 
 
@@ -46,11 +46,11 @@ def available_cores() -> int:
 
 
 def in_processes(
-    function: Callable[[_Task], _Answer],
-    tasks: Sequence[_Task],
+    function: Callable[[Task], Answer],
+    tasks: Sequence[Task],
     count: int,
-    sequel: Sequel[_Task, _Answer] | None = None,
-) -> Answers[_Task, _Answer]:
+    sequel: Sequel[Task, Answer] | None = None,
+) -> Answers[Task, Answer]:
     """Yield each task with its answer, as `count` new processes finish them."""
     waiting = deque(tasks)
     answers: _Mailbox = queue.SimpleQueue()
@@ -60,7 +60,7 @@ def in_processes(
         )
         workers: list[_Worker] = []
         stack.callback(_stop, workers)
-        busy: dict[_Worker, _Task] = {}
+        busy: dict[_Worker, Task] = {}
 
         def assign(worker: _Worker | None) -> None:
             if waiting:
