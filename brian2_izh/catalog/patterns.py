@@ -27,6 +27,8 @@ def _ramp(slope: float, start: float, stop: float) -> Field:
     return Ramp(slope * (stop - start), start=start * ms, stop=stop * ms)
 
 
+_TWO_PAIRS = _pulses(9, 2, 100 / 11, 100 / 11 + 5, 70, 80)
+_AROUND_INHIBITION = _pulses(1, 5, 10, 80) + _pulses(-6, 5, 70)
 _RELEASE = 80 + Step(-5, start=50 * ms, stop=(250 + _JUST_AFTER) * ms)
 _ACCOMMODATION = (
     _ramp(1 / 25, 0, 200)
@@ -48,28 +50,10 @@ _PATTERNS = {
     "spike_latency": (0.02, 0.2, -65, 6, -70, 0.2, 100, _pulses(7.04, 3, 10)),
     "subthreshold_oscillations": (0.05, 0.26, -60, 0, -62, 0.25, 200, _pulses(2, 5, 20)),
     "resonator": (0.1, 0.26, -60, -1, -62, 0.25, 400, _pulses(0.65, 4, 40, 60, 280, 320)),
-    "integrator": (
-        0.02,
-        -0.1,
-        -55,
-        6,
-        -60,
-        0.25,
-        100,
-        _pulses(9, 2, 100 / 11, 100 / 11 + 5, 70, 80),
-    ),
+    "integrator": (0.02, -0.1, -55, 6, -60, 0.25, 100, _TWO_PAIRS),
     "rebound_spike": (0.03, 0.25, -60, 4, -64, 0.2, 200, _pulses(-15, 5, 20)),
     "rebound_burst": (0.03, 0.25, -52, 0, -64, 0.2, 200, _pulses(-15, 5, 20)),
-    "threshold_variability": (
-        0.03,
-        0.25,
-        -60,
-        4,
-        -64,
-        0.25,
-        100,
-        _pulses(1, 5, 10, 80) + _pulses(-6, 5, 70),
-    ),
+    "threshold_variability": (0.03, 0.25, -60, 4, -64, 0.25, 100, _AROUND_INHIBITION),
     "bistability": (0.1, 0.26, -60, 0, -61, 0.25, 300, 0.24 + _pulses(1, 5, 37.5, 216)),
     "depolarizing_after_potential": (1, 0.2, -60, -21, -70, 0.1, 50, _pulses(20, 2, 9)),
     "accommodation": (0.02, 1, -55, 4, -65, 0.5, 400, _ACCOMMODATION),

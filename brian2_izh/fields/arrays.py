@@ -69,7 +69,8 @@ def check_array(
         for number, axis in enumerate(value.axes):
             if axis.is_unique and len(axis) == len(labels) and set(axis) == set(labels):
                 numbers = numbers.take(axis.get_indexer(labels), number)
-    if 1 in dimensions and numbers.shape[1:] == (1,) and _is_table(value):
+    is_table = hasattr(value, "columns") or hasattr(value, "sampling_period")
+    if 1 in dimensions and numbers.shape[1:] == (1,) and is_table:
         numbers = numbers[:, 0]
     if numbers.ndim not in dimensions or not numbers.size:
         raise InputError(
@@ -116,10 +117,6 @@ def times_of(value: Option) -> Quantity | None:
     index = value[value.dims[0]] if getattr(value, "dims", ()) else getattr(value, "index", None)
     is_timed = getattr(getattr(index, "dtype", None), "kind", None) == "m"
     return check_array("index", index) if is_timed else None
-
-
-def _is_table(value: Option) -> bool:
-    return hasattr(value, "columns") or hasattr(value, "sampling_period")
 
 
 def _unwrapped(value: Option, named_unit: bool) -> Quantity:

@@ -1,7 +1,5 @@
 """Checks of single values. Each error names the argument, the value and the remedy."""
 
-from __future__ import annotations
-
 import keyword
 import re
 from collections import Counter

@@ -213,10 +213,5 @@ def random_formula(distribution: Distribution, names: Mapping[str, sympy.Expr]) 
 
 def lorentzian_widths(value: Field) -> list[tuple[Scalar, Scalar]]:
     """Return the share of the cells and the half-width of each Lorentzian in a value."""
-    widths: list[tuple[Scalar, Scalar]] = []
-    for term in terms_of(value):
-        if isinstance(term, Lorentzian):
-            widths.append((1.0, term.half_width))
-        elif isinstance(term, Mixture):
-            widths += [(s, x.half_width) for s, x in shares_of(term) if isinstance(x, Lorentzian)]
-    return widths
+    mixtures = (shares_of(t) if isinstance(t, Mixture) else [(1.0, t)] for t in terms_of(value))
+    return [(s, x.half_width) for parts in mixtures for s, x in parts if isinstance(x, Lorentzian)]

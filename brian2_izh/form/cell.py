@@ -1,7 +1,5 @@
 """A cell's declaration, parsed: its equations in SymPy, its spike rule and its synaptic input."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

@@ -1,7 +1,5 @@
 """A circuit's declaration, parsed: its populations, its projections and its variables' names."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

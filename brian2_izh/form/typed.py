@@ -1,7 +1,5 @@
 """What a typed mean field means: its lines, and the populations that its names stand for."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace

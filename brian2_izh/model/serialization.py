@@ -66,10 +66,6 @@ def _stored_type(name: str) -> type | None:
     return kind if is_declaration else None
 
 
-def _nearest_stored(kind: type) -> type:
-    return next(base for base in kind.__mro__ if _stored_type(base.__name__) is base)
-
-
 class _Writer:
     """Encodes values, and sets aside the arrays of more than `largest` numbers."""
 
@@ -112,7 +108,7 @@ class _Writer:
 
     def _declaration(self, value: Field) -> Json:
         # A user's subclass is saved as the nearest class that every installation has.
-        kind = _nearest_stored(type(value))
+        kind = next(base for base in type(value).__mro__ if _stored_type(base.__name__) is base)
         if isinstance(value, Cell):
             fields = declaration_of(value)
             fields = {name: item for name, item in fields.items() if name != "shared" or item}

@@ -1,7 +1,5 @@
 """The declaration of a mean field that a user has typed, and its checks."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -33,7 +33,7 @@ from .synapses import (
     declare_activations,
 )
 from .terms import Terms
-from .typed import TYPED, typed_terms
+from .typed import typed_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +57,11 @@ class Derivation:
     spiking: tuple[str, ...] = ()
 
     @cached_property
-    def _derived(self) -> tuple[Terms, set[str]]:
-        if isinstance(self.form, TypedForm):
-            return typed_terms(self.form), {TYPED}
-        return _derive_terms(self.form, self.recipe, self.spiking)
-
-    @cached_property
     def terms(self) -> Terms:
         """The lines, symbols and starting values."""
-        return self._derived[0]
+        if isinstance(self.form, TypedForm):
+            return typed_terms(self.form)
+        return _derive_terms(self.form, self.recipe, self.spiking)
 
     @cached_property
     def _split(self) -> tuple[list[tuple[Part, Derivation]], Links | None]:
@@ -90,11 +86,7 @@ class Derivation:
     def with_values(self, terms: Terms, system: System) -> Derivation:
         """Return a mean field of one part, whose equations are these with other values."""
         other = replace(self)
-        known = {
-            "_derived": (terms, self._derived[1]),
-            "_split": ([(whole(self.form), other)], None),
-        }
-        vars(other).update(known, system=system)
+        vars(other).update(terms=terms, system=system, _split=([(whole(self.form), other)], None))
         return other
 
     @property
@@ -115,8 +107,7 @@ class Derivation:
     @property
     def reduction(self) -> str:
         """The names of the rules that were used, joined by "and"."""
-        rules = (field._derived[1] for field in self.distinct)  # noqa: SLF001 (its own kind)
-        return " and ".join(sorted(set().union(*rules)))
+        return " and ".join(sorted({rule for field in self.distinct for rule in field.terms.rules}))
 
     @property
     def approximations(self) -> tuple[str, ...]:
@@ -233,9 +224,7 @@ def derive(circuit: Declaration, recipe: Recipe, spiking: Collection[str] = ()) 
     return field
 
 
-def _derive_terms(
-    form: CircuitForm, recipe: Recipe, spiking: Collection[str]
-) -> tuple[Terms, set[str]]:
+def _derive_terms(form: CircuitForm, recipe: Recipe, spiking: Collection[str]) -> Terms:
     for link in form.projections:
         if link.source in spiking and link.target in spiking:
             continue
@@ -258,7 +247,7 @@ def _derive_terms(
     if not form.cell_populations:
         raise ReductionError("Sources alone have no mean field. Add a Population.")
     check_receptors(form, spiking)
-    terms, used = Terms(form), set()
+    terms = Terms(form)
     for name, population in form.populations.items():
         rate = terms.declare(form.variable("r", name), RATE)
         if name in spiking:
@@ -275,7 +264,7 @@ def _derive_terms(
             if name in form.sources:
                 add_source(terms, name)
             else:
-                used.add(reduce_population(terms, name, recipe))
+                terms.rules.add(reduce_population(terms, name, recipe))
     add_activations(terms)
     check_explicit(terms)
-    return terms, used
+    return terms

@@ -1,7 +1,5 @@
 """Turns a circuit, a mean field, a cell or an equation string into a `System` for analysis."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias

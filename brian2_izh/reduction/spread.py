@@ -1,7 +1,5 @@
 """What differs between the cells of a population, sorted into independent draws."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple

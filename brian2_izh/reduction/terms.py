@@ -117,6 +117,7 @@ class Terms(Lowering):
 
     def __init__(self, circuit: CircuitForm) -> None:
         self.circuit = circuit
+        self.rules: set[str] = set()  # the names of the reductions that were used
         self.parameters: dict[str, Quantity] = dict(circuit.parameters)
         self.dimensions = {name: get_dimensions(v) for name, v in self.parameters.items()}
         self.definitions: dict[str, Definition] = {}

@@ -14,6 +14,7 @@ TYPED = "typed"
 def typed_terms(form: TypedForm) -> Terms:
     """Return typed equations as a reduction would have written them."""
     terms = Terms(form)
+    terms.rules.add(TYPED)
     lines = [line for line in form.lines if line.kind != "parameter"]
     terms.dimensions |= {line.name: line.dimension for line in lines}
     for name, (variable, delay) in form.delays.items():

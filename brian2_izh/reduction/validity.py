@@ -34,7 +34,7 @@ _CHECK = "Check with compare, and rely on the network"
 
 
 def add_truncation_check(
-    terms: Terms, population: str, rate: sympy.Symbol, error: sympy.Expr, count: int, what: str
+    terms: Terms, population: str, error: sympy.Expr, count: int, what: str
 ) -> None:
     """Check that the estimated `error` of a truncated series is a small share of the rate."""
     words = (
@@ -42,6 +42,7 @@ def add_truncation_check(
         f"off by more than {_TOLERATED_SHARE:.1%}. Give mean_field modes={2 * count}, and check "
         "that the result stays."
     )
+    rate = symbol(terms.circuit.variable("r", population))
     excess = error - _TOLERATED_SHARE * rate - _TOLERATED_RATE
     terms.validity_checks.append(ValidityCheck(words, (excess,), about="truncation"))
 

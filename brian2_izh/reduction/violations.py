@@ -31,17 +31,14 @@ def violations(
 
 def is_violated(check: ValidityCheck, system: System, values: Mapping[str, Values]) -> bool:
     """Return whether the values of the parameters, the variables and t violate a check."""
-    found = evaluate(_in_state(check.quantities, system), values)
+    # On average, a past value is the present one.
+    meanings = {name: symbol(past.variable) for name, past in system.delays.items()}
+    quantities = _written_out(check.quantities, tuple((meanings | system.outputs).items()))
+    found = evaluate(quantities, values)
     with np.errstate(all="ignore"):
         return check.is_violated(
             [x.sum() / x.size if isinstance(x, np.ndarray) else x for x in found]
         )
-
-
-def _in_state(quantities: tuple[sympy.Expr, ...], system: System) -> sympy.Expr:
-    """Return quantities in a system's variables. On average, a past value is the present one."""
-    meanings = {name: symbol(past.variable) for name, past in system.delays.items()}
-    return _written_out(quantities, tuple((meanings | system.outputs).items()))
 
 
 @lru_cache(maxsize=64)  # A sweep asks at every point.

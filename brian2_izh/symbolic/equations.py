@@ -6,13 +6,7 @@ from typing import Literal, NamedTuple
 
 import sympy
 from brian2 import Equations
-from brian2.equations.equations import (
-    DIFFERENTIAL_EQUATION,
-    EQUATIONS,
-    PARAMETER,
-    SUBEXPRESSION,
-    EquationError,
-)
+from brian2.equations.equations import DIFFERENTIAL_EQUATION, EQUATIONS, EquationError
 from brian2.units.fundamentalunits import Dimension
 from pyparsing import ParseException
 
@@ -21,11 +15,6 @@ from .expressions import checked, dimension_of, parse, substitute
 from .units import TIME, si_name
 
 Kind = Literal["derivative", "subexpression", "parameter"]
-_KINDS: dict[str, Kind] = {
-    DIFFERENTIAL_EQUATION: "derivative",
-    SUBEXPRESSION: "subexpression",
-    PARAMETER: "parameter",
-}
 
 
 class Line(NamedTuple):
@@ -65,10 +54,12 @@ def read_equations(equations: str) -> tuple[Line, ...]:
 
 def lines_of(equations: Equations) -> tuple[Line, ...]:
     """Return the lines of an ``Equations`` object."""
-    return tuple(
-        Line(_KINDS[eq.type], name, str(eq.expr or ""), eq.dim, tuple(eq.flags))
-        for name, eq in equations.items()
-    )
+    lines = []
+    for name, eq in equations.items():
+        kind: Kind = "derivative" if eq.type == DIFFERENTIAL_EQUATION else "subexpression"
+        text = str(eq.expr or "")
+        lines.append(Line(kind if text else "parameter", name, text, eq.dim, tuple(eq.flags)))
+    return tuple(lines)
 
 
 def is_noise(name: str) -> bool:

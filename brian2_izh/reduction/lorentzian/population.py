@@ -7,8 +7,6 @@ A population is a weighted sum of *classes*, each with its own slow variables, a
 weighted sum of such W, one for each *pole* of its distribution. The paper has one of each.
 """
 
-from __future__ import annotations
-
 import math
 from itertools import product
 from typing import NamedTuple
@@ -163,13 +161,9 @@ class _Population:
             terms.series[f"a Normal is a sum of {fitted[0]} Lorentzians"] = None
         if self.modes:
             terms.series[f"Gaussian noise is followed with {self.modes} Fourier modes"] = None
-            validity.add_truncation_check(
-                terms, self.name, cell.rate, self.remainder, self.modes, "noise"
-            )
+            validity.add_truncation_check(terms, self.name, self.remainder, self.modes, "noise")
         elif fitted and fitted[0] < poles.MOST_NORMAL_POLES:
-            validity.add_truncation_check(
-                terms, self.name, cell.rate, self.fit_error, fitted[0], "Normal"
-            )
+            validity.add_truncation_check(terms, self.name, self.fit_error, fitted[0], "Normal")
 
     def _summary(self, whole: dict[str, sympy.Expr]) -> tuple[sympy.Expr, ...]:
         """Return the formulas of what `SteadyCells` takes."""
