@@ -86,7 +86,7 @@ def test_regions_and_terms_draw_for_themselves():
     mixed = izh.simulate(brain, 30 * ms, spiking="region4", seed=2, **NUMPY)
     np.testing.assert_allclose(mixed.v_region0, many.v_region0, atol=1e-5)
     np.testing.assert_allclose(mixed.r_region4, izh.simulate(alone, 30 * ms, seed=2, **NUMPY).r)
-    first, second = CommonDraws(2, 1 * ms, 10_000).fields({"I": noise + noise}, "p")["I"].terms
+    first, second = CommonDraws(2, 1 * ms, 10_000).with_tables({"I": noise + noise}, "p")["I"].terms
     assert abs(np.corrcoef(first.values, second.values)[0, 1]) < 0.04
 
 

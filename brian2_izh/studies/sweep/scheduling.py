@@ -75,7 +75,8 @@ def run_points(
         with closing(answers):
             for batch, answer in answers:
                 if not isinstance(answer, Lost):
-                    yield answer
+                    # Dask hands the keys back as plain tuples.
+                    yield dict(zip(batch.points, answer.values(), strict=True))
                 elif len(batch.points) == 1:
                     yield {batch.points[0]: {"error": answer.reason}}
                 else:  # Only the point that killed its worker should be lost.
