@@ -189,6 +189,13 @@ def work_out_cell(equations: str, traits: Traits, **declared: Field) -> CellForm
     )
 
 
+def cell_without_dynamics(voltage: str, parameters: Mapping[str, Field]) -> CellForm:
+    """Return a stand-in for what results treat as a population, though it has no cells."""
+    unused = dict(initial={}, threshold="False", reset="", refractory=None, method=None, shared=())
+    equations = f"d{voltage}/dt = 0/second : 1"
+    return work_out_cell(equations, Traits(), parameters=parameters, voltage=voltage, **unused)
+
+
 def in_voltage(
     derivatives: Mapping[str, sympy.Expr], voltage: str, phase: str | None
 ) -> dict[str, sympy.Expr]:

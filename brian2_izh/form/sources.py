@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..fields.distributions import Distribution, far_values
 from ..fields.field import Field, Sampled, terms_of
 from ..fields.stimuli import Stimulus
-from .cell import CellForm, Traits, work_out_cell
+from .cell import CellForm, cell_without_dynamics
 from .projection import ProjectionForm
 
 
@@ -38,18 +38,7 @@ class Trains:
 
     def cell(self) -> CellForm:
         """Return a stand-in without variables, so that results treat a source as a population."""
-        blank = work_out_cell(
-            "dv/dt = 0/second : 1",
-            Traits(),
-            parameters={} if self.rate is None else {"rate": self.rate},
-            initial={},
-            threshold="False",
-            reset="",
-            refractory=None,
-            voltage="v",
-            method=None,
-            shared=(),
-        )
+        blank = cell_without_dynamics("v", {} if self.rate is None else {"rate": self.rate})
         # Independent trains follow from the seed and the step, and use no generator.
         threshold = "False" if self.rate is None or self.independent else "rand() < rate*dt"
         return replace(blank, lines=(), declared={}, derivatives={}, threshold=threshold)

@@ -11,7 +11,7 @@ from brian2.units.fundamentalunits import Dimension
 from ..fields.field import Field
 from ..symbolic.equations import Line, inline, read_equations
 from ..symbolic.expressions import names_in, substitute, symbol, without_comments
-from .cell import CellForm, Traits, work_out_cell
+from .cell import CellForm, cell_without_dynamics
 from .circuit import CircuitForm
 
 #: The population of equations whose one rate is called r, if they come without a circuit.
@@ -78,20 +78,8 @@ def mean_cell(
     """Return the stand-in for a population's cell. `names` maps its variables to the lines'."""
     derivatives = inline(lines)[0]
     own = {whole: symbol(name) for name, whole in names.items()}
-    blank = work_out_cell(
-        f"d{voltage}/dt = 0/second : 1",
-        Traits(),
-        parameters=inputs,
-        initial={},
-        threshold="False",
-        reset="",
-        refractory=None,
-        voltage=voltage,
-        method=None,
-        shared=(),
-    )
     return replace(
-        blank,
+        cell_without_dynamics(voltage, inputs),
         lines=lines,
         declared={name: changing(lines)[whole] for name, whole in names.items()},
         derivatives={

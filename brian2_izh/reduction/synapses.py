@@ -8,7 +8,7 @@ import sympy
 from brian2.units.fundamentalunits import DIMENSIONLESS
 
 from ..errors import ReductionError
-from ..fields.checks import Scalar, show, within
+from ..fields.checks import show, within
 from ..fields.distributions import Distribution, Lorentzian
 from ..fields.field import Field, Sampled, terms_of
 from ..fields.stimuli import Stimulus
@@ -17,7 +17,7 @@ from ..form.kicks import kick_gain
 from ..form.kinetics import Kinetics, is_linear_in
 from ..form.projection import ProjectionForm
 from ..symbolic.derivatives import partial_derivative
-from ..symbolic.expressions import names_in, parse, substitute, symbol, weighted_sum
+from ..symbolic.expressions import names_in, substitute, symbol, weighted_sum
 from ..symbolic.units import RATE
 from ..systems.system import Delayed
 from .spread import Spread
@@ -284,12 +284,12 @@ def _note_averaged(
 def _note_shot_noise(terms: Terms, projection: ProjectionForm, carrier: sympy.Expr) -> None:
     """Note the spikes of a source, where `carrier` is the current for a unit of activation."""
     circuit, kinetics, source = terms.circuit, projection.kinetics, projection.source
-    size = _as_written(circuit.written_populations[source].size)
-    charge = kinetics.area * _as_written(projection.jump) / (size if projection.normalize else 1)
+    size = literal(circuit.written_populations[source].size)
+    charge = kinetics.area * literal(projection.jump) / (size if projection.normalize else 1)
     time = 2 / kinetics.decay("s") if kinetics.derivatives and kinetics.is_cascade else sympy.S.Zero
-    values = {name: _as_written(value) for name, value in kinetics.parameters.items()}
+    values = {name: literal(value) for name, value in kinetics.parameters.items()}
     density = projection.written_density(circuit.written_populations[source].size)
-    share = 1 if density is None else _as_written(density)
+    share = 1 if density is None else literal(density)
     # The carrier holds the share of the trains that reach a cell, and a spike's charge does not.
     rate = size * symbol(circuit.variable("r", source)) / (share + 1e-12)
     charge, time = substitute(charge, values) * carrier, substitute(time, values)
@@ -300,10 +300,6 @@ def _note_shot_noise(terms: Terms, projection: ProjectionForm, carrier: sympy.Ex
 
 def _acts_on_voltage(projection: ProjectionForm) -> bool:
     return projection.is_instantaneous or projection.onto is not None
-
-
-def _as_written(value: Scalar) -> sympy.Expr:
-    return parse(value) if isinstance(value, str) else literal(value)
 
 
 def _is_drawn(value: Field | None) -> bool:
@@ -324,9 +320,8 @@ def _arriving(
     """Return a projection's mean weight, and the activation that it brings to its target."""
     activation, weights, delay = symbol(name), projection.weights, projection.delay
     if isinstance(delay, str) or (delay is not None and float(delay) > 0):
-        lag = terms.scalar("delay", delay) if isinstance(delay, str) else literal(delay)
         activation = terms.fresh(f"{name}_at_{projection.target}", terms.dimensions[name])
-        terms.delays[activation.name] = Delayed(name, lag)
+        terms.delays[activation.name] = Delayed(name, literal(delay))
     if hasattr(weights, "shape"):
         weights = float(weights.mean())
     if not isinstance(weights, Lorentzian):

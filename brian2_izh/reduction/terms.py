@@ -290,8 +290,10 @@ class Terms(Lowering):
         )
 
 
-def literal(value: Value) -> sympy.Expr:
-    """Return a number or quantity as an expression that spells out its unit."""
+def literal(value: Scalar) -> sympy.Expr:
+    """Return a value as an expression that spells out its unit, and adds no parameter."""
+    if isinstance(value, str):
+        return parse(value)
     unit = parse(working_name(get_dimensions(value)))
     number = sympy.Float(to_working(value))
     return sympy.Mul(number, unit, evaluate=False) if unit.is_Symbol else number * unit

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.sparse
 import sympy
 
-from ..fields.checks import Scalar
 from ..fields.distributions import Distribution, Lorentzian, Mixture, law_of, shares_of
 from ..fields.field import Field, terms_of
 from ..form.circuit import CircuitForm
@@ -18,17 +17,13 @@ _ITERATIONS = 12
 _ONE_STD = {"normal": sympy.S.One, "uniform": sympy.Float(0.5 + 12**-0.5)}
 
 
-def _formula(value: Scalar) -> sympy.Expr:
-    return parse(value) if isinstance(value, str) else literal(value)
-
-
 def _mean_and_spread(term: Field) -> tuple[sympy.Expr, sympy.Expr]:
     if isinstance(term, Mixture):
-        parts = [(_formula(share), *_mean_and_spread(part)) for share, part in shares_of(term)]
+        parts = [(literal(share), *_mean_and_spread(part)) for share, part in shares_of(term)]
         mean = sympy.Add(*(share * center for share, center, _ in parts))
         return mean, sympy.Add(*(share * (abs(c - mean) + s) for share, c, s in parts))
     if isinstance(term, Distribution):
-        arguments = {key: _formula(x) for key, x in vars(term).items() if key != "sampling"}
+        arguments = {key: literal(x) for key, x in vars(term).items() if key != "sampling"}
         value, mean = (substitute(parse(text), arguments | _ONE_STD) for text in law_of(term))
         return mean, value - mean
     if isinstance(term, np.ndarray) and term.ndim:
@@ -73,14 +68,14 @@ def weight_spread(circuit: CircuitForm, projection: ProjectionForm) -> tuple[sym
         return _matrix_spread(weights)
     # A fixed indegree counts as its p, since each cell still hears only a sample of the sources.
     density = projection.written_density(circuit.written_populations[projection.source].size)
-    p = sympy.S.One if density is None else _formula(density)
+    p = sympy.S.One if density is None else literal(density)
     if isinstance(weights, Lorentzian):
-        mean, std = _formula(weights.center), sympy.S.Zero  # The reduction follows their spread.
+        mean, std = literal(weights.center), sympy.S.Zero  # The reduction follows their spread.
     elif isinstance(weights, Distribution):
         mean, std = _mean_and_spread(weights)
     else:
-        mean, std = sympy.S.One if weights is None else _formula(weights), sympy.S.Zero
-    size = _formula(circuit.written_populations[projection.source].size)
+        mean, std = sympy.S.One if weights is None else literal(weights), sympy.S.Zero
+    size = literal(circuit.written_populations[projection.source].size)
     return sympy.sqrt(p * (std**2 + (1 - p) * mean**2) / size), False
 
 

@@ -9,7 +9,6 @@ from ..spiking.smoothing import smoothed
 from .cycles import Cycles, cut, exact_repeat, noisy_repeat
 
 _LEAST_CORRELATION = 0.35
-_FEWEST_KEPT = 600  # samples
 _SMALLEST_MODULATION = 1e-4  # of the mean rate
 _FOURTH_DIFFERENCE = np.array([1.0, -4, 6, -4, 1])
 
@@ -43,9 +42,7 @@ def find_rhythm(
     if roughness >= 0.3 and (rhythm := _coarse_rhythm(spikes)) is not None:
         return rhythm
     for signal in _signals(slow, spikes, has_finite_size_noise=has_finite_size_noise):
-        guess, correlation = (
-            _repeat_lag(signal) if has_finite_size_noise else _smooth_repeat_lag(signal)
-        )
+        guess, correlation = _repeat_lag(signal)
         if guess is None:
             continue
         drifting = [variable for variable in slow if _is_drifting(variable, guess)]
@@ -244,18 +241,6 @@ def _last_stretch(cycles: Cycles, stride: int, count: int, spread: float) -> Rhy
 def _brief_rhythm(count: int, period: int) -> Rhythm | None:
     """Return the rhythm of a run that repeats, but is too short to be cut into cycles."""
     return Rhythm(period, (count - 1) % period, count - 1) if count < 3 * period else None
-
-
-def _smooth_repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
-    """Return what `_repeat_lag` would, from fewer samples if those still show a long rhythm."""
-    stride = len(signal) // _FEWEST_KEPT
-    # Sparse samples of a quick rhythm can look like a slow one.
-    if stride > 1 and stride * np.abs(np.diff(signal)).max() < 0.3 * np.ptp(signal):
-        lag, correlation = _repeat_lag(sparse := signal[::stride])
-        # A brief run's period is this very lag, which must then be exact.
-        if lag is None or 50 <= lag < len(sparse) / 3.1:
-            return lag and lag * stride, correlation
-    return _repeat_lag(signal)
 
 
 def _repeat_lag(signal: np.ndarray) -> tuple[int | None, float]:
