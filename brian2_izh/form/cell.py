@@ -191,9 +191,9 @@ def work_out_cell(equations: str, traits: Traits, **declared: Field) -> CellForm
 
 def cell_without_dynamics(voltage: str, parameters: Mapping[str, Field]) -> CellForm:
     """Return a stand-in for what results treat as a population, though it has no cells."""
-    unused = dict(initial={}, threshold="False", reset="", refractory=None, method=None, shared=())
-    equations = f"d{voltage}/dt = 0/second : 1"
-    return work_out_cell(equations, Traits(), parameters=parameters, voltage=voltage, **unused)
+    unused: Field = dict(initial={}, reset="", refractory=None, method=None, shared=())
+    equations, given = f"d{voltage}/dt = 0/second : 1", {"parameters": parameters, **unused}
+    return work_out_cell(equations, Traits(), voltage=voltage, threshold="False", **given)
 
 
 def in_voltage(

@@ -179,7 +179,7 @@ def pair(seed):
 
 @pytest.mark.filterwarnings("ignore:.*is not part of this run")
 @pytest.mark.parametrize(
-    "seed", [pytest.param(k, marks=pytest.mark.long) if k >= 4 else k for k in range(TRIALS)]
+    "seed", [pytest.param(k, marks=pytest.mark.long) if k >= 2 else k for k in range(TRIALS)]
 )
 def test_a_random_script_in_runtime_mode(seed):
     assert_same(*(Script(seed, kind, is_standalone=False).play(7) for kind in pair(seed)))

@@ -10,7 +10,7 @@ from brian2_izh.validation.checks import Bench, select
     [
         pytest.param("physical-cell", marks=pytest.mark.long),
         pytest.param("theta-cell", marks=pytest.mark.long),
-        "lif",
+        pytest.param("lif", marks=pytest.mark.long),
         "chen-campbell-diagram",
         "montbrio-cusp",
     ],
