@@ -67,14 +67,14 @@ def integrator():
 def network():
     model, execute, has_wine = circuit(noisy_and_sparse=True), devices._execute, wine_works()
 
-    def compile_for_both(directory, command, **options):
+    def compile_for_both(directory, command, *options):
         translation_units.write_units(directory)
         common, fast = translation_units.flags(1, "float64")
         for unit, flags in (("loop", fast), ("frame", ["-O1"])):
             words = [*APPLE, *common, *flags, "-c", f"unity/{unit}.cpp", "-o", "apple.o"]
             compiler.run_together([words], directory)
             check_apple_file(directory / "apple.o")
-        program = translation_units.compile_project(directory, command, **options)
+        program = translation_units.compile_project(directory, command, *options)
         check_windows_file(program)
         print("The network compiles for Apple's arm64, and compiles and links for Windows.")
         if not has_wine:
